@@ -1,4 +1,4 @@
-import { sweep } from './delivery/retention.ts'
+import { sweep } from './delivery/follow-up/retention.ts'
 import { createHttp } from './http/app.ts'
 import type { Services } from './http/services.ts'
 import { type AppOptions, createServices } from './services.ts'

@@ -1,6 +1,6 @@
 import { HTTPException } from 'hono/http-exception'
 import { z } from 'zod'
-import { BacklogFull } from '../delivery/backlog.ts'
+import { BacklogFull } from '../delivery/intake/backlog.ts'
 import { Conflict } from '../message/conflict.ts'
 import { type Fault, InvalidInput } from '../message/invalid-input.ts'
 import { StoreUnavailable } from '../store/contract.ts'

@@ -1,5 +1,5 @@
-import type { Retention } from '../delivery/retention.ts'
-import type { RetryPolicy } from '../delivery/retry.ts'
+import type { Retention } from '../delivery/follow-up/retention.ts'
+import type { RetryPolicy } from '../delivery/sending/call/retry.ts'
 import { LINE_BREAK, parseAddresses } from '../message/address.ts'
 import type { Address } from '../message/mail.ts'
 import type { ProviderSettings } from '../providers/open.ts'

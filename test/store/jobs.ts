@@ -1,5 +1,5 @@
 import { expect } from 'vitest'
-import { revise } from '../../src/delivery/transitions.ts'
+import { revise } from '../../src/delivery/record/transitions.ts'
 import { newId } from '../../src/message/id.ts'
 
 /** A moment in the past, so that what is due then is due by any database's clock too. */

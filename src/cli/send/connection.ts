@@ -1,5 +1,5 @@
 import { type Client, createClient, type PosternError, type Rendered } from '../../client/index.ts'
-import { createCompose } from '../../delivery/compose.ts'
+import { createCompose } from '../../delivery/intake/compose.ts'
 import type { Mail } from '../../message/mail.ts'
 import type { SendRequest } from '../../message/send-request.ts'
 import { loadEnvironment } from '../../node/env-file.ts'

@@ -1,5 +1,5 @@
 import { Hono } from 'hono'
-import type { CallReport } from '../../delivery/context.ts'
+import type { CallReport } from '../../delivery/sending/context.ts'
 import { ERROR_CODES } from '../../message/outcome.ts'
 import type { Guards } from '../auth.ts'
 import type { Env, Services } from '../services.ts'

@@ -1,6 +1,6 @@
 import { type Context, Hono } from 'hono'
-import { BacklogFull } from '../../delivery/backlog.ts'
-import type { Accepted, Refusal, Submission } from '../../delivery/intake.ts'
+import { BacklogFull } from '../../delivery/intake/backlog.ts'
+import type { Accepted, Refusal, Submission } from '../../delivery/intake/intake.ts'
 import { parseOrThrow, toInvalidInput } from '../../message/fields.ts'
 import { InvalidInput } from '../../message/invalid-input.ts'
 import { isWaiting } from '../../message/job.ts'

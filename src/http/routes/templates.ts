@@ -1,5 +1,5 @@
 import { Hono } from 'hono'
-import { renderWithinLimits } from '../../delivery/compose.ts'
+import { renderWithinLimits } from '../../delivery/intake/compose.ts'
 import { renderRequest } from '../../message/send-request.ts'
 import type { Guards } from '../auth.ts'
 import { jsonBody, valid } from '../input.ts'

@@ -1,4 +1,4 @@
-import { renderWithinLimits } from '../../delivery/compose.ts'
+import { renderWithinLimits } from '../../delivery/intake/compose.ts'
 import { parseOrThrow } from '../../message/fields.ts'
 import { type Fault, InvalidInput } from '../../message/invalid-input.ts'
 import { renderRequest } from '../../message/send-request.ts'

@@ -1,0 +1,39 @@
+import type { Job } from '../../message/job.ts'
+import type { Change, Store } from '../../store/contract.ts'
+import { type Ledger, stepping } from '../record/ledger.ts'
+import { revise } from '../record/transitions.ts'
+
+const STEP = 500
+/** Longer than a mail is retried by default, so an event outlasts any doubt about its send. */
+const PARKED_MS = 3 * 24 * 60 * 60_000
+
+export interface Retention {
+  /** Both count from a job's first final state. */
+  bodyMs: number
+  recordMs: number
+}
+
+/** Deletes what is past retention, in small steps, until done or `stopping`. Waiting jobs are never touched. */
+export async function sweep(options: {
+  store: Store
+  ledger: Ledger
+  retention: Retention
+  now: number
+  stopping(): boolean
+}): Promise<void> {
+  const { store, ledger, retention, now, stopping } = options
+
+  async function each(withBody: boolean, age: number, change: (job: Job) => Change) {
+    for (let more = true; more && !stopping(); ) {
+      const jobs = await store.finished({ withBody, before: now - age, limit: STEP })
+      await ledger.save(jobs.map(change))
+      more = jobs.length === STEP
+    }
+  }
+
+  await each(true, Math.min(retention.bodyMs, retention.recordMs), (job) =>
+    stepping([job], () => revise(job, { size: 0 }, job.updatedAt)),
+  )
+  await each(false, retention.recordMs, (job) => ({ remove: [job] }))
+  await store.prune({ now, recordsBefore: now - retention.recordMs, parkedBefore: now - PARKED_MS })
+}

@@ -1,0 +1,62 @@
+import type { Clock, Logger } from '../../message/environment.ts'
+import type { ProviderEvent } from '../../message/event.ts'
+import type { Change, Store } from '../../store/contract.ts'
+import { type Ledger, logFields } from '../record/ledger.ts'
+import { applyEvents } from './apply-events.ts'
+
+const MATCH_LIMIT = 1000
+
+export interface Tracking {
+  /** Stores the events, and applies those whose mail is known. */
+  receive(provider: string, events: ProviderEvent[]): Promise<void>
+  /** Applies parked events to the given jobs, or to any. */
+  match(jobIds?: string[]): Promise<void>
+}
+
+/**
+ * An event can arrive before the send that it is about has been recorded. So each is parked first and matched
+ * afterwards, and each recorded send looks for parked events: whichever is written last finds the other.
+ */
+export function createTracking({
+  store,
+  ledger,
+  clock,
+  logger,
+}: {
+  store: Store
+  ledger: Ledger
+  clock: Clock
+  logger: Logger
+}): Tracking {
+  async function match(jobIds?: string[]) {
+    for (let again = true; again; ) {
+      const parked = await store.matchParked(MATCH_LIMIT, jobIds)
+      if (!parked.length) return
+      const jobs = await store.jobs([...new Set(parked.map(({ jobId }) => jobId))])
+      // A job that has entered a call since is matched when that call is recorded.
+      const idle = jobs.filter(({ status, call }) => status !== 'sending' && !(status === 'queued' && call?.batched))
+      const changes = idle.map((before): Change => {
+        const unpark = parked.filter(({ jobId }) => jobId === before.id)
+        const { after, suppress } = applyEvents(before, unpark, clock.now())
+        return { update: after && [{ before, after }], suppress, unpark }
+      })
+      const results = await ledger.save(changes)
+      for (const [index, { update: [update] = [] }] of changes.entries()) {
+        if (!results[index]?.ok || !update || update.before.status === update.after.status) continue
+        logger.info({ ...logFields(update.after), provider: update.after.provider }, `mail ${update.after.status}`)
+      }
+      again = parked.length === MATCH_LIMIT || results.some(({ ok }) => !ok)
+    }
+  }
+
+  return {
+    match,
+    async receive(provider, events) {
+      if (!events.length) return
+      const park = events.map((event) => ({ provider, event, receivedAt: clock.now() }))
+      await ledger.save([{ park }])
+      const jobIds = await store.jobIdsOf(park)
+      if (jobIds.length) await match(jobIds)
+    },
+  }
+}

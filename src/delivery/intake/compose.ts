@@ -1,0 +1,139 @@
+import { addressKey } from '../../message/address.ts'
+import { reconcileType } from '../../message/attachment.ts'
+import type { Clock } from '../../message/environment.ts'
+import { newId } from '../../message/id.ts'
+import { InvalidInput } from '../../message/invalid-input.ts'
+import { exceedsBytes, KB, LIMITS, MB } from '../../message/limits.ts'
+import type { Address, Mail } from '../../message/mail.ts'
+import type { SendRequest } from '../../message/send-request.ts'
+import type { Provider } from '../../providers/contract.ts'
+import type { Rendered, Templates } from '../../templates/contract.ts'
+import type { Draft } from '../record/ledger.ts'
+import { warningsOf } from '../sending/call/parcel.ts'
+import { checkMail } from '../sending/mail-route.ts'
+
+/** Renders and checks a send. Throws `InvalidInput`. */
+export type Compose = (request: SendRequest, origin: Pick<Draft, 'caller' | 'requestId'>) => Draft
+
+const invalid = (path: string, message: string, code?: string) => new InvalidInput([{ path, message }], code)
+
+export function renderWithinLimits(templates: Templates, name: string, data = {}, locale?: string): Rendered {
+  const rendered = templates.render(name, data, locale)
+  if (exceedsBytes(rendered.html, LIMITS.htmlBytes)) {
+    throw invalid('data', `makes more than ${LIMITS.htmlBytes / MB} MB of HTML`)
+  }
+  if (exceedsBytes(rendered.text, LIMITS.textBytes)) {
+    throw invalid('data', `makes more than ${LIMITS.textBytes / MB} MB of text`)
+  }
+  return rendered
+}
+
+function contentOf(templates: Templates, request: SendRequest): Pick<Mail, 'subject' | 'html' | 'text'> {
+  const { template, subject, html, text } = request
+  if (template === undefined) {
+    if (request.data) throw invalid('template', 'is required when there is data; html and text are sent as they are')
+    if (!html && !text) throw invalid('template', 'is required, unless you give a subject with html or text')
+    if (!subject) throw invalid('subject', 'is required when there is no template')
+    return { subject, html: html || undefined, text: text || undefined }
+  }
+  if (html || text) throw invalid(html ? 'html' : 'text', 'cannot be given together with a template')
+  const rendered = renderWithinLimits(templates, template, request.data, request.locale)
+  const line = subject ?? rendered.subject
+  if (!line || line.length > LIMITS.subjectChars) {
+    throw invalid(
+      'data',
+      line ? `makes a subject of more than ${LIMITS.subjectChars} characters` : 'makes an empty subject',
+    )
+  }
+  return { subject: line, html: rendered.html, text: rendered.text || undefined }
+}
+
+/** Drops each address that `seen` already holds. */
+const distinct = (list: Address[] = [], seen = new Set<string>()) =>
+  list.filter(({ email }) => !seen.has(addressKey(email)) && seen.add(addressKey(email)))
+
+function checkTimes({ sendAt, expiresAt }: SendRequest, now: number) {
+  if (expiresAt === undefined) return
+  if (expiresAt <= now) throw invalid('expiresAt', 'has passed already')
+  if (sendAt !== undefined && expiresAt <= sendAt) throw invalid('expiresAt', 'must be later than sendAt')
+}
+
+/** The warnings of the first provider that can carry the mail. */
+function carry(providers: Provider[], mail: Mail, template?: string): string[] {
+  const refusals = []
+  for (const provider of providers) {
+    const findings = checkMail(provider, mail)
+    const refused = findings.filter(({ level }) => level === 'refuse')
+    if (!refused.length) return warningsOf(findings, template)
+    refusals.push(...refused.map(({ path, message }) => ({ path, message })))
+  }
+  throw new InvalidInput(refusals, 'unsupported')
+}
+
+const emails = (list: Address[]) => (list.length ? list.map(({ email }) => email) : undefined)
+
+export function createCompose(options: {
+  templates: Templates
+  providers: Provider[]
+  from: Address
+  clock: Clock
+}): Compose {
+  const { templates, providers, clock } = options
+
+  return (request, { caller, requestId }) => {
+    const now = clock.now()
+    const { template } = request
+    const seen = new Set<string>()
+    const [to, cc, bcc] = [distinct(request.to, seen), distinct(request.cc, seen), distinct(request.bcc, seen)]
+    if (seen.size > LIMITS.recipients) {
+      throw invalid('to', `a mail takes ${LIMITS.recipients} recipients over to, cc and bcc, and this has ${seen.size}`)
+    }
+    checkTimes(request, now)
+
+    const { subject, html, text } = contentOf(templates, request)
+    const files = (request.attachments ?? []).map(reconcileType)
+    const mail: Mail = {
+      id: newId('mail', now),
+      createdAt: now,
+      from: request.from ?? options.from,
+      to,
+      cc,
+      bcc,
+      replyTo: distinct(request.replyTo),
+      subject,
+      html,
+      text,
+      headers: request.headers ?? {},
+      tags: request.tags ?? {},
+      attachments: files.map(({ attachment }) => attachment),
+    }
+
+    const warnings = carry(providers, mail, template)
+    for (const [index, { warning }] of files.entries()) if (warning) warnings.push(`attachments.${index}: ${warning}`)
+    if (html && exceedsBytes(html, LIMITS.clipWarningBytes)) {
+      warnings.push(`html: is over ${LIMITS.clipWarningBytes / KB} KB, and Gmail clips a mail at about 102 KB`)
+    }
+
+    return {
+      id: mail.id,
+      kind: 'mail',
+      caller,
+      requestId,
+      createdAt: now,
+      priority: request.priority ?? (template ? templates.get(template)?.priority : undefined) ?? 'normal',
+      sendAt: request.sendAt,
+      expiresAt: request.expiresAt,
+      from: mail.from.email,
+      to: emails(to) ?? [],
+      cc: emails(cc),
+      bcc: emails(bcc),
+      subject,
+      template,
+      tags: request.tags,
+      warnings: warnings.length ? warnings : undefined,
+      solo: files.length ? true : undefined,
+      payload: mail,
+      fixedText: template ? templates.fixedText?.(template) : undefined,
+    }
+  }
+}

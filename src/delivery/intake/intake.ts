@@ -1,0 +1,128 @@
+import { Conflict } from '../../message/conflict.ts'
+import type { Logger } from '../../message/environment.ts'
+import { InvalidInput } from '../../message/invalid-input.ts'
+import type { Status } from '../../message/job.ts'
+import { sha256Hex } from '../../message/text.ts'
+import type { Change, Claim, Store } from '../../store/contract.ts'
+import { type Draft, type Ledger, logFields } from '../record/ledger.ts'
+import { BacklogFull, createBacklog } from './backlog.ts'
+
+export interface Submission {
+  caller: string
+  idempotencyKey?: string
+  /** The validated request. Under one key, an equal request is a repeat and another is a conflict. */
+  request: unknown
+  /** May throw `InvalidInput`. */
+  draft(): Draft
+}
+
+export interface Accepted {
+  id: string
+  status: Status
+  warnings?: string[]
+  /** It was accepted before, under the same idempotency key. */
+  replayed?: true
+}
+
+export type Refusal = InvalidInput | Conflict | BacklogFull
+
+/** Stores the submissions durably, and answers for each in order. Rejects when the store is unavailable. */
+export type Intake = (submissions: Submission[]) => Promise<(Accepted | Refusal)[]>
+
+export interface IntakeOptions {
+  store: Store
+  ledger: Ledger
+  logger: Logger
+  maxBacklog: number
+  /** How long an idempotency key is kept at the least. */
+  keyLifeMs: number
+}
+
+const sortKeys = (_: string, value: unknown) =>
+  typeof value === 'object' && value !== null && !Array.isArray(value)
+    ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)))
+    : value
+
+/** Stands until the commit or the replay gives a better answer, which fails only if retention comes between them. */
+const JUST_LAPSED = new Conflict('idempotency_conflict', 'This idempotency key has just lapsed; send again.')
+
+type Key = Pick<Claim, 'key' | 'fingerprint'>
+
+async function keyOf({ caller, idempotencyKey, request }: Submission): Promise<Key> {
+  return { key: `caller:${caller}:${idempotencyKey}`, fingerprint: await sha256Hex(JSON.stringify(request, sortKeys)) }
+}
+
+function tryDraft(submission: Submission): Draft | InvalidInput {
+  try {
+    return submission.draft()
+  } catch (error) {
+    if (error instanceof InvalidInput) return error
+    throw error
+  }
+}
+
+export function createIntake({ store, ledger, logger, maxBacklog, keyLifeMs }: IntakeOptions): Intake {
+  const backlog = createBacklog(store, maxBacklog)
+
+  /** Replaces the answer of each submission whose key had been used before. */
+  async function replay(answers: (Accepted | Refusal)[], repeats: Map<number, Key>) {
+    const claims = new Map((await store.claims([...repeats.values()].map(({ key }) => key))).map((c) => [c.key, c]))
+    const jobs = await store.jobs([...claims.values()].flatMap(({ jobId }) => jobId ?? []))
+    for (const [index, { key, fingerprint }] of repeats) {
+      const claim = claims.get(key)
+      if (!claim) continue
+      const job = jobs.find(({ id }) => id === claim.jobId)
+      if (claim.fingerprint !== fingerprint) {
+        answers[index] = new Conflict('idempotency_conflict', 'This idempotency key was used for a different request.')
+      } else if (job) {
+        answers[index] = { id: job.id, status: job.status, warnings: job.warnings, replayed: true }
+      } else {
+        answers[index] = new Conflict(
+          'message_erased',
+          `This was accepted as ${claim.jobId}, which has since been erased.`,
+        )
+      }
+    }
+  }
+
+  return async (submissions) => {
+    const drafts = submissions.map(tryDraft)
+    const places = await backlog.reserve(drafts.filter((draft) => !(draft instanceof Error)).length)
+    const answers: (Accepted | Refusal)[] = []
+    // A repeat gets its first answer even if the request would now be refused, so every key that is not newly
+    // claimed is looked up.
+    const repeats = new Map<number, Key>()
+    const changes: Change[] = []
+    const indexes: number[] = []
+
+    try {
+      for (const [index, draft] of drafts.entries()) {
+        const submission = submissions[index] as Submission
+        const key = submission.idempotencyKey === undefined ? undefined : await keyOf(submission)
+        if (key) repeats.set(index, key)
+        if (draft instanceof Error || changes.length >= places) {
+          answers.push(draft instanceof Error ? draft : new BacklogFull(maxBacklog))
+          continue
+        }
+        const claim = key && { ...key, jobId: draft.id, keepUntil: draft.createdAt + keyLifeMs }
+        changes.push({ claim, insert: [await ledger.seal(draft)] })
+        indexes.push(index)
+        answers.push(JUST_LAPSED)
+      }
+
+      for (const [place, result] of (await ledger.save(changes)).entries()) {
+        const job = changes[place]?.insert?.[0]?.job
+        const index = indexes[place] as number
+        if (!result.ok || !job) continue
+        repeats.delete(index)
+        answers[index] = { id: job.id, status: job.status, warnings: job.warnings }
+        logger.info(Object.assign(logFields(job), { template: job.template }), `${job.kind} accepted`)
+        if (job.warnings) logger.warn({ ...logFields(job), warnings: job.warnings }, 'accepted with warnings')
+      }
+    } finally {
+      backlog.settle(places)
+    }
+    if (repeats.size) await replay(answers, repeats)
+    return answers
+  }
+}

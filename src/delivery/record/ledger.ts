@@ -1,0 +1,191 @@
+import type { Clock } from '../../message/environment.ts'
+import { type Kind, newId } from '../../message/id.ts'
+import { attemptsMade, isWaiting, type Job, laneOf, type Status, type Summary } from '../../message/job.ts'
+import type { Priority } from '../../message/mail.ts'
+import { iso, type MessageView, toView } from '../../message/view.ts'
+import {
+  type Change,
+  type ChangeResult,
+  type NewJob,
+  type Store,
+  StoreUnavailable,
+  type Update,
+} from '../../store/contract.ts'
+import type { Cipher } from './cipher.ts'
+import { createRecentPayloads, decodePayload, encodePayload, htmlOf } from './payload.ts'
+import { createStencils } from './stencil.ts'
+
+/** A job before it is stored. */
+export interface Draft extends Summary, Pick<Job, 'sendAt' | 'expiresAt' | 'warnings' | 'solo'> {
+  id: string
+  kind: Kind
+  caller: string
+  requestId: string
+  createdAt: number
+  priority: Priority
+  /** What its destination will be given. It must survive JSON. */
+  payload: object
+  /** Text that the payload's `html` shares with other mail, and that holds no one's data. */
+  fixedText?: string[]
+}
+
+/** The body of a status callback. */
+export interface Callback {
+  type: `message.${Status}`
+  timestamp: string
+  data: MessageView
+}
+
+export type Opened<T> = { ok: true; payload: T } | { ok: false; reason: string }
+
+/** Everything that writes or opens a job goes through here, so encryption and callbacks cannot be forgotten. */
+export interface Ledger {
+  seal(draft: Draft): Promise<NewJob>
+  /** Commits the changes, each together with the callbacks it calls for. */
+  save(changes: Change[]): Promise<ChangeResult[]>
+  /** One for each job, in order. */
+  open<T>(jobs: Job[]): Promise<Opened<T>[]>
+  view(job: Job): Promise<MessageView>
+  /** Hears each change that this process has committed. */
+  listen(listener: (change: Change) => void): void
+}
+
+const REPORTED = new Set<Status>(['sent', 'failed', 'delivered', 'bounced', 'complained'])
+
+/** What every log line about a job carries. */
+export const logFields = (job: Job, attempt = attemptsMade(job)) => ({
+  id: job.id,
+  requestId: job.requestId,
+  caller: job.caller,
+  attempt,
+})
+
+function reportedStatuses({ before, after }: Update): Status[] {
+  if (after.kind !== 'mail' || after.status === before.status || !REPORTED.has(after.status)) return []
+  // A delivery event can be the first news that a mail went out.
+  const skipped = isWaiting(before.status) && after.status !== 'sent' && after.status !== 'failed'
+  return skipped ? ['sent', after.status] : [after.status]
+}
+
+export function createLedger(options: { store: Store; cipher: Cipher; clock: Clock; callbacks: boolean }): Ledger {
+  const { store, cipher, clock } = options
+  const listeners: ((change: Change) => void)[] = []
+
+  const recent = createRecentPayloads()
+  const stencils = createStencils(store, cipher)
+
+  async function seal(draft: Draft): Promise<NewJob> {
+    const { id, kind, createdAt, sendAt, payload } = draft
+    const { keyId } = cipher
+    const html = htmlOf(payload) ?? ''
+    const stencil = draft.fixedText && (await stencils.of(draft.fixedText, html))
+    const text = encodePayload(payload, stencil)
+    const size = text.length + (stencil ? html.length : 0)
+    const body = keyId ? await cipher.seal(id, text) : text
+    if (!sendAt) recent.keep(id, payload, size)
+    const job: Job = {
+      id,
+      kind,
+      version: 1,
+      status: 'queued',
+      caller: draft.caller,
+      requestId: draft.requestId,
+      createdAt,
+      updatedAt: createdAt,
+      priority: draft.priority,
+      sendAt,
+      expiresAt: draft.expiresAt,
+      from: draft.from,
+      to: draft.to,
+      cc: draft.cc,
+      bcc: draft.bcc,
+      subject: keyId && draft.subject ? await cipher.sealLine(id, draft.subject) : draft.subject,
+      template: draft.template,
+      tags: draft.tags,
+      size,
+      keyId,
+      lane: laneOf(kind),
+      dueAt: Math.max(createdAt, sendAt ?? 0),
+      solo: draft.solo,
+      round: 0,
+      tries: 0,
+      warnings: draft.warnings,
+      attempts: [],
+      events: [],
+    }
+    return { job, body, stencil: stencil?.stored }
+  }
+
+  async function read<T>(job: Job, bytes?: Uint8Array): Promise<Opened<T>> {
+    if (!bytes) return { ok: false, reason: 'its content is no longer stored' }
+    try {
+      const payload = await decodePayload(await cipher.open(job, bytes), (id) => stencils.pieces(id, job.keyId))
+      return { ok: true, payload: payload as T }
+    } catch (error) {
+      if (error instanceof StoreUnavailable) throw error
+      // A JSON error would quote the body.
+      return { ok: false, reason: error instanceof SyntaxError ? 'its content is damaged' : (error as Error).message }
+    }
+  }
+
+  const view = async (job: Job) =>
+    toView(job, job.subject === undefined ? null : await cipher.openLine(job, job.subject).catch(() => null))
+
+  async function callback(job: Job, status: Status): Promise<NewJob> {
+    const now = clock.now()
+    const payload: Callback = { type: `message.${status}`, timestamp: iso(now), data: await view(job) }
+    // The recipients are listed so that erasing a person finds their callbacks too.
+    const { caller, requestId, to, cc, bcc } = job
+    const summary = { to, cc, bcc, tags: { message: job.id, type: payload.type } }
+    return seal({
+      id: newId('callback', now),
+      kind: 'callback',
+      createdAt: now,
+      priority: 'normal',
+      caller,
+      requestId,
+      payload,
+      ...summary,
+    })
+  }
+
+  async function withCallbacks(change: Change): Promise<Change> {
+    const due = (change.update ?? []).flatMap((update) =>
+      reportedStatuses(update).map((status) => callback(update.after, status)),
+    )
+    return due.length ? { ...change, insert: [...(change.insert ?? []), ...(await Promise.all(due))] } : change
+  }
+
+  return {
+    seal,
+    view,
+    listen: (listener) => void listeners.push(listener),
+
+    async save(given) {
+      const changes = options.callbacks ? await Promise.all(given.map(withCallbacks)) : given
+      const results = await store.commit(changes)
+      for (const [index, change] of changes.entries()) {
+        if (results[index]?.ok) for (const listener of listeners) listener(change)
+      }
+      return results
+    },
+
+    async open<T>(jobs: Job[]) {
+      const kept = jobs.map(({ id, size }) => (size ? (recent.take(id, size) as T | undefined) : undefined))
+      const missing = jobs.filter((_, index) => !kept[index]).map(({ id }) => id)
+      if (!missing.length) return kept.map((payload): Opened<T> => ({ ok: true, payload: payload as T }))
+      const bodies = await store.bodies(missing)
+      return Promise.all(
+        jobs.map((job, index): Opened<T> | Promise<Opened<T>> => {
+          const payload = kept[index]
+          return payload ? { ok: true, payload } : read(job, bodies.get(job.id))
+        }),
+      )
+    },
+  }
+}
+
+/** The change that takes each job through `step`. */
+export const stepping = (jobs: Job[], step: (job: Job, index: number) => Job): Change => ({
+  update: jobs.map((before, index) => ({ before, after: step(before, index) })),
+})

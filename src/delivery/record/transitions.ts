@@ -1,0 +1,164 @@
+// Every change of a job's state in the queue, as pure functions. Each gives the job's next version.
+import { type Attempt, attemptsMade, type Call, isWaiting, type Job, type JobError, laneOf } from '../../message/job.ts'
+import type { Success } from '../../message/outcome.ts'
+import type { Decision } from '../sending/call/retry.ts'
+
+const MAX_ATTEMPTS_KEPT = 200
+
+export function revise(job: Job, patch: Partial<Job>, now: number): Job {
+  const next = { ...job, ...patch, version: job.version + 1, updatedAt: now }
+  if (isWaiting(next.status)) {
+    next.finishedAt = undefined
+  } else {
+    next.finishedAt ??= now
+    next.lane = next.dueAt = next.refusals = undefined
+  }
+  return next
+}
+
+/** A batch stands in the queue as one job, so that no two workers can each take a part of it. */
+const follows = (call?: Call) => call?.batched && !call.members
+
+/** Back into a lane, in time to be expired at the right moment. */
+function waiting(job: Job, call: Call | undefined, at: number, provider?: string): Partial<Job> {
+  if (follows(call)) return { status: 'queued', call, lane: undefined, dueAt: undefined }
+  const dueAt = Math.min(at, call?.expiresAt ?? job.expiresAt ?? at)
+  return { status: 'queued', call, lane: laneOf(job.kind, provider), dueAt }
+}
+
+export const mergeWarnings = (job: Job, more: string[] = []) =>
+  more.length ? [...new Set([...(job.warnings ?? []), ...more])] : job.warnings
+
+function withAttempt(job: Job, provider: string, error: JobError | undefined, now: number): Attempt[] {
+  const startedAt = job.status === 'sending' && job.call ? job.call.startedAt : now
+  const attempts = [
+    ...job.attempts,
+    { number: attemptsMade(job) + 1, provider, startedAt, durationMs: now - startedAt, error },
+  ]
+  return attempts.length > MAX_ATTEMPTS_KEPT ? attempts.toSpliced(1, 1) : attempts
+}
+
+/** Records who is left out, once for each recipient. */
+function omitting(job: Job, omit: string[] | undefined, now: number): Partial<Job> {
+  if (!omit) return { omit }
+  const added = omit
+    .filter((recipient) => !job.omit?.includes(recipient))
+    .map((recipient) => ({
+      id: `suppressed:${recipient}`,
+      type: 'suppressed' as const,
+      at: now,
+      recipient,
+      round: job.round,
+    }))
+  return { omit, events: [...job.events, ...added] }
+}
+
+export interface Start {
+  call: Call
+  omit?: string[]
+  warnings?: string[]
+  /** No idempotency key covers this repeat. */
+  uncovered: boolean
+}
+
+export const started = (job: Job, { call, omit, warnings, uncovered }: Start, now: number) =>
+  revise(
+    job,
+    {
+      status: 'sending',
+      call,
+      provider: call.provider,
+      lane: follows(call) ? undefined : laneOf(job.kind, call.provider),
+      dueAt: undefined,
+      possibleDuplicate: uncovered || job.possibleDuplicate,
+      warnings: mergeWarnings(job, warnings),
+      ...omitting(job, omit, now),
+    },
+    now,
+  )
+
+export const sent = (job: Job, provider: string, outcome: Success, now: number) =>
+  revise(
+    job,
+    {
+      status: 'sent',
+      call: undefined,
+      error: undefined,
+      providerMessageId: outcome.providerMessageId,
+      warnings: mergeWarnings(job, outcome.warnings),
+      attempts: withAttempt(job, provider, undefined, now),
+    },
+    now,
+  )
+
+export interface Setback {
+  provider: string
+  error: JobError
+  decision: Decision
+  /** The batch that the job was sent in. */
+  members?: string[]
+}
+
+export function setBack(job: Job, { provider, error, decision, members }: Setback, now: number): Job {
+  const attempts = withAttempt(job, provider, error, now)
+  const call = decision.pinned && job.call ? { ...job.call, unknown: true as const } : undefined
+  if (decision.action === 'fail') {
+    const message = `Still failing when the time for retries ran out. The last attempt gave ${error.code}: ${error.message}`
+    const last = decision.expired ? { code: 'expired' as const, message } : error
+    return revise(job, { status: 'failed', provider, attempts, error: last, call: call && { ...call, members } }, now)
+  }
+  const spent = decision.spent && { tries: job.tries + 1, failingSince: job.failingSince ?? now }
+  const next = waiting(job, call, decision.at, decision.provider)
+  return revise(job, { ...next, ...spent, provider, attempts, error, refusals: decision.refusals }, now)
+}
+
+/** Its batch was refused as a whole, so it goes by itself to learn whether it was the cause. */
+export const singledOut = (job: Job, provider: string, error: JobError, now: number) =>
+  revise(job, { ...waiting(job, undefined, now), solo: true, attempts: withAttempt(job, provider, error, now) }, now)
+
+/** Its process died during the call. */
+export function interrupted(job: Job, now: number): Job {
+  const error = { code: 'timeout' as const, message: 'The service stopped before it had recorded the reply.' }
+  const call = job.call && { ...job.call, unknown: true as const }
+  const attempts = withAttempt(job, call?.provider ?? '', error, now)
+  return revise(job, { ...waiting(job, call, now, call?.provider), attempts, error }, now)
+}
+
+export function expired(job: Job, members: string[] | undefined, now: number): Job {
+  const last = job.error ? ` The last attempt gave ${job.error.code}: ${job.error.message}` : ''
+  const error = { code: 'expired' as const, message: `Its expiresAt passed before a provider confirmed it.${last}` }
+  return revise(job, { status: 'failed', error, call: job.call && { ...job.call, members } }, now)
+}
+
+export const suppressed = (job: Job, omit: string[], now: number) =>
+  revise(job, { status: 'suppressed', ...omitting(job, omit, now) }, now)
+
+export const cancelled = (job: Job, now: number) => revise(job, { status: 'cancelled' }, now)
+
+/** It cannot be tried now, through no fault of a provider's. */
+export const held = (job: Job, error: JobError, until: number, now: number) =>
+  revise(job, { ...waiting(job, job.call, until, job.call?.provider), error }, now)
+
+/** Free to go to any provider. If its outcome was unknown, it gives up the key that covered a repeat. */
+export const unpinned = (job: Job, now: number) =>
+  revise(
+    job,
+    { ...waiting(job, undefined, now), ...(job.call && { possibleDuplicate: true }), refusals: undefined },
+    now,
+  )
+
+/** A manual retry. With `call`, it repeats that call; without, it starts afresh under a new key. */
+export const requeued = (job: Job, call: Call | undefined, now: number) =>
+  revise(
+    job,
+    {
+      ...waiting(job, call, now, call?.provider),
+      round: job.round + 1,
+      tries: 0,
+      failingSince: undefined,
+      error: undefined,
+      providerMessageId: undefined,
+      possibleDuplicate: job.call && !call ? true : job.possibleDuplicate,
+    },
+    now,
+  )

@@ -1,0 +1,98 @@
+import { isWaiting, type Job } from '../../../message/job.ts'
+import { ERROR_CODES, type Failure, failure, type Outcome } from '../../../message/outcome.ts'
+import { messageOf } from '../../../message/text.ts'
+import type { Destination } from '../../../providers/contract.ts'
+import type { Change } from '../../../store/contract.ts'
+import { logFields } from '../../record/ledger.ts'
+import type { DeliveryContext, Leg } from '../context.ts'
+import type { Parcel } from './parcel.ts'
+import { afterAnswers, afterFailure } from './settle.ts'
+
+const RECORD_RETRY_MS = 250
+
+export const sleep = (ms: number) => new Promise<void>((resolve) => setTimeout(resolve, ms))
+
+/** Whatever an adapter does, the result is one outcome for each payload or one failure for them all. */
+async function call(
+  destination: Destination<unknown>,
+  { payloads, key, members }: Parcel,
+): Promise<Outcome[] | Failure> {
+  try {
+    if (!members) {
+      const outcome = await destination.send(payloads[0], key)
+      return outcome.ok ? [outcome] : outcome
+    }
+    if (!destination.batch) {
+      return failure(
+        'unreachable',
+        `This waits for ${destination.name}, which the settings no longer let take its batch.`,
+      )
+    }
+    const answer = await destination.batch.send(payloads, key)
+    if (!Array.isArray(answer)) return answer
+    if (answer.length !== payloads.length) return failure('timeout', 'The reply did not answer for every mail.')
+    return answer.find((each): each is Failure => !each.ok && ERROR_CODES[each.code].unknown) ?? answer
+  } catch (error) {
+    return failure('provider_error', `The adapter threw: ${messageOf(error).slice(0, 500)}`)
+  }
+}
+
+/** A provider's words are left to the message's record, since they may quote the mail. */
+export function logChange({ logger }: DeliveryContext, { update = [] }: Change): void {
+  for (const { after: job } of update) {
+    const fields = Object.assign(logFields(job), { provider: job.provider, code: job.error?.code })
+    if (job.status === 'failed') logger.error(fields, `${job.kind} failed`)
+    else if (job.status === 'queued') logger.warn(fields, `${job.kind} will be tried again`)
+    else logger.info(fields, `${job.kind} ${job.status}`)
+  }
+}
+
+/**
+ * Makes one claimed call and records what came of it. While the store is down the outcome is kept and offered again;
+ * if the service stops first, the next start finds the jobs `sending` and repeats the call.
+ */
+export async function deliver(
+  context: DeliveryContext,
+  leg: Leg,
+  parcel: Parcel,
+  stopping: () => boolean,
+): Promise<void> {
+  const { route, gate } = leg
+  const { name } = gate.destination
+  const began = performance.now()
+  const answer = await call(gate.destination, parcel)
+  const overall = Array.isArray(answer) ? (answer.find(({ ok }) => ok) ?? (answer[0] as Outcome)) : answer
+  context.onCall({ kind: route.kind, provider: name, durationMs: performance.now() - began, outcome: overall })
+
+  const pauseMs = gate.observe(overall, context.clock.now())
+  // The pause is a courtesy to the provider: if it cannot be stored, the next 429 asks for it again.
+  if (pauseMs) await context.limiter.pause(name, pauseMs).catch(() => {})
+
+  const place = (job: Job) => parcel.members?.indexOf(job.id) ?? 0
+  const change = Array.isArray(answer)
+    ? afterAnswers(context, leg, parcel.jobs, (job) => answer[place(job)] as Outcome)
+    : afterFailure(
+        context,
+        leg,
+        parcel.jobs,
+        answer.code === 'rate_limited' ? { ...answer, retryAfterMs: pauseMs } : answer,
+        parcel.members,
+      )
+  const jobs = (change.update ?? []).map(({ after }) => after)
+  const head = jobs[0] as Job
+
+  for (let tries = 0; ; tries++) {
+    try {
+      const more = isWaiting(head.status) ? undefined : await route.conclude?.(head, parcel.payloads[0], overall)
+      const [result] = await context.ledger.save([more ? { ...change, ...more } : change])
+      if (!result?.ok) return context.logger.warn(logFields(head), 'another worker has taken over this call')
+      break
+    } catch (error) {
+      if (!tries) context.logger.error({ ...logFields(head), reason: messageOf(error) }, 'cannot record a call yet')
+      if (stopping()) return
+      await sleep(RECORD_RETRY_MS)
+    }
+  }
+  logChange(context, change)
+  await context.onSettled(jobs)
+}

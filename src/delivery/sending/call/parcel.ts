@@ -1,0 +1,127 @@
+import { newId } from '../../../message/id.ts'
+import type { Call, Job } from '../../../message/job.ts'
+import { failure } from '../../../message/outcome.ts'
+import type { Finding } from '../../../providers/contract.ts'
+import type { Change } from '../../../store/contract.ts'
+import { logFields, type Opened, stepping } from '../../record/ledger.ts'
+import * as to from '../../record/transitions.ts'
+import type { DeliveryContext, Leg } from '../context.ts'
+import { probeInterval } from './retry.ts'
+import { afterFailure } from './settle.ts'
+import { type Company, companyOf } from './triage.ts'
+
+/** The provider's clock and ours may differ, so a key is not trusted to the end of its window. */
+const KEY_MARGIN_MS = 60_000
+
+/** One call, ready to be made once `claim` is stored. */
+export interface Parcel {
+  key: string
+  /** The ids in wire order, when it is a batch. */
+  members?: string[]
+  payloads: unknown[]
+  /** The jobs as `claim` leaves them. */
+  jobs: Job[]
+  /** The jobs that were taken from the queue for it. */
+  taken: Job[]
+  bytes: number
+  claim: Change
+}
+
+const NO_FINDINGS: Finding[] = []
+
+/** A template always has a text part, so that a provider leaves it out is nothing the caller could mend. */
+export const warningsOf = (findings: Finding[], template?: string) =>
+  findings
+    .filter(({ level, path }) => level === 'warn' && !(template && path === 'text'))
+    .map(({ path, message }) => `${path}: ${message}`)
+
+/** Opens the planned jobs' bodies and builds their calls. `changes` is for the jobs that turn out not to go. */
+export async function packParcels(
+  context: DeliveryContext,
+  leg: Leg,
+  plan: Job[][],
+  omit: Map<string, string[]>,
+): Promise<{ parcels: Parcel[]; changes: Change[] }> {
+  const { destination } = leg.gate
+  const companies = await Promise.all(
+    plan.map((jobs) => (jobs[0]?.call ? companyOf(context.store, jobs[0]) : { wire: jobs, moving: jobs, whole: true })),
+  )
+  const all = companies.flatMap(({ wire }) => wire)
+  const bodies = await context.ledger.open(all)
+  const opened = new Map(all.map(({ id }, index) => [id, bodies[index] as Opened<unknown>]))
+  const now = context.clock.now()
+  const changes: Change[] = []
+
+  /** The job's payload; or nothing, once `holding` has been set aside until it may be readable. */
+  function payloadOf(job: Job, left: string[] | undefined, holding: Job[]): unknown {
+    const body = opened.get(job.id) as Opened<unknown>
+    if (body.ok) return leg.route.prepare?.(body.payload, left) ?? body.payload
+    context.logger.error({ ...logFields(job), reason: body.reason }, 'held: the stored content cannot be read')
+    const error = { code: 'unreachable' as const, message: `${job.id} is held because ${body.reason}.` }
+    changes.push(stepping(holding, (each) => to.held(each, error, now + probeInterval(leg.policy), now)))
+    return undefined
+  }
+
+  function parcel(call: Pick<Call, 'key' | 'members'>, payloads: unknown[], taken: Job[], wire: Job[], claim: Change) {
+    const jobs = (claim.update ?? []).map(({ after }) => after)
+    const bytes = wire.reduce((sum, { size }) => sum + size, 0)
+    return { key: call.key, members: call.members, payloads, jobs, taken, bytes, claim }
+  }
+
+  function repeat(leader: Job, call: Call, { wire, moving, whole }: Company): Parcel | undefined {
+    if (!whole) return void changes.push(stepping(moving, (job) => to.unpinned(job, now)))
+    const payloads = []
+    for (const job of wire) {
+      const payload = payloadOf(job, job.omit, moving)
+      if (payload === undefined) return undefined
+      payloads.push(payload)
+    }
+    const uncovered = now - call.since >= (destination.idempotencyWindowMs ?? 0) - KEY_MARGIN_MS
+    const claim = stepping(moving, (job) =>
+      to.started(job, { call: { ...(job.call ?? call), startedAt: now }, omit: job.omit, uncovered }, now),
+    )
+    return parcel(call, payloads, [leader], wire, claim)
+  }
+
+  function first(planned: Job[]): Parcel | undefined {
+    const going: { job: Job; payload: unknown; warnings: string[] }[] = []
+    for (const job of planned) {
+      const payload = payloadOf(job, omit.get(job.id), [job])
+      if (payload === undefined) continue
+      const findings = destination.check?.(payload) ?? NO_FINDINGS
+      const refusal = findings.find(({ level }) => level === 'refuse')
+      if (refusal)
+        changes.push(afterFailure(context, leg, [job], failure('unsupported', `${refusal.path}: ${refusal.message}`)))
+      else going.push({ job, payload, warnings: warningsOf(findings, job.template) })
+    }
+    const jobs = going.map(({ job }) => job)
+    const [head] = jobs
+    if (!head) return undefined
+
+    // A lone mail's key is its id, so that even a database restored from a backup repeats under the same key.
+    const key = jobs.length > 1 ? newId('batch', now) : head.round ? `${head.id}-${head.round}` : head.id
+    const call: Call = { provider: destination.name, key, since: now, startedAt: now }
+    if (jobs.length > 1) {
+      call.batched = true
+      if (head.expiresAt) call.expiresAt = Math.min(...jobs.map(({ expiresAt }) => expiresAt as number))
+    }
+    const leading = call.batched ? { ...call, members: jobs.map(({ id }) => id) } : call
+    const claim = stepping(jobs, (job, index) => {
+      const start = { call: index ? call : leading, omit: omit.get(job.id), warnings: going[index]?.warnings }
+      return to.started(job, { ...start, uncovered: false }, now)
+    })
+    return parcel(
+      leading,
+      going.map(({ payload }) => payload),
+      jobs,
+      jobs,
+      claim,
+    )
+  }
+
+  const parcels = plan.flatMap((jobs, index) => {
+    const [head] = jobs
+    return (head?.call ? repeat(head, head.call, companies[index] as Company) : first(jobs)) ?? []
+  })
+  return { parcels, changes }
+}

@@ -1,0 +1,41 @@
+import type { Clock, Logger } from '../../message/environment.ts'
+import type { Kind } from '../../message/id.ts'
+import type { Job } from '../../message/job.ts'
+import type { Outcome } from '../../message/outcome.ts'
+import type { Limiter, Queue, Store } from '../../store/contract.ts'
+import type { Ledger } from '../record/ledger.ts'
+import type { RetryPolicy } from './call/retry.ts'
+import type { Gate } from './gate.ts'
+import type { Route } from './route.ts'
+
+/** One call to a destination, for metrics. */
+export interface CallReport {
+  kind: Kind
+  provider: string
+  durationMs: number
+  outcome: Outcome
+}
+
+export interface DeliveryContext {
+  store: Store
+  queue: Queue
+  limiter: Limiter
+  ledger: Ledger
+  clock: Clock
+  logger: Logger
+  policy: RetryPolicy
+  /** Caps on what is in flight to one destination. */
+  concurrency: number
+  bytesInFlight: number
+  random(): number
+  onCall(report: CallReport): void
+  /** Hears of jobs whose call has just been recorded. It must not reject. */
+  onSettled(jobs: Job[]): Promise<void>
+}
+
+/** One destination of one route. */
+export interface Leg {
+  route: Route
+  gate: Gate
+  policy: RetryPolicy
+}

@@ -1,0 +1,135 @@
+import { KINDS } from '../../message/id.ts'
+import { messageOf } from '../../message/text.ts'
+import type { DeliveryContext } from './context.ts'
+import { createCourier, NEVER } from './courier.ts'
+import type { Health } from './gate.ts'
+import { absentDestination, type Route } from './route.ts'
+
+const STORE_RETRY_MS = 1000
+const MAX_SLEEP_MS = 60_000
+
+export interface DrainOptions {
+  /** Also wait for jobs that fall due within this long. */
+  lingerMs?: number
+  /** Start no call after this long. */
+  budgetMs?: number
+}
+
+export interface Dispatcher {
+  /** Delivers until `stop`. */
+  start(): void
+  /** Delivers until nothing is due or in flight. Resolves to when the next job is due, if any is waiting. */
+  drain(options?: DrainOptions): Promise<number | undefined>
+  /** Looks at the queue now, as after a jump of the clock. */
+  wake(): void
+  /** Starts no more calls, and waits for those in flight to be recorded. */
+  stop(): Promise<void>
+  /** The mail providers, as this process sees them. */
+  health(): Health[]
+}
+
+/** The loop that calls the couriers whenever a job is stored, a call ends or a time comes. */
+export function createDispatcher(context: DeliveryContext, routes: Route[]): Dispatcher {
+  const { queue, ledger, clock, logger } = context
+  const inFlight = new Set<Promise<void>>()
+  const drains = new Set<{ lingerMs: number; endsAt: number; resolve(next: number | undefined): void }>()
+  let loop: Promise<void> | undefined
+  let started = false
+  let stopping = false
+  let woken = false
+  let interrupt: (() => void) | undefined
+  let troubled = false
+
+  function wake() {
+    woken = true
+    interrupt?.()
+  }
+
+  function add(flight: Promise<void>) {
+    const tracked: Promise<void> = flight
+      .catch((error) => logger.error({ reason: messageOf(error) }, 'a call ended in an internal error'))
+      .then(() => {
+        inFlight.delete(tracked)
+        wake()
+      })
+    inFlight.add(tracked)
+  }
+
+  const couriers = KINDS.map((kind) => {
+    const route = routes.find((each) => each.kind === kind) ?? { kind, destinations: [absentDestination(kind)] }
+    return createCourier(context, route, { add, stopping: () => stopping })
+  })
+
+  ledger.listen(({ insert, update }) => {
+    if (insert || update?.some(({ after }) => after.dueAt !== undefined)) wake()
+  })
+
+  async function pump(): Promise<number> {
+    const served: PromiseSettledResult<number>[] = await queue.due(clock.now()).then(
+      (due) => Promise.allSettled(due.size ? couriers.map((courier) => courier.serve(due)) : []),
+      (reason) => [{ status: 'rejected' as const, reason }],
+    )
+    const failed = served.find((result) => result.status === 'rejected')
+    if (failed && !troubled) logger.error({ reason: messageOf(failed.reason) }, 'delivery is paused')
+    if (!failed && troubled) logger.info({}, 'delivery has resumed')
+    troubled = Boolean(failed)
+    return Math.min(...served.map((each) => (each.status === 'fulfilled' ? each.value : clock.now() + STORE_RETRY_MS)))
+  }
+
+  function rest(ms: number) {
+    return new Promise<void>((resolve) => {
+      const timer = setTimeout(resolve, Math.min(ms, queue.pollMs ?? MAX_SLEEP_MS))
+      interrupt = () => {
+        clearTimeout(timer)
+        resolve()
+      }
+    })
+  }
+
+  function finishDrains(next: number, finished: (drain: { lingerMs: number }) => boolean) {
+    for (const drain of drains) {
+      if (!finished(drain)) continue
+      drains.delete(drain)
+      drain.resolve(next === NEVER ? undefined : next)
+    }
+  }
+
+  async function run() {
+    while (!stopping && (started || drains.size)) {
+      if (!started && [...drains].every(({ endsAt }) => endsAt <= clock.now())) break
+      woken = false
+      const next = await pump()
+      const idleMs = next - clock.now()
+      if (woken || idleMs <= 0) continue
+      if (!inFlight.size) finishDrains(next, ({ lingerMs }) => troubled || idleMs > lingerMs)
+      if (started || drains.size) await rest(idleMs)
+    }
+    if (inFlight.size) await Promise.all(inFlight)
+    finishDrains(clock.now(), () => true)
+    loop = undefined
+  }
+
+  function ensureRunning() {
+    loop ??= Promise.resolve().then(run)
+    wake()
+  }
+
+  return {
+    wake,
+    health: () => couriers[KINDS.indexOf('mail')]?.health() ?? [],
+    start() {
+      started = true
+      ensureRunning()
+    },
+    drain: ({ lingerMs = 0, budgetMs = NEVER } = {}) =>
+      new Promise((resolve) => {
+        drains.add({ lingerMs, endsAt: clock.now() + budgetMs, resolve })
+        ensureRunning()
+      }),
+    async stop() {
+      stopping = true
+      wake()
+      await loop
+    },
+  }
+}

@@ -1,0 +1,137 @@
+import type { ErrorCode, Outcome } from '../../message/outcome.ts'
+import type { Destination } from '../../providers/contract.ts'
+import { boundRetryAfter, probeInterval, type RetryPolicy } from './call/retry.ts'
+
+/** Failed calls in a row after which new mail goes round a provider. */
+const FAILURES_TO_OPEN = 3
+/** Calls are spaced this much wider than the limit asks, since the network bunches them up. */
+const RATE_MARGIN = 1.03
+/** Until the first reply has told the rate limit, or for this long, one call is made at a time. */
+const FIRST_REPLY_MS = 500
+const MIN_PAUSE_MS = 50
+
+export interface Health {
+  name: string
+  state: 'ok' | 'failing' | 'quota_exceeded' | 'rate_limited'
+  inFlight: number
+  /** Requests a second that it is paced to. */
+  rate: number | null
+  lastError: { code: ErrorCode; message: string; at: number } | null
+  lastSuccessAt: number | null
+}
+
+/** What this process knows of one destination: its load, its rate, and whether it is working. */
+export class Gate {
+  readonly destination: Destination<unknown>
+  inFlight = 0
+  bytesInFlight = 0
+  /** While it is failing, new mail goes round it until then. */
+  restingUntil = 0
+  quotaSpent = false
+  #policy: RetryPolicy
+  #failures = 0
+  #rests = 0
+  #throttles = 0
+  #throttledUntil = 0
+  #toldRate?: number
+  #cautiousUntil?: number
+  #last: Pick<Health, 'lastError' | 'lastSuccessAt'> = { lastError: null, lastSuccessAt: null }
+
+  constructor(destination: Destination<unknown>, policy: RetryPolicy) {
+    this.destination = destination
+    this.#policy = policy
+  }
+
+  get failing(): boolean {
+    return this.quotaSpent || this.#failures >= FAILURES_TO_OPEN
+  }
+
+  get #rate(): number {
+    return Math.min(this.destination.rateLimit ?? Number.POSITIVE_INFINITY, this.#toldRate ?? Number.POSITIVE_INFINITY)
+  }
+
+  /** The time between calls; 0 when there is no limit. */
+  get intervalMs(): number {
+    return (1000 * RATE_MARGIN) / this.#rate
+  }
+
+  /** Until when no second call may start beside the first. */
+  get cautiousUntil(): number {
+    return this.#cautiousUntil ?? Number.POSITIVE_INFINITY
+  }
+
+  enter(bytes: number, now: number): void {
+    this.#cautiousUntil ??= now + FIRST_REPLY_MS
+    this.inFlight++
+    this.bytesInFlight += bytes
+  }
+
+  leave(bytes: number): void {
+    this.inFlight--
+    this.bytesInFlight -= bytes
+  }
+
+  /** Takes in a call's outcome, and returns how long the whole destination must now wait. */
+  observe(outcome: Outcome, now: number): number {
+    this.#cautiousUntil = 0
+    const paced = this.intervalMs > 0
+    this.#toldRate = outcome.rate?.perSecond || this.#toldRate
+    // The call that first tells the rate was made before pacing began, and has used a slot.
+    const pauseMs = Math.max(paced ? 0 : this.intervalMs, boundRetryAfter(outcome.rate?.pauseMs ?? 0))
+
+    if (outcome.ok) this.#last.lastSuccessAt = now
+    else this.#last.lastError = { code: outcome.code, message: outcome.message, at: now }
+
+    if (outcome.ok || outcome.code === 'rejected' || outcome.code === 'unsupported') {
+      this.#failures = this.#rests = this.#throttles = 0
+      this.quotaSpent = false
+    } else if (outcome.code === 'rate_limited') {
+      return Math.max(pauseMs, this.#throttle(outcome.retryAfterMs, now))
+    } else {
+      this.#fail(outcome.code === 'quota_exceeded', now)
+    }
+    return pauseMs
+  }
+
+  #throttle(toldMs: number | undefined, now: number): number {
+    // Calls that were in flight together are refused together, and count once.
+    if (now >= this.#throttledUntil) this.#throttles++
+    const guess = Math.min(this.#policy.baseMs * 2 ** (this.#throttles - 1), probeInterval(this.#policy))
+    const pauseMs = Math.max(MIN_PAUSE_MS, boundRetryAfter(toldMs ?? guess))
+    this.#throttledUntil = now + pauseMs
+    return pauseMs
+  }
+
+  #fail(quota: boolean, now: number): void {
+    this.#failures++
+    this.quotaSpent = quota
+    if (!this.failing || (!quota && now < this.restingUntil)) return
+    const longest = probeInterval(this.#policy)
+    this.restingUntil = now + (quota ? longest : Math.min(5 * this.#policy.baseMs * 2 ** this.#rests++, longest))
+  }
+
+  health(now: number): Health {
+    const trouble = this.quotaSpent ? 'quota_exceeded' : this.failing ? 'failing' : undefined
+    return {
+      name: this.destination.name,
+      state: trouble ?? (now < this.#throttledUntil ? 'rate_limited' : 'ok'),
+      inFlight: this.inFlight,
+      rate: Number.isFinite(this.#rate) ? this.#rate : null,
+      ...this.#last,
+    }
+  }
+}
+
+/**
+ * Who takes new mail: the first gate that works. A failing one that has rested gets a single mail as a probe. When
+ * none works, mail keeps going to the first that has quota left.
+ */
+export function chooseGate(gates: Gate[], now: number): { gate: Gate; probe: boolean } | undefined {
+  for (const gate of gates) {
+    if (!gate.failing) return { gate, probe: false }
+    const avoided = gates.length > 1 || gate.quotaSpent
+    if (avoided && now >= gate.restingUntil && gate.inFlight === 0) return { gate, probe: true }
+  }
+  const gate = gates.find(({ quotaSpent }) => !quotaSpent)
+  return gate && { gate, probe: false }
+}

@@ -1,0 +1,27 @@
+import type { Kind } from '../../message/id.ts'
+import type { Job } from '../../message/job.ts'
+import { failure, type Outcome } from '../../message/outcome.ts'
+import type { Destination } from '../../providers/contract.ts'
+import type { Change } from '../../store/contract.ts'
+
+/** Where one kind of job goes. */
+export interface Route<Payload = unknown> {
+  kind: Kind
+  /** In failover order. */
+  destinations: Destination<Payload>[]
+  /** They take no new job, but finish those whose outcome with them is unknown. */
+  standby?: Destination<Payload>[]
+  /** Overrides the policy's. */
+  retryWindowMs?: number
+  /** Shapes the stored payload for sending. It must give the same result for the same job. */
+  prepare?(payload: Payload, omit: string[] | undefined): Payload
+  /** More writes for the transaction in which the job becomes `sent` or `failed`. */
+  conclude?(job: Job, payload: Payload, outcome: Outcome): Promise<Pick<Change, 'insert' | 'stripeEvent'>>
+}
+
+/** Stands in for a destination that the settings no longer name, so its jobs back off until it is restored. */
+export const absentDestination = (name: string): Destination<unknown> => ({
+  name,
+  idempotencyWindowMs: Number.POSITIVE_INFINITY,
+  send: async () => failure('unreachable', `This waits for ${name}, which is no longer in the settings.`),
+})
