@@ -3,7 +3,7 @@ import { mkdirSync, writeFileSync } from 'node:fs'
 import { unstable_getVarsForDev, unstable_readConfig } from 'wrangler'
 import { readTemplateFiles } from '../src/node/template-files.ts'
 import { Reader } from '../src/settings/reader.ts'
-import { bundleToModule } from '../src/templates/compile.ts'
+import { bundleToModule } from '../src/templates/compiling/compile.ts'
 import { TemplateError } from '../src/templates/template-error.ts'
 
 const forDev = process.env.WRANGLER_COMMAND === 'dev'

@@ -1,5 +1,5 @@
 import { didYouMean } from '../message/invalid-input.ts'
-import { checkFiles, checkTemplate, type Finding } from '../templates/checks.ts'
+import { checkFiles, checkTemplate, type Finding } from '../templates/checks/checks.ts'
 import { TemplateError } from '../templates/template-error.ts'
 import { openLocalTemplates } from './local-templates.ts'
 import { CommandError, counted, EXIT, print, verdict } from './output.ts'

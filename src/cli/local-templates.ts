@@ -1,8 +1,8 @@
 import { loadEnvironment } from '../node/env-file.ts'
 import { readTemplateFiles } from '../node/template-files.ts'
 import { readSettings } from '../settings/settings.ts'
-import { compileTemplates } from '../templates/compile.ts'
-import { createTemplates } from '../templates/render.ts'
+import { compileTemplates } from '../templates/compiling/compile.ts'
+import { createTemplates } from '../templates/rendering/render.ts'
 
 /** Compiles the templates. It reads only the settings that bear on them, so that CI needs no keys. */
 export function openLocalTemplates(folder?: string) {

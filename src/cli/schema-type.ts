@@ -1,4 +1,4 @@
-import { type Data, isObject, member, valueAt } from '../templates/data-path.ts'
+import { type Data, isObject, member, valueAt } from '../templates/rendering/data-path.ts'
 
 const SCALARS: Record<string, string> = {
   string: 'string',

@@ -7,7 +7,7 @@ import { sha256Hex } from '../message/text.ts'
 import type { Settings } from '../settings/settings.ts'
 import type { TemplateBundle, TemplateFiles } from '../templates/bundle.ts'
 import type { Templates } from '../templates/contract.ts'
-import { createTemplates } from '../templates/render.ts'
+import { createTemplates } from '../templates/rendering/render.ts'
 import { readTemplateFiles } from './template-files.ts'
 
 /** A test suite opens many services on the same files. */
@@ -38,7 +38,7 @@ export async function loadTemplates(
   const files = readTemplateFiles(settings.templatesDir)
   // Compiling here throws a broken template's own error, and serves where no process can be started.
   const bundle = await compileApart(files).catch(async () =>
-    (await import('../templates/compile.ts')).compileTemplates(files),
+    (await import('../templates/compiling/compile.ts')).compileTemplates(files),
   )
   return { templates: createTemplates({ bundle, brand: settings.brand }), close() {} }
 }

@@ -3,7 +3,7 @@ import { coerce } from '../../src/cli/send/cell.ts'
 import { csvText } from '../../src/cli/send/csv-text.ts'
 import { createProgress } from '../../src/cli/send/progress.ts'
 import { readRows } from '../../src/cli/send/rows.ts'
-import { compileTemplates } from '../../src/templates/compile.ts'
+import { compileTemplates } from '../../src/templates/compiling/compile.ts'
 
 const properties = { name: { type: 'string' }, home: { $ref: '#/$defs/home' }, loginUrl: {} }
 const schema = { required: ['name'], properties, $defs: { home: { properties: { floor: { type: 'integer' } } } } }

@@ -1,7 +1,7 @@
 import { InvalidInput } from '../../src/message/invalid-input.ts'
 import { readTemplateFiles } from '../../src/node/template-files.ts'
-import { compileTemplates } from '../../src/templates/compile.ts'
-import { createTemplates } from '../../src/templates/render.ts'
+import { compileTemplates } from '../../src/templates/compiling/compile.ts'
+import { createTemplates } from '../../src/templates/rendering/render.ts'
 
 export const brand = { name: 'Acme', url: 'https://acme.example', color: '#2f5bea' }
 export const { builtIn } = readTemplateFiles()

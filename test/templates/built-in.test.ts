@@ -1,8 +1,8 @@
 import * as fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { brandVariables, contrast } from '../../src/templates/brand.ts'
-import { checkTemplate, preheaderOf } from '../../src/templates/checks.ts'
-import { createTemplates } from '../../src/templates/render.ts'
+import { checkTemplate, preheaderOf } from '../../src/templates/checks/checks.ts'
+import { createTemplates } from '../../src/templates/rendering/render.ts'
 import { brand, build, builtIn, refusal } from './build.ts'
 
 const { bundle, templates } = build({}, builtIn)

@@ -1,6 +1,6 @@
 import { InvalidInput } from '../../message/invalid-input.ts'
 import { parseJson } from '../../providers/untrusted.ts'
-import type { Data } from '../../templates/data-path.ts'
+import type { Data } from '../../templates/rendering/data-path.ts'
 
 /** What the user has said of how the file writes numbers and dates. */
 export interface Conventions {

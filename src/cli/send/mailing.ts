@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto'
 import { type BatchEntry, type BatchResult, type Client, PosternError } from '../../client/index.ts'
 import { addressKey } from '../../message/address.ts'
 import { MB } from '../../message/limits.ts'
-import { isObject } from '../../templates/data-path.ts'
+import { isObject } from '../../templates/rendering/data-path.ts'
 import type { Row } from './rows.ts'
 
 /** What came of a row. `docs/cli.md` explains each. */

@@ -1,5 +1,5 @@
 import { html } from 'hono/html'
-import { isObject, member } from '../../templates/data-path.ts'
+import { isObject, member } from '../../templates/rendering/data-path.ts'
 import type { Html } from '../parts.ts'
 
 /** A schema may refer to itself. */

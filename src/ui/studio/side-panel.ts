@@ -1,7 +1,7 @@
 import { html } from 'hono/html'
 import type { Services } from '../../http/services.ts'
 import { KB } from '../../message/limits.ts'
-import { checkMail } from '../../templates/checks.ts'
+import { checkMail } from '../../templates/checks/checks.ts'
 import type { Workbench } from '../../templates/contract.ts'
 import { schemaFields } from '../docs/schema.ts'
 import { size } from '../format.ts'

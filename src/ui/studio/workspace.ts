@@ -1,6 +1,6 @@
 import { html } from 'hono/html'
 import type { Services } from '../../http/services.ts'
-import { preheaderOf } from '../../templates/checks.ts'
+import { preheaderOf } from '../../templates/checks/checks.ts'
 import type { Templates } from '../../templates/contract.ts'
 import { inScheme, type Panes, viewPanes, viewSwitches, withOuterLinks } from '../mail-view.ts'
 import { code, current, empty, type Html, hidden, option, switcher } from '../parts.ts'

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
-import { formatMoney } from '../../src/templates/money.ts'
-import { build, mail } from './build.ts'
+import { formatMoney } from '../../../src/templates/rendering/money.ts'
+import { build, mail } from '../build.ts'
 
 const data = { name: 'Sam', loginUrl: 'https://example.com' }
 const { templates } = build()

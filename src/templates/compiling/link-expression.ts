@@ -1,8 +1,8 @@
 /// <reference path="../untyped-modules.d.ts" />
 import { didYouMean } from '../../message/invalid-input.ts'
 import { brandVariables, SAMPLE_BRAND } from '../brand.ts'
-import { DEFAULTING_FILTERS, FILTERS, LIST_FILTERS } from '../filters.ts'
-import { isGlobalFunction, isTest } from '../run.ts'
+import { DEFAULTING_FILTERS, FILTERS, LIST_FILTERS } from '../rendering/filters.ts'
+import { isGlobalFunction, isTest } from '../rendering/run.ts'
 import { linkBlock, linkBody } from './link.ts'
 import { addSite, type Binding, bindingOf, fail, type Located, nested, type Place, pathOf } from './scope.ts'
 import { childrenOf, copyWith, mapChildren, type Node, node, ownNode, splitArguments, symbolName } from './syntax.ts'

@@ -3,8 +3,8 @@ import { tmpdir } from 'node:os'
 import { join, resolve } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { unstable_startWorker } from 'wrangler'
-import { bundleToModule } from '../../src/templates/compile.ts'
-import { brand, build, builtIn, mailFiles } from './build.ts'
+import { bundleToModule } from '../../../src/templates/compiling/compile.ts'
+import { brand, build, builtIn, mailFiles } from '../build.ts'
 
 test('the precompiled bundle renders the same mail in workerd, with no Node compatibility', async () => {
   process.env.WRANGLER_SEND_METRICS = 'false'
@@ -20,8 +20,8 @@ test('the precompiled bundle renders the same mail in workerd, with no Node comp
   writeFileSync(
     join(folder, 'main.js'),
     `import bundle from './bundle.js'
-    import { checkMail } from ${JSON.stringify(resolve('src/templates/checks.ts'))}
-    import { createTemplates } from ${JSON.stringify(resolve('src/templates/render.ts'))}
+    import { checkMail } from ${JSON.stringify(resolve('src/templates/checks/checks.ts'))}
+    import { createTemplates } from ${JSON.stringify(resolve('src/templates/rendering/render.ts'))}
     export default {
       fetch() {
         const templates = createTemplates({ bundle, brand: ${JSON.stringify(brand)} })

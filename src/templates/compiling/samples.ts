@@ -1,8 +1,8 @@
 import { InvalidInput } from '../../message/invalid-input.ts'
 import { SAMPLE_BRAND } from '../brand.ts'
 import type { CompiledTemplate } from '../bundle.ts'
-import { type Data, isObject, member } from '../data-path.ts'
-import { createTemplates } from '../render.ts'
+import { type Data, isObject, member } from '../rendering/data-path.ts'
+import { createTemplates } from '../rendering/render.ts'
 import { TemplateError } from '../template-error.ts'
 import type { JsonFile } from './json-file.ts'
 

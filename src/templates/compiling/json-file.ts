@@ -1,4 +1,4 @@
-import { type Data, isObject } from '../data-path.ts'
+import { type Data, isObject } from '../rendering/data-path.ts'
 import { lineAt, TemplateError } from '../template-error.ts'
 
 export interface JsonFile {

@@ -1,6 +1,6 @@
 import { didYouMean } from '../../message/invalid-input.ts'
 import type { CompiledTemplate, FileTexts, Site } from '../bundle.ts'
-import { RESERVED_NAMES } from '../run.ts'
+import { RESERVED_NAMES } from '../rendering/run.ts'
 import { TemplateError } from '../template-error.ts'
 import { type Node, parse, symbolName } from './syntax.ts'
 

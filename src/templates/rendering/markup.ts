@@ -1,4 +1,4 @@
-/// <reference path="./untyped-modules.d.ts" />
+/// <reference path="../untyped-modules.d.ts" />
 import runtime from 'nunjucks/src/runtime.js'
 
 const SPECIAL = /[&<>"']/

@@ -3,8 +3,8 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import nunjucks from 'nunjucks'
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { readTemplateFiles } from '../../src/node/template-files.ts'
-import { build, builtIn, mail, mailFiles } from './build.ts'
+import { readTemplateFiles } from '../../../src/node/template-files.ts'
+import { build, builtIn, mail, mailFiles } from '../build.ts'
 
 const data = { name: 'Sam', loginUrl: 'https://example.com/login' }
 const page = (content) => `{% extends "layout.html" %}{% block content %}${content}{% endblock %}`
@@ -165,7 +165,7 @@ describe('CSS', () => {
 })
 
 test("the manual's first template works", () => {
-  const manual = readFileSync(new URL('../../docs/templates.md', import.meta.url), 'utf8')
+  const manual = readFileSync(new URL('../../../docs/templates.md', import.meta.url), 'utf8')
   const files = [...manual.matchAll(/^`(shipped\/.+)`:\n\n```\w*\n([^`]+)/gm)].map(([, path, text]) => [path, text])
   const order = { order: 42, name: 'Sam', arrives: '2026-03-14', trackingUrl: 'https://x.example/42' }
   expect(build(Object.fromEntries(files)).templates.render('shipped', order)).toMatchObject({

@@ -1,13 +1,13 @@
-/// <reference path="./untyped-modules.d.ts" />
+/// <reference path="../untyped-modules.d.ts" />
 import globals from 'nunjucks/src/globals.js'
 import nunjucks from 'nunjucks/src/runtime.js'
 import tests from 'nunjucks/src/tests.js'
-import { InvalidInput } from '../message/invalid-input.ts'
-import type { CompiledTemplate, Program, Site } from './bundle.ts'
+import { InvalidInput } from '../../message/invalid-input.ts'
+import type { CompiledTemplate, Program, Site } from '../bundle.ts'
+import { TemplateError } from '../template-error.ts'
 import { type Data, faultAt, isObject, locate, member, missingField, valueAt } from './data-path.ts'
 import { applyFilter, BadArgument, formatNumber, NOT_A_LIST } from './filters.ts'
 import { isMarkup, markup, toHtml } from './markup.ts'
-import { TemplateError } from './template-error.ts'
 import { type Forms, pickForm } from './translate.ts'
 
 const GLOBALS = globals()

@@ -1,6 +1,6 @@
 import { dereference, type Schema } from '@cfworker/json-schema'
 import { didYouMean } from '../../message/invalid-input.ts'
-import { type Data, isObject } from '../data-path.ts'
+import { type Data, isObject } from '../rendering/data-path.ts'
 import type { JsonFile } from './json-file.ts'
 
 const TYPES = ['string', 'number', 'integer', 'boolean', 'object', 'array', 'null']

@@ -1,6 +1,6 @@
 import * as fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { build, builtIn, mail, refusal } from './build.ts'
+import { build, builtIn, mail, refusal } from '../build.ts'
 
 const { templates } = build({}, builtIn)
 const loginUrl = 'https://example.com/login'

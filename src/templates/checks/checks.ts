@@ -1,12 +1,12 @@
 import { Parser } from 'htmlparser2'
-import { didYouMean, InvalidInput } from '../message/invalid-input.ts'
-import { exceedsBytes, KB, LIMITS } from '../message/limits.ts'
-import type { CompiledTemplate, TemplateBundle, TemplateFiles } from './bundle.ts'
-import type { Finding, Rendered, Templates } from './contract.ts'
+import { didYouMean, InvalidInput } from '../../message/invalid-input.ts'
+import { exceedsBytes, KB, LIMITS } from '../../message/limits.ts'
+import type { CompiledTemplate, TemplateBundle, TemplateFiles } from '../bundle.ts'
+import type { Finding, Rendered, Templates } from '../contract.ts'
+import { isObject, member } from '../rendering/data-path.ts'
 import { ignoredCss } from './css-check.ts'
-import { isObject, member } from './data-path.ts'
 
-export { templateSources } from './files.ts'
+export { templateSources } from '../files.ts'
 export type { Finding }
 
 const warning = (rule: Finding['rule'], message: string): Finding => ({ level: 'warning', rule, message })

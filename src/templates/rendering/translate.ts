@@ -1,5 +1,5 @@
-import type { Phrase } from './bundle.ts'
-import { memo } from './memo.ts'
+import type { Phrase } from '../bundle.ts'
+import { memo } from '../memo.ts'
 
 /** Text at even positions, the names of placeholders at odd ones. */
 export const splitPhrase = (text: string): string[] => text.split(/\{\s*([A-Za-z_][\w.]*)\s*\}/)

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
-import { TemplateError } from '../../src/templates/compile.ts'
-import { build, mailFiles } from './build.ts'
+import { TemplateError } from '../../../src/templates/compiling/compile.ts'
+import { build, mailFiles } from '../build.ts'
 
 const BODY = 'mail/body.html'
 // Styles are inlined and comments dropped before a template runs; neither may shift a line.

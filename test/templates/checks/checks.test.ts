@@ -1,6 +1,12 @@
 import { expect, test } from 'vitest'
-import { checkFiles, checkMail, checkTemplate, preheaderOf, templateSources } from '../../src/templates/checks.ts'
-import { build, mailFiles } from './build.ts'
+import {
+  checkFiles,
+  checkMail,
+  checkTemplate,
+  preheaderOf,
+  templateSources,
+} from '../../../src/templates/checks/checks.ts'
+import { build, mailFiles } from '../build.ts'
 
 test.each([
   ['é'.repeat(52_000), 'warning', 'clipping', '102 KB. Gmail clips'],

@@ -1,9 +1,9 @@
-/// <reference path="./untyped-modules.d.ts" />
+/// <reference path="../untyped-modules.d.ts" />
 import standard from 'nunjucks/src/filters.js'
+import { memo } from '../memo.ts'
 import { isObject, member } from './data-path.ts'
 import { DATE_STYLES, formatDate, formatDateTime, readMoment } from './dates.ts'
 import { isMarkup, markup, toHtml } from './markup.ts'
-import { memo } from './memo.ts'
 import { formatMoney } from './money.ts'
 
 /** Thrown by a filter about its argument number `position`, where the filtered value is 0. */

@@ -1,6 +1,6 @@
 import { compile, type FormatCallback, type SelectorDefinition } from 'html-to-text'
+import { memo } from '../memo.ts'
 import { escapeHtml } from './markup.ts'
-import { memo } from './memo.ts'
 
 const HIDDEN = ['.preheader', '[hidden]', '[data-text=skip]', '[style*="display:none"i]', '[style*="display: none"i]']
 const as = (format: string, selectors: string[], options = {}): SelectorDefinition[] =>
