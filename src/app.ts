@@ -1,7 +1,8 @@
 import { sweep } from './delivery/follow-up/retention.ts'
-import { createHttp } from './http/app.ts'
-import type { Services } from './http/services.ts'
+import { createApi } from './http/api.ts'
+import type { Services } from './http/context.ts'
 import { type AppOptions, createServices } from './services.ts'
+import { pageRoutes } from './ui/routes.ts'
 
 export type { AppOptions }
 
@@ -20,7 +21,7 @@ export interface App {
 export async function createApp(options: AppOptions): Promise<App> {
   const services = await createServices(options)
   const { store, ledger, clock, settings } = services
-  const http = createHttp(services)
+  const api = createApi(services, pageRoutes(services))
   let maintenance: Promise<void> | undefined
   let closed = false
 
@@ -31,7 +32,7 @@ export async function createApp(options: AppOptions): Promise<App> {
 
   return {
     services,
-    fetch: (request) => http.fetch(request),
+    fetch: (request) => api.fetch(request),
     maintain() {
       maintenance ??= maintain().finally(() => {
         maintenance = undefined

@@ -2,7 +2,7 @@ import { Validator } from '@cfworker/json-schema'
 import { Validator as SpecValidator } from '@seriousme/openapi-schema-validator'
 import Stripe from 'stripe'
 import { expect, test } from 'vitest'
-import { createHttp } from '../src/http/app.ts'
+import { createApi } from '../src/http/api.ts'
 import { createGuards } from '../src/http/auth.ts'
 import { pageRoutes } from '../src/ui/routes.ts'
 import { plain } from './support/api.ts'
@@ -56,7 +56,7 @@ test('describes every route of the API, and no other', async () => {
       .filter(({ method }) => method !== 'ALL')
       .map(({ method, path }) => `${method} ${path.replace(/:(\w+)/, '{$1}')}`)
   const pages = routesOf(pageRoutes(services, createGuards(services)))
-  const api = routesOf(createHttp(services)).filter((route) => !pages.includes(route))
+  const api = routesOf(createApi(services, pageRoutes(services))).filter((route) => !pages.includes(route))
   expect(new Set(operations.map(({ method, path }) => `${method} ${path}`))).toEqual(new Set(api))
 })
 

@@ -1,7 +1,7 @@
 import type { Context, MiddlewareHandler } from 'hono'
 import { type AccessSettings, isLoopback } from '../settings/access.ts'
+import type { Caller, Env, Services } from './context.ts'
 import { Problem } from './problem.ts'
-import type { Caller, Env, Services } from './services.ts'
 
 const LOCAL: Caller = { name: 'local', admin: true }
 

@@ -1,5 +1,5 @@
 import type { Context, MiddlewareHandler } from 'hono'
-import type { Env } from './services.ts'
+import type { Env } from './context.ts'
 
 const REQUEST_ID = /^[\w.:=-]{1,128}$/
 

@@ -26,7 +26,7 @@ async function withSmtp(
   own: Provider[],
 ): Promise<Provider[]> {
   if (!smtp || own.some(({ name }) => name === 'smtp')) return own
-  const { createSmtp } = await import('./smtp-provider.ts')
+  const { createSmtp } = await import('../providers/smtp/provider.ts')
   const connections = Math.min(concurrency, SMTP_CONNECTIONS)
   return [...own, { ...createSmtp({ ...smtp, timeoutMs, connections }), concurrency: connections }]
 }

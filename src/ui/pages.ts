@@ -1,7 +1,7 @@
 import { Hono } from 'hono'
 import { html } from 'hono/html'
+import type { Services } from '../http/context.ts'
 import { Problem, toProblem } from '../http/problem.ts'
-import type { Services } from '../http/services.ts'
 import { assetRoutes } from './assets.ts'
 import { dashboardRoutes } from './dashboard/routes.ts'
 import { docsRoutes } from './docs/routes.ts'

@@ -1,5 +1,5 @@
 import { type Context, Hono } from 'hono'
-import type { Env, Services } from '../http/services.ts'
+import type { Env, Services } from '../http/context.ts'
 import type { PageEnv } from './request.ts'
 
 /** The Node server tells the socket's address. Cloudflare sets a header, which elsewhere anyone could. */

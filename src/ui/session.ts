@@ -1,7 +1,7 @@
 import { deleteCookie, getSignedCookie, setSignedCookie } from 'hono/cookie'
 import { sameKey } from '../http/auth.ts'
+import type { Services } from '../http/context.ts'
 import { Problem } from '../http/problem.ts'
-import type { Services } from '../http/services.ts'
 import { sha256Hex } from '../message/text.ts'
 import type { PageContext } from './request.ts'
 

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
-import { SMTP_CAPABILITIES } from '../../src/node/smtp-provider.ts'
 import { HTTP_PROVIDERS } from '../../src/providers/registry.ts'
+import { SMTP_CAPABILITIES } from '../../src/providers/smtp/provider.ts'
 
 const yesNo = (value) => (value ? 'yes' : 'no')
 const megabytes = (bytes) => (bytes ? `${bytes / 1e6} MB` : '-')

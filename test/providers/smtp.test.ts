@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from 'vitest'
-import { createSmtp } from '../../src/node/smtp-provider.ts'
+import { createSmtp } from '../../src/providers/smtp/provider.ts'
 import { startSmtp } from '../fakes/index.ts'
 import { FULL, mail } from './connect.ts'
 

@@ -1,7 +1,6 @@
 // Every change of a job's state in the queue, as pure functions. Each gives the job's next version.
 import { type Attempt, attemptsMade, type Call, isWaiting, type Job, type JobError, laneOf } from '../../message/job.ts'
 import type { Success } from '../../message/outcome.ts'
-import type { Decision } from '../sending/call/retry.ts'
 
 const MAX_ATTEMPTS_KEPT = 200
 
@@ -90,6 +89,19 @@ export const sent = (job: Job, provider: string, outcome: Success, now: number) 
     },
     now,
   )
+
+export type Decision =
+  | { action: 'fail'; expired: boolean; pinned: boolean }
+  | {
+      action: 'retry'
+      at: number
+      /** Absent when any provider may take it. */
+      provider?: string
+      pinned: boolean
+      /** Whether the attempt counts towards the backoff and its end. */
+      spent: boolean
+      refusals?: Job['refusals']
+    }
 
 export interface Setback {
   provider: string

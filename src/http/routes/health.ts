@@ -1,5 +1,5 @@
 import { Hono } from 'hono'
-import type { Env, Services } from '../services.ts'
+import type { Env, Services } from '../context.ts'
 
 /** `/health`: the process answers. `/ready`: it can also store mail. */
 export const healthRoutes = ({ store }: Services) =>

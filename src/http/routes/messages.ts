@@ -4,10 +4,10 @@ import { isId } from '../../message/id.ts'
 import type { Job } from '../../message/job.ts'
 import type { JobFilter, Page } from '../../store/contract.ts'
 import type { Guards } from '../auth.ts'
+import type { Env, Services } from '../context.ts'
 import { optionalJson, valid } from '../input.ts'
 import { Problem } from '../problem.ts'
 import { callsQuery, emailParam, listQuery, pageOf, retryAllRequest, retryRequest } from '../queries.ts'
-import type { Env, Services } from '../services.ts'
 
 export function messageRoutes({ store, ledger, control }: Services, guards: Guards) {
   /** Another caller's message is no different from one that does not exist. */

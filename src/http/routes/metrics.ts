@@ -2,7 +2,7 @@ import { Hono } from 'hono'
 import type { CallReport } from '../../delivery/sending/context.ts'
 import { ERROR_CODES } from '../../message/outcome.ts'
 import type { Guards } from '../auth.ts'
-import type { Env, Services } from '../services.ts'
+import type { Env, Services } from '../context.ts'
 
 // The text format is written here because prom-client needs Node's modules, which Workers lack.
 

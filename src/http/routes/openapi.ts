@@ -1,5 +1,5 @@
 import { Hono } from 'hono'
-import type { Env } from '../services.ts'
+import type { Env } from '../context.ts'
 
 export function openApiRoutes() {
   // Made at the first request, since most processes never get one.

@@ -7,10 +7,10 @@ import { isWaiting } from '../../message/job.ts'
 import { batchEntry, batchRequest, idempotencyKey, type SendRequest, sendRequest } from '../../message/send-request.ts'
 import type { MessageView } from '../../message/view.ts'
 import type { Guards } from '../auth.ts'
+import type { Env, Services } from '../context.ts'
 import { jsonBody, valid } from '../input.ts'
 import { toProblem } from '../problem.ts'
 import { sendQuery } from '../queries.ts'
-import type { Env, Services } from '../services.ts'
 import { stampedJson } from '../stamp.ts'
 
 export function idempotencyKeyOf(c: Context): string | undefined {

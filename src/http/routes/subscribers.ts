@@ -4,8 +4,8 @@ import { newId } from '../../message/id.ts'
 import { InvalidInput } from '../../message/invalid-input.ts'
 import { SUBSCRIBER_CALLS } from '../../providers/sequenzy/subscribers.ts'
 import type { Guards } from '../auth.ts'
+import type { Env, Services } from '../context.ts'
 import { jsonBody, valid } from '../input.ts'
-import type { Env, Services } from '../services.ts'
 import { acceptOne, answerWith, idempotencyKeyOf } from './send.ts'
 
 export function subscriberRoutes(services: Services, guards: Guards) {

@@ -3,10 +3,10 @@ import { parseOrThrow } from '../../message/fields.ts'
 import { iso } from '../../message/view.ts'
 import type { Suppression } from '../../store/contract.ts'
 import type { Guards } from '../auth.ts'
+import type { Env, Services } from '../context.ts'
 import { jsonBody, valid } from '../input.ts'
 import { Problem } from '../problem.ts'
 import { emailParam, pageOf, suppressionsQuery, suppressRequest } from '../queries.ts'
-import type { Env, Services } from '../services.ts'
 
 const view = (suppression: Suppression) => ({ ...suppression, createdAt: iso(suppression.createdAt) })
 

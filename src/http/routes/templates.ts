@@ -2,8 +2,8 @@ import { Hono } from 'hono'
 import { renderWithinLimits } from '../../delivery/intake/compose.ts'
 import { renderRequest } from '../../message/send-request.ts'
 import type { Guards } from '../auth.ts'
+import type { Env, Services } from '../context.ts'
 import { jsonBody, valid } from '../input.ts'
-import type { Env, Services } from '../services.ts'
 
 export const templateRoutes = ({ templates }: Services, guards: Guards) =>
   new Hono<Env>()

@@ -2,10 +2,10 @@ import { Hono } from 'hono'
 import { LIMITS } from '../../message/limits.ts'
 import { iso } from '../../message/view.ts'
 import type { Guards } from '../auth.ts'
+import type { Env, Services } from '../context.ts'
 import { readBytes, valid } from '../input.ts'
 import { Problem } from '../problem.ts'
 import { pageOf, stripeEventsQuery } from '../queries.ts'
-import type { Env, Services } from '../services.ts'
 
 /** The same answer whatever was wrong, a secret that is not set included, so that it tells nothing of the secret. */
 const badSignature = () =>

@@ -3,7 +3,6 @@ import { didYouMean } from '../../message/invalid-input.ts'
 import { brandVariables, SAMPLE_BRAND } from '../brand.ts'
 import { DEFAULTING_FILTERS, FILTERS, LIST_FILTERS } from '../rendering/filters.ts'
 import { isGlobalFunction, isTest } from '../rendering/run.ts'
-import { linkBlock, linkBody } from './link.ts'
 import { addSite, type Binding, bindingOf, fail, type Located, nested, type Place, pathOf } from './scope.ts'
 import { childrenOf, copyWith, mapChildren, type Node, node, ownNode, splitArguments, symbolName } from './syntax.ts'
 
@@ -40,7 +39,9 @@ export function linkExpression(expression: Node, place: Place): Node {
     case 'FunCall':
       return linkCall(expression, place)
     case 'Capture':
-      return ownNode('Captured', { value: copyWith(expression, { body: linkBody(expression.body, place) }) })
+      return ownNode('Captured', {
+        value: copyWith(expression, { body: place.statements.linkBody(expression.body, place) }),
+      })
     case 'Caller':
       return linkMacroBody(expression, nested(place), () => ({ kind: 'variable', path: null }))
     case 'In': {
@@ -100,7 +101,8 @@ function linkCall(call: Node, place: Place): Node {
   if (name === 't') return linkTranslation(call, place)
   if (name === 'super') {
     if (!place.inherited.length) fail(place, call, 'super() has no block above it to render.')
-    return ownNode('Captured', { value: node('Capture', node('NodeList', linkBlock(place.inherited, place))) })
+    const body = place.statements.linkBlock(place.inherited, place)
+    return ownNode('Captured', { value: node('Capture', node('NodeList', body)) })
   }
   if (name && name !== 'caller' && !isGlobalFunction(name)) {
     fail(place, call, `There is no macro "${name}". Is it imported?${didYouMean(name, place.names.keys())}`)
@@ -144,7 +146,7 @@ function linkMacroBody(macro: Node, inside: Place, bind: (name: string, position
   const names = positional.map((name) => symbolName(name) ?? fail(inside, macro, 'A parameter must be a plain name.'))
   for (const [position, name] of [...names, ...named.keys()].entries()) inside.names.set(name, bind(name, position))
   const args = mapChildren(macro.args, (child) => (symbolName(child) ? child : linkExpression(child, inside)))
-  return copyWith(macro, { args, body: linkBody(macro.body, inside) })
+  return copyWith(macro, { args, body: inside.statements.linkBody(macro.body, inside) })
 }
 
 function linkTranslation(call: Node, place: Place): Node {

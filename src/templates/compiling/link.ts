@@ -31,6 +31,7 @@ export function link(file: string, sources: Sources, findings: Findings): Node {
     inherited: [],
     macros: [],
     expanding: new Map(),
+    statements: { linkBody, linkBlock },
   }
   const body = linkFile({ node: parse(file, sources.texts[file] ?? ''), place })
   return node('Root', [ownNode('Definitions', { macros: place.macros }), ...body])
@@ -81,13 +82,13 @@ function linkStatements(statements: Node[], place: Place): Node[] {
   return statements.flatMap((statement) => linkStatement(statement, place))
 }
 
-export const linkBody = (body: Node, place: Place): Node => node('NodeList', linkStatements(body.children, place))
+const linkBody = (body: Node, place: Place): Node => node('NodeList', linkStatements(body.children, place))
 
 /** Blocks and includes keep their variables to themselves. Most set none, and need no scope. */
 const isolate = (children: Node[]): Node[] =>
   findAll(node('NodeList', children), 'Set').length ? [ownNode('Scope', { children })] : children
 
-export function linkBlock([version, ...inherited]: Located[], from: Place): Node[] {
+function linkBlock([version, ...inherited]: Located[], from: Place): Node[] {
   const { node: body, place } = version as Located
   return isolate(linkStatements(body.children, nested(from, { file: place.file, inherited })))
 }

@@ -46,6 +46,8 @@ export interface Place extends Sources {
   macros: Node[]
   /** The macros being copied and their copies' names, so that recursion ends. */
   expanding: Map<Node, string>
+  /** For expressions that hold statements, as a macro's call and `super()` do. */
+  statements: { linkBody(body: Node, place: Place): Node; linkBlock(versions: Located[], from: Place): Node[] }
 }
 
 export function fail(place: Place, at: Node, cause: string): never {

@@ -1,7 +1,7 @@
 import { Hono } from 'hono'
 import { html } from 'hono/html'
+import type { Services } from '../../http/context.ts'
 import { retryAllRequest } from '../../http/queries.ts'
-import type { Services } from '../../http/services.ts'
 import { parseOrThrow } from '../../message/fields.ts'
 import type { Job } from '../../message/job.ts'
 import { iso } from '../../message/view.ts'

@@ -1,7 +1,7 @@
 import { Hono } from 'hono'
 import { html } from 'hono/html'
+import type { Services } from '../../http/context.ts'
 import { Problem } from '../../http/problem.ts'
-import type { Services } from '../../http/services.ts'
 import { isId } from '../../message/id.ts'
 import type { Job } from '../../message/job.ts'
 import { LIMITS } from '../../message/limits.ts'

@@ -1,5 +1,5 @@
 import { html } from 'hono/html'
-import type { Services } from '../../http/services.ts'
+import type { Services } from '../../http/context.ts'
 import type { Job } from '../../message/job.ts'
 import type { MessageView } from '../../message/view.ts'
 import type { Settings } from '../../settings/settings.ts'

@@ -1,6 +1,6 @@
 import { Hono } from 'hono'
 import { html } from 'hono/html'
-import type { Services } from '../../http/services.ts'
+import type { Services } from '../../http/context.ts'
 import { Conflict } from '../../message/conflict.ts'
 import type { Job } from '../../message/job.ts'
 import type { MessageView } from '../../message/view.ts'

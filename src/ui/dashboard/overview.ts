@@ -1,7 +1,7 @@
 import { Hono } from 'hono'
 import { html } from 'hono/html'
 import type { Health } from '../../delivery/sending/gate.ts'
-import type { Services } from '../../http/services.ts'
+import type { Services } from '../../http/context.ts'
 import type { Stats } from '../../store/contract.ts'
 import { duration, number } from '../format.ts'
 import type { Layout } from '../layout.ts'

@@ -1,5 +1,5 @@
 import { Hono } from 'hono'
-import type { Services } from '../../http/services.ts'
+import type { Services } from '../../http/context.ts'
 import type { Layout } from '../layout.ts'
 import type { PageEnv } from '../request.ts'
 import type { Sessions } from '../session.ts'

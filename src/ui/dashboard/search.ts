@@ -1,7 +1,7 @@
 import { Hono } from 'hono'
 import { html } from 'hono/html'
+import type { Services } from '../../http/context.ts'
 import { listQuery, pageOf } from '../../http/queries.ts'
-import type { Services } from '../../http/services.ts'
 import { toInvalidInput } from '../../message/fields.ts'
 import { isId } from '../../message/id.ts'
 import { STATUSES } from '../../message/job.ts'

@@ -1,6 +1,6 @@
 import { Hono } from 'hono'
 import { html } from 'hono/html'
-import type { Services } from '../../http/services.ts'
+import type { Services } from '../../http/context.ts'
 import type { Layout } from '../layout.ts'
 import { hidden, notice } from '../parts.ts'
 import { formOf, type PageContext, type PageEnv } from '../request.ts'

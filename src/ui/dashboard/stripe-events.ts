@@ -1,7 +1,7 @@
 import { Hono } from 'hono'
 import { html } from 'hono/html'
+import type { Services } from '../../http/context.ts'
 import { pageOf, stripeEventsQuery } from '../../http/queries.ts'
-import type { Services } from '../../http/services.ts'
 import { parseOrThrow } from '../../message/fields.ts'
 import type { StripeEventRecord } from '../../store/contract.ts'
 import { STRIPE_OUTCOMES } from '../../stripe/contract.ts'

@@ -1,7 +1,7 @@
 import { Hono } from 'hono'
 import { html } from 'hono/html'
+import type { Services } from '../../http/context.ts'
 import { openApiRoutes } from '../../http/routes/openapi.ts'
-import type { Services } from '../../http/services.ts'
 import type { Layout } from '../layout.ts'
 import { type Html, notice } from '../parts.ts'
 import type { PageEnv } from '../request.ts'

@@ -1,5 +1,5 @@
 import { html } from 'hono/html'
-import type { Services } from '../../http/services.ts'
+import type { Services } from '../../http/context.ts'
 import { KB } from '../../message/limits.ts'
 import { checkMail } from '../../templates/checks/checks.ts'
 import type { Workbench } from '../../templates/contract.ts'

@@ -1,5 +1,5 @@
 import { html } from 'hono/html'
-import type { Services } from '../../http/services.ts'
+import type { Services } from '../../http/context.ts'
 import { preheaderOf } from '../../templates/checks/checks.ts'
 import type { Templates } from '../../templates/contract.ts'
 import { inScheme, type Panes, viewPanes, viewSwitches, withOuterLinks } from '../mail-view.ts'

@@ -1,5 +1,6 @@
 import type { Job } from '../../../message/job.ts'
 import { ERROR_CODES, type ErrorCode } from '../../../message/outcome.ts'
+import type { Decision } from '../../record/transitions.ts'
 
 export interface RetryPolicy {
   baseMs: number
@@ -34,19 +35,6 @@ export interface Situation extends Pick<Job, 'tries' | 'failingSince' | 'refusal
   /** From 0 up to 1. */
   random: number
 }
-
-export type Decision =
-  | { action: 'fail'; expired: boolean; pinned: boolean }
-  | {
-      action: 'retry'
-      at: number
-      /** Absent when any provider may take it. */
-      provider?: string
-      pinned: boolean
-      /** Whether the attempt counts towards the backoff and its end. */
-      spent: boolean
-      refusals?: Job['refusals']
-    }
 
 /** Whether, when and where a failed attempt is tried again. */
 export function decide(situation: Situation, policy: RetryPolicy): Decision {

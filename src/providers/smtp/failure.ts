@@ -1,5 +1,5 @@
 import type { NodemailerError } from 'nodemailer'
-import type { ErrorCode } from '../message/outcome.ts'
+import type { ErrorCode } from '../../message/outcome.ts'
 
 /** Servers often hold a complaint about the sender or the login back until RCPT TO or DATA. */
 const ACCOUNT_FAULT =

@@ -1,7 +1,7 @@
 import { type Context, Hono } from 'hono'
 import { StoreUnavailable } from '../store/contract.ts'
-import { pageRoutes } from '../ui/routes.ts'
 import { createGuards, onlyThisMachine } from './auth.ts'
+import type { Env, Services } from './context.ts'
 import { Problem, toProblem } from './problem.ts'
 import { SendFirstRouter } from './router.ts'
 import { healthRoutes } from './routes/health.ts'
@@ -13,7 +13,6 @@ import { subscriberRoutes } from './routes/subscribers.ts'
 import { suppressionRoutes } from './routes/suppressions.ts'
 import { templateRoutes } from './routes/templates.ts'
 import { webhookRoutes } from './routes/webhooks.ts'
-import type { Env, Services } from './services.ts'
 import { stamp } from './stamp.ts'
 
 const ROUTES = [
@@ -26,7 +25,6 @@ const ROUTES = [
   healthRoutes,
   metricsRoutes,
   openApiRoutes,
-  pageRoutes,
 ]
 
 function noRoute(app: Hono<Env>, c: Context<Env>): Problem {
@@ -40,13 +38,15 @@ function noRoute(app: Hono<Env>, c: Context<Env>): Problem {
   return new Problem(405, 'method_not_allowed', `This path takes ${allow}.`, { headers: { allow } })
 }
 
-export function createHttp(services: Services): Hono<Env> {
+/** The API's routes, with `pages` for people beside them. */
+export function createApi(services: Services, pages: Hono<Env>): Hono<Env> {
   const app = new Hono<Env>({ strict: false, router: new SendFirstRouter() })
   const guards = createGuards(services)
 
   app.use(stamp)
   if (services.settings.access.keyless) app.use(onlyThisMachine)
   for (const routes of ROUTES) app.route('/', routes(services, guards))
+  app.route('/', pages)
 
   app.notFound((c) => noRoute(app, c).response())
   app.onError((error, c) => {

@@ -1,12 +1,12 @@
 import type { Readable } from 'node:stream'
 import { createTransport, type NodemailerError, type SendMailOptions } from 'nodemailer'
 import { parseConnectionUrl } from 'nodemailer/lib/shared'
-import type { Address, Mail } from '../message/mail.ts'
-import { failure } from '../message/outcome.ts'
-import type { Capabilities } from '../providers/capabilities.ts'
-import type { Provider } from '../providers/contract.ts'
-import { providerWords } from '../providers/untrusted.ts'
-import { smtpErrorCode } from './smtp-failure.ts'
+import type { Address, Mail } from '../../message/mail.ts'
+import { failure } from '../../message/outcome.ts'
+import type { Capabilities } from '../capabilities.ts'
+import type { Provider } from '../contract.ts'
+import { providerWords } from '../untrusted.ts'
+import { smtpErrorCode } from './failure.ts'
 
 export const SMTP_CAPABILITIES: Capabilities = {
   textPart: true,
