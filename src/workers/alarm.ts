@@ -1,4 +1,4 @@
-import { NEVER } from '../delivery/sending/courier.ts'
+import { NEVER } from '../delivery/sending/scheduler.ts'
 
 /** How soon the alarm rings again if the object dies while it is ringing. */
 const RECOVERY_MS = 5000

@@ -1,5 +1,5 @@
 import type { App } from '../app.ts'
-import { NEVER } from '../delivery/sending/courier.ts'
+import { NEVER } from '../delivery/sending/scheduler.ts'
 import { messageOf } from '../message/text.ts'
 
 const LAST_RUN = 'maintainedAt'

@@ -1,6 +1,6 @@
 import bundle from 'postern:build'
 import { createApp } from '../app.ts'
-import { NEVER } from '../delivery/sending/courier.ts'
+import { NEVER } from '../delivery/sending/scheduler.ts'
 import type { Logger } from '../message/environment.ts'
 import { MB } from '../message/limits.ts'
 import type { Environment } from '../settings/reader.ts'

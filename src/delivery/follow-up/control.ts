@@ -5,9 +5,9 @@ import { KINDS } from '../../message/id.ts'
 import { isWaiting, type Job, recipientsOf } from '../../message/job.ts'
 import type { ErrorCode } from '../../message/outcome.ts'
 import type { Change, JobFilter, Store } from '../../store/contract.ts'
+import { batchOf } from '../record/batch.ts'
 import { type Ledger, logFields, stepping } from '../record/ledger.ts'
 import * as to from '../record/transitions.ts'
-import { companyOf } from '../sending/call/triage.ts'
 
 const PAGE = 500
 
@@ -81,7 +81,7 @@ export function createControl({
     const refusal = whyNotRetry(job, now)
     if (refusal) throw refusal
     const { call } = job
-    const { moving, whole } = await companyOf(store, job)
+    const { moving, whole } = await batchOf(store, job)
     if (!call || allowDuplicate || !whole) return stepping([job], () => to.requeued(job, undefined, now))
     return stepping(moving, (member, index) => to.requeued(member, index ? { ...call, members: undefined } : call, now))
   }

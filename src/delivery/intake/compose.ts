@@ -9,7 +9,7 @@ import type { SendRequest } from '../../message/send-request.ts'
 import type { Provider } from '../../providers/contract.ts'
 import type { Rendered, Templates } from '../../templates/contract.ts'
 import type { Draft } from '../record/ledger.ts'
-import { warningsOf } from '../sending/call/parcel.ts'
+import { warningsOf } from '../sending/call/prepare.ts'
 import { checkMail } from '../sending/mail-route.ts'
 
 /** Renders and checks a send. Throws `InvalidInput`. */

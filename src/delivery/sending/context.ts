@@ -5,7 +5,7 @@ import type { Outcome } from '../../message/outcome.ts'
 import type { Limiter, Queue, Store } from '../../store/contract.ts'
 import type { Ledger } from '../record/ledger.ts'
 import type { RetryPolicy } from './call/retry.ts'
-import type { Gate } from './gate.ts'
+import type { DestinationState } from './destination-state.ts'
 import type { Route } from './route.ts'
 
 /** One call to a destination, for metrics. */
@@ -34,8 +34,8 @@ export interface DeliveryContext {
 }
 
 /** One destination of one route. */
-export interface Leg {
+export interface Target {
   route: Route
-  gate: Gate
+  state: DestinationState
   policy: RetryPolicy
 }

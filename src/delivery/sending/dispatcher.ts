@@ -1,9 +1,9 @@
 import { KINDS } from '../../message/id.ts'
 import { messageOf } from '../../message/text.ts'
 import type { DeliveryContext } from './context.ts'
-import { createCourier, NEVER } from './courier.ts'
-import type { Health } from './gate.ts'
+import type { Health } from './destination-state.ts'
 import { absentDestination, type Route } from './route.ts'
+import { createScheduler, NEVER } from './scheduler.ts'
 
 const STORE_RETRY_MS = 1000
 const MAX_SLEEP_MS = 60_000
@@ -28,7 +28,7 @@ export interface Dispatcher {
   health(): Health[]
 }
 
-/** The loop that calls the couriers whenever a job is stored, a call ends or a time comes. */
+/** The loop that calls the schedulers whenever a job is stored, a call ends or a time comes. */
 export function createDispatcher(context: DeliveryContext, routes: Route[]): Dispatcher {
   const { queue, ledger, clock, logger } = context
   const inFlight = new Set<Promise<void>>()
@@ -45,8 +45,8 @@ export function createDispatcher(context: DeliveryContext, routes: Route[]): Dis
     interrupt?.()
   }
 
-  function add(flight: Promise<void>) {
-    const tracked: Promise<void> = flight
+  function add(call: Promise<void>) {
+    const tracked: Promise<void> = call
       .catch((error) => logger.error({ reason: messageOf(error) }, 'a call ended in an internal error'))
       .then(() => {
         inFlight.delete(tracked)
@@ -55,9 +55,9 @@ export function createDispatcher(context: DeliveryContext, routes: Route[]): Dis
     inFlight.add(tracked)
   }
 
-  const couriers = KINDS.map((kind) => {
+  const schedulers = KINDS.map((kind) => {
     const route = routes.find((each) => each.kind === kind) ?? { kind, destinations: [absentDestination(kind)] }
-    return createCourier(context, route, { add, stopping: () => stopping })
+    return createScheduler(context, route, { add, stopping: () => stopping })
   })
 
   ledger.listen(({ insert, update }) => {
@@ -66,7 +66,7 @@ export function createDispatcher(context: DeliveryContext, routes: Route[]): Dis
 
   async function pump(): Promise<number> {
     const served: PromiseSettledResult<number>[] = await queue.due(clock.now()).then(
-      (due) => Promise.allSettled(due.size ? couriers.map((courier) => courier.serve(due)) : []),
+      (due) => Promise.allSettled(due.size ? schedulers.map((scheduler) => scheduler.serve(due)) : []),
       (reason) => [{ status: 'rejected' as const, reason }],
     )
     const failed = served.find((result) => result.status === 'rejected')
@@ -116,7 +116,7 @@ export function createDispatcher(context: DeliveryContext, routes: Route[]): Dis
 
   return {
     wake,
-    health: () => couriers[KINDS.indexOf('mail')]?.health() ?? [],
+    health: () => schedulers[KINDS.indexOf('mail')]?.health() ?? [],
     start() {
       started = true
       ensureRunning()

@@ -1,6 +1,6 @@
 import { Hono } from 'hono'
 import { html } from 'hono/html'
-import type { Health } from '../../delivery/sending/gate.ts'
+import type { Health } from '../../delivery/sending/destination-state.ts'
 import type { Services } from '../../http/context.ts'
 import type { Stats } from '../../store/contract.ts'
 import { duration, number } from '../format.ts'

@@ -1,30 +1,9 @@
 import { addressKey } from '../../../message/address.ts'
 import { type Job, recipientsOf } from '../../../message/job.ts'
 import type { Change, Store } from '../../../store/contract.ts'
+import { batchOf } from '../../record/batch.ts'
 import { stepping } from '../../record/ledger.ts'
 import * as to from '../../record/transitions.ts'
-
-/** A job, or the whole batch that it stands for. */
-export interface Company {
-  /** Everything that is still stored, in wire order. */
-  wire: Job[]
-  /** Those that change state with the job, itself included. */
-  moving: Job[]
-  /** Whether the same bytes can still be made. */
-  whole: boolean
-}
-
-export async function companyOf(store: Store, job: Job): Promise<Company> {
-  const { members, key } = job.call ?? {}
-  if (!members) return { wire: [job], moving: [job], whole: true }
-  const stored = new Map((await store.jobs(members)).map((member) => [member.id, member])).set(job.id, job)
-  const wire = members.flatMap((id) => stored.get(id) ?? [])
-  return {
-    wire,
-    moving: wire.filter((member) => member.status === job.status && member.call?.key === key),
-    whole: wire.length === members.length && wire.every(({ size }) => size > 0),
-  }
-}
 
 export interface Triage {
   /** To be sent. */
@@ -42,7 +21,7 @@ export async function triage(store: Store, jobs: Job[], takesNew: boolean, now: 
   const blocked = new Set(asked.length ? (await store.suppressed(asked)).map(({ email }) => email) : [])
   const result: Triage = { ready: [], omit: new Map(), changes: [] }
   const settle = async (job: Job, step: (member: Job) => Job) =>
-    result.changes.push(stepping((await companyOf(store, job)).moving, step))
+    result.changes.push(stepping((await batchOf(store, job)).moving, step))
 
   for (const [index, job] of jobs.entries()) {
     const recipients = keys[index] ?? []

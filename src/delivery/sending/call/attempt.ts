@@ -4,8 +4,8 @@ import { messageOf } from '../../../message/text.ts'
 import type { Destination } from '../../../providers/contract.ts'
 import type { Change } from '../../../store/contract.ts'
 import { logFields } from '../../record/ledger.ts'
-import type { DeliveryContext, Leg } from '../context.ts'
-import type { Parcel } from './parcel.ts'
+import type { DeliveryContext, Target } from '../context.ts'
+import type { PreparedCall } from './prepare.ts'
 import { afterAnswers, afterFailure } from './settle.ts'
 
 const RECORD_RETRY_MS = 250
@@ -15,7 +15,7 @@ export const sleep = (ms: number) => new Promise<void>((resolve) => setTimeout(r
 /** Whatever an adapter does, the result is one outcome for each payload or one failure for them all. */
 async function call(
   destination: Destination<unknown>,
-  { payloads, key, members }: Parcel,
+  { payloads, key, members }: PreparedCall,
 ): Promise<Outcome[] | Failure> {
   try {
     if (!members) {
@@ -51,39 +51,39 @@ export function logChange({ logger }: DeliveryContext, { update = [] }: Change):
  * Makes one claimed call and records what came of it. While the store is down the outcome is kept and offered again;
  * if the service stops first, the next start finds the jobs `sending` and repeats the call.
  */
-export async function deliver(
+export async function attempt(
   context: DeliveryContext,
-  leg: Leg,
-  parcel: Parcel,
+  target: Target,
+  prepared: PreparedCall,
   stopping: () => boolean,
 ): Promise<void> {
-  const { route, gate } = leg
-  const { name } = gate.destination
+  const { route, state } = target
+  const { name } = state.destination
   const began = performance.now()
-  const answer = await call(gate.destination, parcel)
+  const answer = await call(state.destination, prepared)
   const overall = Array.isArray(answer) ? (answer.find(({ ok }) => ok) ?? (answer[0] as Outcome)) : answer
   context.onCall({ kind: route.kind, provider: name, durationMs: performance.now() - began, outcome: overall })
 
-  const pauseMs = gate.observe(overall, context.clock.now())
+  const pauseMs = state.observe(overall, context.clock.now())
   // The pause is a courtesy to the provider: if it cannot be stored, the next 429 asks for it again.
   if (pauseMs) await context.limiter.pause(name, pauseMs).catch(() => {})
 
-  const place = (job: Job) => parcel.members?.indexOf(job.id) ?? 0
+  const place = (job: Job) => prepared.members?.indexOf(job.id) ?? 0
   const change = Array.isArray(answer)
-    ? afterAnswers(context, leg, parcel.jobs, (job) => answer[place(job)] as Outcome)
+    ? afterAnswers(context, target, prepared.jobs, (job) => answer[place(job)] as Outcome)
     : afterFailure(
         context,
-        leg,
-        parcel.jobs,
+        target,
+        prepared.jobs,
         answer.code === 'rate_limited' ? { ...answer, retryAfterMs: pauseMs } : answer,
-        parcel.members,
+        prepared.members,
       )
   const jobs = (change.update ?? []).map(({ after }) => after)
   const head = jobs[0] as Job
 
   for (let tries = 0; ; tries++) {
     try {
-      const more = isWaiting(head.status) ? undefined : await route.conclude?.(head, parcel.payloads[0], overall)
+      const more = isWaiting(head.status) ? undefined : await route.conclude?.(head, prepared.payloads[0], overall)
       const [result] = await context.ledger.save([more ? { ...change, ...more } : change])
       if (!result?.ok) return context.logger.warn(logFields(head), 'another worker has taken over this call')
       break

@@ -3,18 +3,18 @@ import type { Call, Job } from '../../../message/job.ts'
 import { failure } from '../../../message/outcome.ts'
 import type { Finding } from '../../../providers/contract.ts'
 import type { Change } from '../../../store/contract.ts'
+import { type Batch, batchOf } from '../../record/batch.ts'
 import { logFields, type Opened, stepping } from '../../record/ledger.ts'
 import * as to from '../../record/transitions.ts'
-import type { DeliveryContext, Leg } from '../context.ts'
+import type { DeliveryContext, Target } from '../context.ts'
 import { probeInterval } from './retry.ts'
 import { afterFailure } from './settle.ts'
-import { type Company, companyOf } from './triage.ts'
 
 /** The provider's clock and ours may differ, so a key is not trusted to the end of its window. */
 const KEY_MARGIN_MS = 60_000
 
 /** One call, ready to be made once `claim` is stored. */
-export interface Parcel {
+export interface PreparedCall {
   key: string
   /** The ids in wire order, when it is a batch. */
   members?: string[]
@@ -36,17 +36,17 @@ export const warningsOf = (findings: Finding[], template?: string) =>
     .map(({ path, message }) => `${path}: ${message}`)
 
 /** Opens the planned jobs' bodies and builds their calls. `changes` is for the jobs that turn out not to go. */
-export async function packParcels(
+export async function prepareCalls(
   context: DeliveryContext,
-  leg: Leg,
+  target: Target,
   plan: Job[][],
   omit: Map<string, string[]>,
-): Promise<{ parcels: Parcel[]; changes: Change[] }> {
-  const { destination } = leg.gate
-  const companies = await Promise.all(
-    plan.map((jobs) => (jobs[0]?.call ? companyOf(context.store, jobs[0]) : { wire: jobs, moving: jobs, whole: true })),
+): Promise<{ calls: PreparedCall[]; changes: Change[] }> {
+  const { destination } = target.state
+  const batches = await Promise.all(
+    plan.map((jobs) => (jobs[0]?.call ? batchOf(context.store, jobs[0]) : { wire: jobs, moving: jobs, whole: true })),
   )
-  const all = companies.flatMap(({ wire }) => wire)
+  const all = batches.flatMap(({ wire }) => wire)
   const bodies = await context.ledger.open(all)
   const opened = new Map(all.map(({ id }, index) => [id, bodies[index] as Opened<unknown>]))
   const now = context.clock.now()
@@ -55,20 +55,26 @@ export async function packParcels(
   /** The job's payload; or nothing, once `holding` has been set aside until it may be readable. */
   function payloadOf(job: Job, left: string[] | undefined, holding: Job[]): unknown {
     const body = opened.get(job.id) as Opened<unknown>
-    if (body.ok) return leg.route.prepare?.(body.payload, left) ?? body.payload
+    if (body.ok) return target.route.prepare?.(body.payload, left) ?? body.payload
     context.logger.error({ ...logFields(job), reason: body.reason }, 'held: the stored content cannot be read')
     const error = { code: 'unreachable' as const, message: `${job.id} is held because ${body.reason}.` }
-    changes.push(stepping(holding, (each) => to.held(each, error, now + probeInterval(leg.policy), now)))
+    changes.push(stepping(holding, (each) => to.held(each, error, now + probeInterval(target.policy), now)))
     return undefined
   }
 
-  function parcel(call: Pick<Call, 'key' | 'members'>, payloads: unknown[], taken: Job[], wire: Job[], claim: Change) {
+  function prepared(
+    call: Pick<Call, 'key' | 'members'>,
+    payloads: unknown[],
+    taken: Job[],
+    wire: Job[],
+    claim: Change,
+  ) {
     const jobs = (claim.update ?? []).map(({ after }) => after)
     const bytes = wire.reduce((sum, { size }) => sum + size, 0)
     return { key: call.key, members: call.members, payloads, jobs, taken, bytes, claim }
   }
 
-  function repeat(leader: Job, call: Call, { wire, moving, whole }: Company): Parcel | undefined {
+  function repeat(leader: Job, call: Call, { wire, moving, whole }: Batch): PreparedCall | undefined {
     if (!whole) return void changes.push(stepping(moving, (job) => to.unpinned(job, now)))
     const payloads = []
     for (const job of wire) {
@@ -80,10 +86,10 @@ export async function packParcels(
     const claim = stepping(moving, (job) =>
       to.started(job, { call: { ...(job.call ?? call), startedAt: now }, omit: job.omit, uncovered }, now),
     )
-    return parcel(call, payloads, [leader], wire, claim)
+    return prepared(call, payloads, [leader], wire, claim)
   }
 
-  function first(planned: Job[]): Parcel | undefined {
+  function first(planned: Job[]): PreparedCall | undefined {
     const going: { job: Job; payload: unknown; warnings: string[] }[] = []
     for (const job of planned) {
       const payload = payloadOf(job, omit.get(job.id), [job])
@@ -91,7 +97,9 @@ export async function packParcels(
       const findings = destination.check?.(payload) ?? NO_FINDINGS
       const refusal = findings.find(({ level }) => level === 'refuse')
       if (refusal)
-        changes.push(afterFailure(context, leg, [job], failure('unsupported', `${refusal.path}: ${refusal.message}`)))
+        changes.push(
+          afterFailure(context, target, [job], failure('unsupported', `${refusal.path}: ${refusal.message}`)),
+        )
       else going.push({ job, payload, warnings: warningsOf(findings, job.template) })
     }
     const jobs = going.map(({ job }) => job)
@@ -110,7 +118,7 @@ export async function packParcels(
       const start = { call: index ? call : leading, omit: omit.get(job.id), warnings: going[index]?.warnings }
       return to.started(job, { ...start, uncovered: false }, now)
     })
-    return parcel(
+    return prepared(
       leading,
       going.map(({ payload }) => payload),
       jobs,
@@ -119,9 +127,9 @@ export async function packParcels(
     )
   }
 
-  const parcels = plan.flatMap((jobs, index) => {
+  const calls = plan.flatMap((jobs, index) => {
     const [head] = jobs
-    return (head?.call ? repeat(head, head.call, companies[index] as Company) : first(jobs)) ?? []
+    return (head?.call ? repeat(head, head.call, batches[index] as Batch) : first(jobs)) ?? []
   })
-  return { parcels, changes }
+  return { calls, changes }
 }

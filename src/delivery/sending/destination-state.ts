@@ -21,7 +21,7 @@ export interface Health {
 }
 
 /** What this process knows of one destination: its load, its rate, and whether it is working. */
-export class Gate {
+export class DestinationState {
   readonly destination: Destination<unknown>
   inFlight = 0
   bytesInFlight = 0
@@ -123,15 +123,18 @@ export class Gate {
 }
 
 /**
- * Who takes new mail: the first gate that works. A failing one that has rested gets a single mail as a probe. When
+ * Who takes new mail: the first destination that works. A failing one that has rested gets a single mail as a probe. When
  * none works, mail keeps going to the first that has quota left.
  */
-export function chooseGate(gates: Gate[], now: number): { gate: Gate; probe: boolean } | undefined {
-  for (const gate of gates) {
-    if (!gate.failing) return { gate, probe: false }
-    const avoided = gates.length > 1 || gate.quotaSpent
-    if (avoided && now >= gate.restingUntil && gate.inFlight === 0) return { gate, probe: true }
+export function chooseDestination(
+  states: DestinationState[],
+  now: number,
+): { state: DestinationState; probe: boolean } | undefined {
+  for (const state of states) {
+    if (!state.failing) return { state, probe: false }
+    const avoided = states.length > 1 || state.quotaSpent
+    if (avoided && now >= state.restingUntil && state.inFlight === 0) return { state, probe: true }
   }
-  const gate = gates.find(({ quotaSpent }) => !quotaSpent)
-  return gate && { gate, probe: false }
+  const state = states.find(({ quotaSpent }) => !quotaSpent)
+  return state && { state, probe: false }
 }
