@@ -11,7 +11,7 @@ import { createDispatcher } from './delivery/sending/dispatcher.ts'
 import { mailRoute } from './delivery/sending/mail-route.ts'
 import type { Route } from './delivery/sending/route.ts'
 import type { Services } from './http/context.ts'
-import type { Clock, Logger } from './message/environment.ts'
+import { type Clock, elapsedBy, type Logger } from './message/environment.ts'
 import { didYouMean } from './message/invalid-input.ts'
 import type { Job } from './message/job.ts'
 import { MB } from './message/limits.ts'
@@ -76,13 +76,14 @@ async function checkFit(
 /** Puts the core's parts together. `release` closes the connections that were opened for them. */
 export async function createServices(options: AppOptions): Promise<Services & { release(): Promise<void> }> {
   const { settings, store, queue, templates, logger, clock = Date, random = Math.random } = options
-  const { timeoutMs, concurrency, http } = settings.providers
-  const connect = (baseUrl: string) => options.openTransport({ baseUrl, timeoutMs, connections: concurrency })
+  const { timeoutMs, concurrency, http, proxy } = settings.providers
+  const connect = (baseUrl: string) => options.openTransport({ baseUrl, timeoutMs, connections: concurrency, proxy })
   const providers = openProviders(settings.providers, options.providers ?? [], connect)
   const cipher = await createCipher(settings.encryptionKeys)
   await checkFit(options, providers, cipher)
 
-  const limiter = options.limiter ?? createMemoryLimiter(() => clock.now())
+  const elapsed = elapsedBy(clock)
+  const limiter = options.limiter ?? createMemoryLimiter(elapsed)
   const ledger = createLedger({ store, cipher, clock, callbacks: Boolean(settings.callback) })
   const parts = { store, ledger, clock, logger }
   const compose = createCompose({ templates, providers: providers.active, from: settings.from, clock })
@@ -116,6 +117,7 @@ export async function createServices(options: AppOptions): Promise<Services & { 
     {
       ...parts,
       queue,
+      elapsed,
       limiter,
       random,
       concurrency,

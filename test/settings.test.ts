@@ -57,6 +57,13 @@ test.for([
   [{ DATABASE_URL: 'mysql://root:hunter2@db/x' }, 'DATABASE_URL starts with mysql://'],
   [{ PROVIDER_TIMEOUT_MS: '10s' }, 'with no unit'],
   [{ STRIPE_MAILS: 'reciept' }, 'Did you mean "receipt"?'],
+  ...['a/hunter2', '123/hunter2', '25#hunter2', 'x?hunter2', 'p@ss/hunter2', 'x?a=hunter2'].map((password) => [
+    { SMTP_URL: `smtp://me:${password}@mail.acme.test:587` },
+    'Percent-encode',
+  ]),
+  [{ HTTPS_PROXY: 'http://me:a/hunter2@proxy.acme.test' }, 'HTTPS_PROXY has a "/"'],
+  [{ http_proxy: 'ftp://me:hunter2@proxy.acme.test' }, 'http_proxy is not the URL of a proxy'],
+  [{ MAX_BLIND_REPEATS: '-1' }, 'whole number'],
   [{ APP_COLOR: 'blue' }, 'hex colour'],
 ])('%j is a fault, told without the secret', ([env, words]) => {
   expect(faults(env)).toEqual([expect.stringContaining(words)])
@@ -68,9 +75,15 @@ test('.env.example and the docs name every setting, and the example starts as it
   readSettings(new Proxy({}, { get: (_, name) => void asked.add(name) }))
   const example = readFileSync('.env.example', 'utf8')
   const docs = readFileSync('docs/settings.md', 'utf8')
-  for (const name of asked) {
+  // The proxy's names are also read in lower case.
+  for (const name of [...asked].map((each) => each.toUpperCase())) {
     expect(example).toContain(`${name}=`)
     expect(docs).toContain(`\`${name.replace(/^(RESEND|SENDGRID|SEQUENZY)/, '<P>')}\``)
   }
   expect(faults(parse(example))).toEqual([])
 })
+
+test.for(['smtp://me%40acme.test:a%2Fb%23@host:587', 'smtp://me@acme.test:pass@host', 'smtp://host:25/?name=a@b'])(
+  '%s is taken as SMTP_URL',
+  (url) => expect(readSettings({ SMTP_URL: url }).providers.smtp.url).toBe(url),
+)

@@ -23,6 +23,9 @@ TEMPLATES_DIR=./${TEMPLATES}
 EMAIL_PROVIDER=inbox
 # RESEND_API_KEY=
 # FROM_EMAIL="My app <hello@mail.example.com>"
+
+# While the provider refuses its key or a sender, mail waits for the mend and does not fail.
+HOLD_ON_ACCOUNT_FAULT=true
 `
 
 const json = (value: object) => `${JSON.stringify(value, null, 2)}\n`

@@ -1,4 +1,5 @@
 import { loadEnvironment } from '../node/env-file.ts'
+import { flushLog } from '../node/logger.ts'
 import { listen } from '../node/server.ts'
 import { openService } from '../node/service.ts'
 import { tuneHeap } from './heap.ts'
@@ -32,4 +33,5 @@ export async function serve({ dev = false, worker = true, http = true }: ServeOp
   logger.info({ signal: await signal }, 'stopping: finishing the calls in flight')
   await (server ?? app).close()
   logger.info({}, 'stopped')
+  if (!(await flushLog())) process.exit()
 }

@@ -4,26 +4,71 @@ import type { Attachment } from './mail.ts'
 const UNKNOWN_TYPE = 'application/octet-stream'
 const MEDIA_TYPE = /^[\w!#$&^.+-]+\/[\w!#$&^.+-]+$/
 
-/** Padded standard base64 on one line, from wrapped, unpadded or URL-safe base64; `undefined` for anything else. */
+const PARAMETER = /\s*;\s*([\w!#$&^.+*-]+)\s*=\s*("(?:[^"\\]|\\.)*"|[^;"]*)/gy
+const TOKEN = /^[\w!#$%&'*+.^`{|}~-]+$/
+/** They describe the file's place in a mail, which is for the provider to write. */
+const NOT_THE_CALLERS = /^(?:(?:file)?name(?:\*.*)?|boundary)$/
+/** No encoder wraps more narrowly, and no word is as long. */
+const SHORTEST_SPACED_LINE = 32
+
+/** Whether white space stands only where an encoder puts it: between lines, which a shell may have joined by spaces. */
+function isWrapped(text: string, lines: string[]): boolean {
+  const full = lines.slice(0, -1)
+  const width = lines[0]?.length ?? 0
+  if (!full.every(({ length }) => length === width) && !full.every(({ length }) => length % 4 === 0)) return false
+  return !full.length || width >= SHORTEST_SPACED_LINE || text.split(/\s*[\r\n]\s*/).length === lines.length
+}
+
+/**
+ * Padded standard base64 on one line, from wrapped, unpadded or URL-safe base64; `undefined` for anything else. Plain
+ * words are made of the same letters, so it also asks that an encoder could have written the text.
+ */
 export function cleanBase64(input: string): string | undefined {
-  const joined = input.replace(/\s+/g, '').replaceAll('-', '+').replaceAll('_', '/')
+  const text = input.trim()
+  const lines = text.split(/\s+/)
+  if (!isWrapped(text, lines)) return undefined
+  const joined = lines.join('').replaceAll('-', '+').replaceAll('_', '/')
   const padding = joined.endsWith('==') ? 2 : joined.endsWith('=') ? 1 : 0
   const digits = joined.slice(0, joined.length - padding)
   if (!digits || digits.length % 4 === 1 || /[^A-Za-z0-9+/]/.test(digits)) return undefined
+  const end = digits.slice(digits.length - (digits.length % 4))
+  // An encoder leaves the spare bits of its last digit zero.
+  if (!padding && !btoa(atob(end)).startsWith(end)) return undefined
   return digits.padEnd(Math.ceil(digits.length / 4) * 4, '=')
 }
 
-/** The type without its parameters, which SendGrid refuses; `undefined` when it is no media type. */
-export function bareMediaType(input: string): string | undefined {
-  const type = input.split(';', 1)[0]?.trim().toLowerCase() ?? ''
-  return MEDIA_TYPE.test(type) ? type : undefined
+export interface MediaType extends Pick<Attachment, 'contentType' | 'typeParameters'> {
+  /** What followed the type and is no parameter that a header can hold. */
+  unreadable?: string
+}
+
+/** The type apart from its parameters, which SendGrid refuses; `undefined` when it is no media type. */
+export function parseMediaType(input: string): MediaType | undefined {
+  const [type = ''] = input.split(';', 1)
+  const contentType = type.trim().toLowerCase()
+  if (!MEDIA_TYPE.test(contentType)) return undefined
+  const parameters = new Map<string, string>()
+  let rest = input.slice(type.length)
+  for (const [whole, given = '', value = ''] of rest.matchAll(PARAMETER)) {
+    const [name, text] = [given.toLowerCase(), value.trim()]
+    if (!NOT_THE_CALLERS.test(name)) {
+      if (!/^[ -~]+$/.test(text)) break
+      parameters.set(name, `; ${name}=${TOKEN.test(text) || text.startsWith('"') ? text : JSON.stringify(text)}`)
+    }
+    rest = rest.slice(whole.length)
+  }
+  return {
+    contentType,
+    typeParameters: [...parameters.values()].join('') || undefined,
+    unreadable: rest.replace(/^[\s;]+/, '') || undefined,
+  }
 }
 
 /**
  * Makes the type and the extension agree. Resend accepts a mail in which they differ and then never delivers it.
  * The extension wins, since it is what the recipient's computer goes by.
  */
-export function reconcileType(file: Omit<Attachment, 'contentType'> & { contentType?: string }): {
+function reconcileType(file: Omit<Attachment, 'contentType'> & { contentType?: string }): {
   attachment: Attachment
   warning?: string
 } {
@@ -41,4 +86,15 @@ export function reconcileType(file: Omit<Attachment, 'contentType'> & { contentT
     attachment: { ...file, filename, contentType: mime.getType(extension) ?? given },
     warning: `is sent as "${filename}", so that its extension agrees with its type`,
   }
+}
+
+/** An attachment as it is stored, and what the caller should know of it. */
+export function toAttachment(given: Omit<Attachment, 'contentType'> & { contentType?: MediaType }): {
+  attachment: Attachment
+  warnings: string[]
+} {
+  const { unreadable, ...type } = given.contentType ?? { contentType: undefined }
+  const { attachment, warning } = reconcileType({ ...given, ...type })
+  const warnings = [warning, unreadable && `is sent without "${unreadable}", which is no ASCII name=value parameter`]
+  return { attachment, warnings: warnings.filter((each): each is string => Boolean(each)) }
 }

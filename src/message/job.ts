@@ -52,6 +52,10 @@ export interface Call {
   startedAt: number
   /** An attempt has ended without telling whether the mail went out. */
   unknown?: true
+  /** No idempotency key covers the latest attempt, which is a repeat. */
+  blind?: true
+  /** Present once a reply has been lost: how many blind repeats have gone without one too. */
+  blindRepeats?: number
   /** The job is part of a batch, whose members change state together. */
   batched?: true
   /** The batch in wire order. Kept on the member that stands in the queue for all, and on each once they fail. */
@@ -60,12 +64,22 @@ export interface Call {
   expiresAt?: number
 }
 
+/** What a server that answers for each recipient last said of one. */
+export interface Fate {
+  /** An address key. */
+  recipient: string
+  status: 'sent' | 'deferred' | 'failed'
+  detail?: string
+}
+
 /** What is known of a job without opening its body. */
 export interface Summary {
   from?: string
   to: string[]
   cc?: string[]
   bcc?: string[]
+  /** Kept so that erasing a person finds the mail. Format 1 has it only in the body. */
+  replyTo?: string[]
   /** Encrypted when the job has a `keyId`. */
   subject?: string
   template?: string
@@ -110,6 +124,8 @@ export interface Job extends Summary {
   call?: Call
   /** Suppressed recipients, as address keys. Fixed once the outcome is unknown, so that a repeat has the same bytes. */
   omit?: string[]
+  /** Present once the server has turned any recipient away. */
+  fates?: Fate[]
 
   provider?: string
   providerMessageId?: string
@@ -122,6 +138,15 @@ export interface Job extends Summary {
 }
 
 export const recipientsOf = ({ to, cc = [], bcc = [] }: Summary) => [...to, ...cc, ...bcc]
+
+/** Some recipients have it. The rest must go by the same provider, since another could not leave those out. */
+export const isPartlySent = ({ fates }: Job) => fates?.some(({ status }) => status === 'sent') ?? false
+
+/** Those to whom no further attempt goes. */
+export const settledRecipients = (job: Job) =>
+  isPartlySent(job)
+    ? job.fates?.flatMap(({ recipient, status }) => (status === 'deferred' ? [] : recipient))
+    : undefined
 
 export const laneOf = (kind: Kind, provider?: string) => (provider ? `${kind}.${provider}` : kind)
 

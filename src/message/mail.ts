@@ -10,6 +10,8 @@ export interface Attachment {
   content: string
   /** A bare media type, without parameters, that agrees with the filename's extension. */
   contentType: string
+  /** What followed the type, such as `; method=REQUEST; charset=utf-8`. */
+  typeParameters?: string
   /** Makes the attachment inline, for `cid:` links. */
   contentId?: string
 }
@@ -33,7 +35,16 @@ export interface Mail {
   headers: Record<string, string>
   tags: Record<string, string>
   attachments: Attachment[]
+  /** The storage format that it was accepted under; absent for 1. A repeat must be written by the rules of that time. */
+  format?: number
+  /** Lower-case addresses that an earlier attempt has dealt with. They stay in the headers, and get no copy. */
+  skip?: string[]
 }
+
+export const MAIL_FORMAT = 2
+
+/** The media type with its parameters. */
+export const fullType = ({ contentType, typeParameters = '' }: Attachment) => contentType + typeParameters
 
 /** Most urgent first. */
 export const PRIORITIES = ['high', 'normal', 'low'] as const

@@ -20,12 +20,21 @@ export interface RateHint {
   pauseMs?: number
 }
 
+/** A recipient whom the server turned away, where it answers for each. A retryable code puts them off. */
+export interface RefusedRecipient {
+  email: string
+  code: ErrorCode
+  message: string
+}
+
 export interface Success {
   ok: true
   /** The provider's id for the mail, as its delivery events will name it. */
   providerMessageId?: string
-  /** What the provider said it left out, such as a header or a refused recipient. */
+  /** What the provider said it left out, such as a header. */
   warnings?: string[]
+  /** Those who did not get it. A provider that gives this must heed the mail's `skip`. */
+  refused?: RefusedRecipient[]
   rate?: RateHint
 }
 
@@ -36,6 +45,8 @@ export interface Failure {
   message: string
   /** From `Retry-After` or the provider's equivalent. */
   retryAfterMs?: number
+  /** Given when it failed because each recipient was turned away. */
+  refused?: RefusedRecipient[]
   rate?: RateHint
 }
 

@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { parseAddresses } from './address.ts'
-import { bareMediaType, cleanBase64 } from './attachment.ts'
+import { cleanBase64, parseMediaType } from './attachment.ts'
 import { converted, fields, instant, line, refuse, string } from './fields.ts'
 import { exceedsBytes, KB, LIMITS, MB } from './limits.ts'
 import { type Address, PRIORITIES } from './mail.ts'
@@ -65,7 +65,9 @@ const headers = z
 const attachment = fields({
   filename: line(255).trim().min(1, 'must not be empty'),
   content: string().transform(converted(cleanBase64, 'must be base64, and not empty')),
-  contentType: line(255).transform(converted(bareMediaType, 'must be a media type such as application/pdf')).optional(),
+  contentType: line(255)
+    .transform(converted(parseMediaType, 'must be a media type such as application/pdf'))
+    .optional(),
   contentId: line(128)
     .transform(converted((id) => /^<?([!#-+\--:=?-~]+)>?$/.exec(id)?.[1], 'must be ASCII with no spaces or separators'))
     .optional(),
@@ -115,6 +117,12 @@ const sendShape = {
 /** Where code cannot be generated, as on Workers, `compile` gives the schema back as it is. */
 export const sendRequest = z.compile(fields(sendShape))
 export type SendRequest = z.output<typeof sendRequest>
+
+/** What makes two sends the same under an idempotency key. Stored keys were made without a type's parameters. */
+export function identityOf(request: SendRequest): object {
+  const attachments = request.attachments?.map((file) => ({ ...file, contentType: file.contentType?.contentType }))
+  return attachments ? { ...request, attachments } : request
+}
 
 export const batchEntry = z.compile(fields({ ...sendShape, idempotencyKey: idempotencyKey.optional() }))
 

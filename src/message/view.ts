@@ -4,6 +4,7 @@ import { KINDS } from './id.ts'
 import { type Job, type JobError, STATUSES } from './job.ts'
 import { PRIORITIES } from './mail.ts'
 import { ERROR_CODES, type ErrorCode } from './outcome.ts'
+import { RECIPIENT_STATUSES, recipientViews } from './recipients.ts'
 
 const time = z.iso.datetime()
 const error = z
@@ -24,6 +25,9 @@ export const messageView = z.object({
   to: z.array(z.string()),
   cc: z.array(z.string()),
   bcc: z.array(z.string()),
+  recipients: z
+    .array(z.object({ email: z.string(), status: z.enum(RECIPIENT_STATUSES), detail: z.string().nullable() }))
+    .describe('The fate of each address in `to`, `cc` and `bcc`. `deferred`: the server put it off.'),
   subject: z.string().nullable(),
   template: z.string().nullable(),
   tags: z.record(z.string(), z.string()),
@@ -71,6 +75,7 @@ export function toView(job: Job, subject: string | null): MessageView {
     to: job.to,
     cc: job.cc ?? [],
     bcc: job.bcc ?? [],
+    recipients: recipientViews(job),
     subject,
     template: job.template ?? null,
     tags: job.tags ?? {},

@@ -1,32 +1,23 @@
 import pino from 'pino'
 import type { Logger } from '../message/environment.ts'
+import { createLogOutput, type LogOutput } from './log-output.ts'
+
+/** Every logger of the process writes to the one standard output. */
+let output: LogOutput | undefined
 
 /** JSON lines on standard output, or readable ones when that is a terminal. */
 export async function createLogger(level: string): Promise<Logger> {
-  const options: pino.LoggerOptions = {
-    level,
-    base: undefined,
-    formatters: { level: (label: string) => ({ level: label }) },
-  }
-  if (process.stdout.isTTY) {
-    const { default: pretty } = await import('pino-pretty')
-    return pino<never>(options, pretty({ singleLine: true, translateTime: 'SYS:HH:MM:ss', sync: true }))
-  }
-
-  const output = pino.destination({ sync: true })
-  // A log on a full disk must not take the service down with it.
-  output.on('error', () => {})
-  // Mail is accepted and sent in groups, so lines come in bursts; each burst is one write.
-  let pending = ''
-  function flush() {
-    if (pending) output.write(pending)
-    pending = ''
-  }
-  process.on('exit', flush)
-  return pino<never>(options, {
-    write(line) {
-      if (!pending) setImmediate(flush)
-      pending += line
-    },
-  })
+  const format = process.stdout.isTTY
+    ? (await import('pino-pretty')).prettyFactory({ singleLine: true, translateTime: 'SYS:HH:MM:ss' })
+    : undefined
+  output ??= createLogOutput(process.stdout, (dropped) =>
+    logger.error({ dropped }, 'log lines were dropped, since standard output did not take them'),
+  )
+  const { write, dropped } = output
+  const options = { level, base: undefined, formatters: { level: (label: string) => ({ level: label }) } }
+  const logger = pino<never>(options, { write: format ? (line) => write(format(line)) : write })
+  return Object.assign(logger, { dropped })
 }
+
+/** Resolves to whether the whole log has been written. If not, its last write keeps the process from ending by itself. */
+export const flushLog = async () => (await output?.flush()) ?? true

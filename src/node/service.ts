@@ -22,13 +22,13 @@ export interface ServiceOptions extends Partial<Pick<AppOptions, 'providers' | '
 }
 
 async function withSmtp(
-  { providers: { smtp, timeoutMs, concurrency } }: Settings,
+  { providers: { smtp, timeoutMs, concurrency }, from }: Settings,
   own: Provider[],
 ): Promise<Provider[]> {
   if (!smtp || own.some(({ name }) => name === 'smtp')) return own
   const { createSmtp } = await import('../providers/smtp/provider.ts')
   const connections = Math.min(concurrency, SMTP_CONNECTIONS)
-  return [...own, { ...createSmtp({ ...smtp, timeoutMs, connections }), concurrency: connections }]
+  return [...own, { ...createSmtp({ ...smtp, timeoutMs, connections, from: from.email }), concurrency: connections }]
 }
 
 /** The service on Node, with its store open and delivery running, but listening on no port. `close` closes it all. */

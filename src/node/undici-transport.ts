@@ -1,9 +1,16 @@
+import type { Readable } from 'node:stream'
 import { type Dispatcher, Pool } from 'undici'
 import { type Failure, failure } from '../message/outcome.ts'
+import { createDeadlines, type Deadline, uploadMs } from '../providers/deadline.ts'
 import { type HttpReply, MAX_REPLY_BYTES, type OpenTransport } from '../providers/transport.ts'
+import { openProxyAgent } from './proxy-agent.ts'
 
 const SPARE_BUFFERS = 4
 const MIN_BUFFER_BYTES = 1024 * 1024
+/** A longer body is written piece by piece, so that its progress shows. */
+const PIECE_BYTES = 128 * 1024
+/** The most that the sockets at both ends hold. Once written, that much may still be on its way. */
+const BUFFERED_BYTES = 8 * 1024 * 1024
 
 /** Writes the pieces into `reusable` if they fit: touching fresh memory costs more than serialising a batch does. */
 function join(pieces: string[], reusable?: Buffer): { buffer: Buffer; bytes: Buffer } {
@@ -15,22 +22,50 @@ function join(pieces: string[], reusable?: Buffer): { buffer: Buffer; bytes: Buf
   return { buffer, bytes: buffer.subarray(0, end) }
 }
 
-/** One keep-alive pool for a base URL. `timeoutMs` covers a whole call, from the wait for a socket to the last byte. */
-export const openUndiciTransport: OpenTransport = ({ baseUrl, timeoutMs, connections }) => {
+/**
+ * One keep-alive pool for a base URL. `timeoutMs` covers a whole call, from the wait for a socket to the last byte; for
+ * a large body it starts again with each piece that the socket takes.
+ */
+export const openUndiciTransport: OpenTransport = ({ baseUrl, timeoutMs, connections, proxy }) => {
   const { origin, pathname, search } = new URL(baseUrl)
   const whole = pathname + search
   const prefix = whole.replace(/\/$/, '')
   // undici's own timers restart with every byte, so a trickling reply would outlive them.
-  const pool = new Pool(origin, { connections, connectTimeout: timeoutMs, headersTimeout: 0, bodyTimeout: 0 })
+  const limits = { connections, connectTimeout: timeoutMs, headersTimeout: 0, bodyTimeout: 0 }
+  const pool = proxy ? openProxyAgent(proxy, timeoutMs, limits) : new Pool(origin, limits)
+  const deadlines = createDeadlines(timeoutMs)
   const spare: Buffer[] = []
   let closing: Promise<void> | undefined
+
+  function* inPieces(bytes: Buffer, deadline: Deadline) {
+    for (let sent = 0; sent < bytes.length; sent += PIECE_BYTES) {
+      deadline.extend(timeoutMs + uploadMs(Math.min(sent + PIECE_BYTES, BUFFERED_BYTES)))
+      yield bytes.subarray(sent, sent + PIECE_BYTES)
+    }
+  }
+
   return {
+    hurry: deadlines.hurry,
     async request({ method, path, headers, body }) {
       const joined = Array.isArray(body) ? join(body, spare.pop()) : undefined
-      const options = { method, path: path ? prefix + path : whole, headers, body: joined?.bytes ?? (body as string) }
-      const reply = await new Promise<HttpReply | Failure>((resolve) =>
-        pool.dispatch(options, new Call(timeoutMs, resolve)),
-      )
+      const content = joined?.bytes ?? (body as string | undefined)
+      const reply = await new Promise<HttpReply | Failure>((resolve) => {
+        const call = new Call(deadlines.start, resolve)
+        const options: Dispatcher.DispatchOptions = {
+          origin,
+          method,
+          path: path ? prefix + path : whole,
+          headers,
+          body: content,
+        }
+        if (content && content.length > PIECE_BYTES) {
+          const bytes = typeof content === 'string' ? Buffer.from(content) : content
+          options.headers = { ...headers, 'content-length': String(bytes.length) }
+          // undici takes any iterable, though its types do not say so.
+          options.body = inPieces(bytes, call.deadline) as unknown as Readable
+        }
+        pool.dispatch(options, call)
+      })
       // Only a success shows that the socket has finished with the buffer.
       if (joined && reply.ok && reply.status < 300 && reply.body && spare.length < SPARE_BUFFERS)
         spare.push(joined.buffer)
@@ -44,8 +79,8 @@ export const openUndiciTransport: OpenTransport = ({ baseUrl, timeoutMs, connect
 }
 
 class Call implements Dispatcher.DispatchHandler {
+  readonly deadline: Deadline
   readonly #resolve: (result: HttpReply | Failure) => void
-  readonly #deadline: NodeJS.Timeout
   readonly #chunks: Buffer[] = []
   #size = 0
   /** Set just before the first byte is written. Until then the request has surely not left. */
@@ -53,9 +88,12 @@ class Call implements Dispatcher.DispatchHandler {
   #reply?: HttpReply
   #stopped?: Error
 
-  constructor(timeoutMs: number, resolve: (result: HttpReply | Failure) => void) {
+  constructor(
+    startDeadline: (expire: (reason: string) => void) => Deadline,
+    resolve: (result: HttpReply | Failure) => void,
+  ) {
     this.#resolve = resolve
-    this.#deadline = setTimeout(() => this.#stop(new Error(`timed out after ${timeoutMs} ms`)), timeoutMs)
+    this.deadline = startDeadline((reason) => this.#stop(new Error(reason)))
   }
 
   onRequestStart(controller: Dispatcher.DispatchController) {
@@ -82,7 +120,7 @@ class Call implements Dispatcher.DispatchHandler {
   onResponseEnd() {
     const reply = this.#reply
     if (!reply || this.#stopped) return
-    clearTimeout(this.#deadline)
+    this.deadline.clear()
     if (this.#size) reply.body = Buffer.concat(this.#chunks, this.#size).toString()
     // undici frees the socket in an immediate that it queues after this returns. Answering any sooner would make the
     // caller's next request open a second connection.
@@ -90,7 +128,7 @@ class Call implements Dispatcher.DispatchHandler {
   }
 
   onResponseError(_: unknown, error: NodeJS.ErrnoException) {
-    clearTimeout(this.#deadline)
+    this.deadline.clear()
     // With several addresses to try, Node gives an AggregateError that has only a code.
     const cause = error.message.trim() || error.code || error.name
     if (this.#reply) this.#resolve(this.#reply)

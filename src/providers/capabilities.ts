@@ -16,6 +16,7 @@ export interface Capabilities {
   recipientNames: boolean
   severalReplyTo: boolean
   tags: boolean
+  typeParameters: boolean
   unicodeMailboxes: boolean
   webhooks: boolean
 }

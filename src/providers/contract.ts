@@ -23,6 +23,8 @@ export interface Destination<Payload> {
     /** One outcome for each payload, in order, or one failure for the whole call. */
     send(payloads: Payload[], key: string): Promise<Outcome[] | Failure>
   }
+  /** The service is stopping. A call that has outlasted the usual time-out should end soon. */
+  hurry?(): void
   close?(): Promise<void>
 }
 
@@ -35,6 +37,8 @@ export interface Finding extends Fault {
 export interface Provider extends Destination<Mail> {
   /** Whether it takes a mailbox such as `pepé@example.com`. */
   unicodeMailboxes?: boolean
+  /** Whether it passes on an attachment's `typeParameters`. If not, the caller is warned. */
+  typeParameters?: boolean
   /** Present once a webhook secret is set. Resolves to `null` when the signature does not hold. */
   readWebhook?(request: WebhookRequest): Promise<ProviderEvent[] | null>
 }

@@ -52,10 +52,12 @@ export function httpProvider({ name, check, readWebhook, calls, ...entry }: Adap
     name,
     idempotencyWindowMs: entry.capabilities.idempotencyWindowMs,
     unicodeMailboxes: entry.capabilities.unicodeMailboxes,
+    typeParameters: entry.capabilities.typeParameters,
     rateLimit: api.rateLimit,
     check,
     ...calls(jsonPoster(api), api.apiKey),
     readWebhook: webhookSecrets.length ? (request) => readWebhook(request, webhookSecrets) : undefined,
+    hurry: () => api.transport.hurry?.(),
     close: () => api.transport.close(),
   })
   return { ...entry, create }

@@ -1,7 +1,7 @@
 import type { Provider } from './contract.ts'
 import { createInbox } from './inbox/provider.ts'
 import { HTTP_PROVIDERS, type HttpProviderName } from './registry.ts'
-import type { Transport } from './transport.ts'
+import type { ProxySettings, Transport } from './transport.ts'
 
 export interface HttpProviderSettings {
   apiKey?: string
@@ -14,7 +14,8 @@ export interface ProviderSettings {
   /** In failover order. */
   order: string[]
   http: Record<HttpProviderName, HttpProviderSettings>
-  smtp?: { url: string; rateLimit?: number }
+  smtp?: { url: string; rateLimit?: number; dataTimeoutMs?: number }
+  proxy?: ProxySettings
   timeoutMs: number
   /** Calls in flight to each provider. */
   concurrency: number

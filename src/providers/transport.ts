@@ -24,10 +24,24 @@ export interface HttpReply {
  */
 export interface Transport {
   request(request: HttpRequest): Promise<HttpReply | Failure>
+  /** See `Destination.hurry`. */
+  hurry?(): void
   close(): Promise<void>
 }
 
+/** `HTTP_PROXY`, `HTTPS_PROXY` and `NO_PROXY`; empty where unset. */
+export interface ProxySettings {
+  httpProxy: string
+  httpsProxy: string
+  noProxy: string
+}
+
 /** Each runtime has one: an undici pool on Node, `fetch` on Workers. */
-export type OpenTransport = (options: { baseUrl: string; timeoutMs: number; connections: number }) => Transport
+export type OpenTransport = (options: {
+  baseUrl: string
+  timeoutMs: number
+  connections: number
+  proxy?: ProxySettings
+}) => Transport
 
 export const MAX_REPLY_BYTES = 256 * 1024

@@ -1,7 +1,8 @@
 import { didYouMean } from '../message/invalid-input.ts'
 import type { HttpProviderSettings, ProviderSettings } from '../providers/open.ts'
 import { HTTP_PROVIDERS, type HttpProviderName } from '../providers/registry.ts'
-import type { Reader } from './reader.ts'
+import { readProxy } from './proxy.ts'
+import { isMisread, PERCENT_ENCODE, type Reader } from './reader.ts'
 
 const RATE = { min: 0, max: 1_000_000, whole: false }
 
@@ -37,11 +38,14 @@ export function readProviders(
   if (production && !given.length && !own.length) {
     read.fault('EMAIL_PROVIDER', 'is missing, and NODE_ENV is production. Name a provider, or "inbox" to send nothing.')
   }
-  const smtpUrl = read.url('SMTP_URL', ['smtp', 'smtps'])
+  const smtpUrl = isMisread(read.text('SMTP_URL') ?? '')
+    ? read.fault('SMTP_URL', PERCENT_ENCODE)
+    : read.url('SMTP_URL', ['smtp', 'smtps'])
   if (order.includes('smtp') && !own.includes('smtp') && !read.text('SMTP_URL')) {
     read.fault('SMTP_URL', 'is missing. Set it, as in smtp://user:password@mail.example.com:587.')
   }
   const smtpRate = read.number('SMTP_RATE_LIMIT', RATE) || undefined
+  const dataTimeoutMs = read.number('SMTP_DATA_TIMEOUT_MS', { min: 1, max: 3_600_000 })
   const http = httpNames.map((name) => [
     name,
     readHttpProvider(read, name, order.includes(name) && !own.includes(name)),
@@ -50,7 +54,8 @@ export function readProviders(
   return {
     order,
     http: Object.fromEntries(http),
-    smtp: smtpUrl ? { url: smtpUrl, rateLimit: smtpRate } : undefined,
+    smtp: smtpUrl ? { url: smtpUrl, rateLimit: smtpRate, dataTimeoutMs } : undefined,
+    proxy: readProxy(read),
     timeoutMs: read.number('PROVIDER_TIMEOUT_MS', { min: 1, max: 600_000 }) ?? 15_000,
     concurrency: read.number('PROVIDER_CONCURRENCY', { min: 1, max: 1000 }) ?? 64,
   }

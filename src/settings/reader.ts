@@ -18,6 +18,14 @@ const unquote = (text: string) =>
     .replace(/^"([^"]*)"$|^'([^']*)'$/, '$1$2')
     .trim()
 
+export const PERCENT_ENCODE = 'has a "/", "?" or "#" in its login. Percent-encode it: / is %2F, ? is %3F and # is %23.'
+
+/** Whether a server's URL has such a login, of which a part would be read as the host. An `@` in a parameter is none. */
+export function isMisread(url: string): boolean {
+  const rest = /^\w+:\/\/[^/?#]*(.*)$/s.exec(url)?.[1] ?? ''
+  return rest.includes('@') && !(URL.canParse(url) && /^[^?#@]*\?[\w.]+=[^#]*$/.test(rest))
+}
+
 /** Reads settings and collects their faults. A fault never quotes a value that could be a secret. */
 export class Reader {
   readonly faults: string[] = []

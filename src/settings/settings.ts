@@ -135,6 +135,8 @@ export function readSettings(env: Environment, { dev = false, ownProviders = [] 
     retry: {
       baseMs: read.number('RETRY_BASE_MS', { min: 1, max: HOUR_MS }) ?? 1000,
       windowMs: span('RETRY_WINDOW_HOURS', 24, HOUR_MS),
+      maxBlindRepeats: read.number('MAX_BLIND_REPEATS', { max: 1_000_000 }) ?? 3,
+      holdOnAccountFault: read.flag('HOLD_ON_ACCOUNT_FAULT') ?? false,
     },
     retention: { bodyMs: span('BODY_RETENTION_DAYS', 7, DAY_MS), recordMs: span('RECORD_RETENTION_DAYS', 30, DAY_MS) },
     maxBacklog: read.number('MAX_BACKLOG') ?? 5_000_000,

@@ -1,9 +1,10 @@
+import type { Elapsed } from '../message/environment.ts'
 import type { Limiter } from './contract.ts'
 
 const MINUTE = 60_000
 
 /** The limiter of a service in which one process delivers. */
-export function createMemoryLimiter(now: () => number): Limiter {
+export function createMemoryLimiter(now: Elapsed): Limiter {
   const freeAt = new Map<string, number>()
   const windows = new Map<string, { count: number; endsAt: number }>()
   const wait = (key: string) => Math.max(0, (freeAt.get(key) ?? 0) - now())

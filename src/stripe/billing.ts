@@ -179,7 +179,7 @@ export function createBilling({
   const lookups = (key: string): Route<Order & CustomerQuery> => ({
     kind: 'lookup',
     destinations: [createCustomerLookup({ apiKey: key, transport: connect(baseUrl) })],
-    retryWindowMs: LOOKUP_WINDOW_MS,
+    policy: { windowMs: LOOKUP_WINDOW_MS },
     conclude,
   })
 

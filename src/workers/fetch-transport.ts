@@ -1,5 +1,6 @@
 import { type Failure, failure } from '../message/outcome.ts'
 import { messageOf } from '../message/text.ts'
+import { createDeadlines, uploadMs } from '../providers/deadline.ts'
 import { type HttpReply, MAX_REPLY_BYTES, type OpenTransport } from '../providers/transport.ts'
 import { createTurns } from './turns.ts'
 
@@ -43,26 +44,29 @@ async function exchange(url: string, init: RequestInit, signal: AbortSignal): Pr
   }
 }
 
-/** Transports on `fetch` that share a Worker's connections. `timeoutMs` covers a whole call, its wait included. */
+/** Transports on `fetch` that share a Worker's connections. `timeoutMs` covers a whole call, its wait included; a large body gets longer. */
 export function createFetchTransports({ onCall }: { onCall(): void }): OpenTransport {
   const takeConnection = createTurns(CONNECTIONS)
 
   return ({ baseUrl, timeoutMs }) => {
     const { origin, pathname, search } = new URL(baseUrl)
     const whole = origin + pathname + search
+    const deadlines = createDeadlines(timeoutMs)
     return {
       async request({ path, method, headers, body }) {
         const init = { method, headers, body: Array.isArray(body) ? body.join('') : body }
         onCall()
-        const deadline = new AbortController()
+        const stop = new AbortController()
         // `AbortSignal.timeout` cannot be cleared, and a pending timer keeps the object awake.
-        const timer = setTimeout(() => deadline.abort(new Error(`timed out after ${timeoutMs} ms`)), timeoutMs)
-        // Those ahead began earlier with the same time-out, so this wait does not outlast the deadline.
+        const deadline = deadlines.start((reason) => stop.abort(new Error(reason)))
         const leave = await takeConnection()
+        // `fetch` does not tell how far an upload has got.
+        const upload = uploadMs(init.body?.length ?? 0)
+        if (upload) deadline.extend(timeoutMs + upload)
         try {
-          return await exchange(path ? whole.replace(/\/$/, '') + path : whole, init, deadline.signal)
+          return await exchange(path ? whole.replace(/\/$/, '') + path : whole, init, stop.signal)
         } finally {
-          clearTimeout(timer)
+          deadline.clear()
           leave()
         }
       },

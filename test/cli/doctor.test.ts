@@ -5,7 +5,7 @@ import { expect, test } from 'vitest'
 import { checkDomain } from '../../src/cli/doctor/domain.ts'
 import { createTxtLookup } from '../../src/cli/doctor/txt-lookup.ts'
 import { project } from '../client/project.ts'
-import { plain } from '../support/api.ts'
+import { BASE_ENV, plain } from '../support/api.ts'
 import { runCommand } from '../support/command.ts'
 import { fakeProviders, scratchDir } from '../support/scratch.ts'
 import { startService } from '../support/service.ts'
@@ -95,12 +95,10 @@ async function domainFaults(changes, options = {}) {
 test.for([
   ['spf', 'no SPF record', SPF_AT, undefined],
   ['spf', '2 SPF records', SPF_AT, ['v=spf1 mx ~all', ZONE[SPF_AT]]],
-  ['spf', 'does not include amazonses.com', SPF_AT, 'v=spf1 mx ~all include:amazonses.com'],
   ['spf', 'lets anyone send', SPF_AT, 'v=spf1 include:amazonses.com +all'],
   ['spf', 'which is not SPF', SPF_AT, 'v=spf1 include: amazonses.com ~all'],
   ['spf', 'over 10 DNS look-ups', SPF_AT, `v=spf1 include:${SPF_AT} ~all`],
   ['spf', 'gone.test, which has no SPF', SPF_AT, 'v=spf1 include:gone.test include:amazonses.com ~all'],
-  ['dkim', 'no DKIM key', DKIM_AT, undefined],
   ['dkim', 'revoked', DKIM_AT, 'v=DKIM1; p='],
   ['dkim', 'cut short', DKIM_AT, DKIM.slice(0, 255)],
   ['dkim', 'only 512 bits', DKIM_AT, `p=${keyOf(512)}`],
@@ -117,4 +115,18 @@ test('follows a nested include, and takes other names for the records', async ()
   expect(await domainFaults({ [SPF_AT]: 'v=spf1 redirect=spf.test', 'spf.test': ZONE[SPF_AT] })).toEqual([])
   const moved = { [SPF_AT]: undefined, [DKIM_AT]: undefined }
   expect(await domainFaults(moved, { returnPath: 'mail.acme.test', dkimSelector: ['s1'] })).toEqual([])
+})
+
+test('a missing include or usual selector is a warning, also behind a CNAME', async () => {
+  const zone = { ...ZONE, [DKIM_AT]: undefined, 'send.provider.test': 'v=spf1 ip4:192.0.2.0/24 ~all' }
+  const dns = await startDns(zone, { [SPF_AT]: 'send.provider.test' })
+  const { env } = await fakeProviders(['resend'])
+  const settings = { ...BASE_ENV, ...env, FROM_EMAIL: 'hello@mail.acme.test' }
+  const { code, stdout } = await runCommand(['doctor', '--json', '--dns', dns], settings)
+  expect(JSON.parse(stdout).results.filter(({ check }) => check === 'spf' || check === 'dkim')).toMatchObject([
+    { level: 'warning', message: expect.stringContaining('does not include amazonses.com') },
+    { level: 'warning', message: expect.stringContaining('no DKIM key') },
+  ])
+  expect(code).toBe(0)
+  expect((await runCommand(['doctor', '--dns', dns, '--dkim-selector', 'resend'], settings)).code).toBe(1)
 })

@@ -1,3 +1,5 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+
 /**
  * What a loopback provider does in place of its usual answer.
  *
@@ -7,11 +9,13 @@
  * | `'drop'` | no | a lost connection |
  * | `'accept-then-drop'` | yes | a lost connection |
  * | `'accept-then-500'` | yes | a 500; over SMTP, which has no such answer, a lost connection |
+ * | `{ afterMs }` | yes | the usual reply, that much later |
  * | `'hang'` | no | nothing, ever |
  * | `'endless'` | yes | the usual status and a body that never ends; over SMTP, no answer |
  */
 export type Fault =
   | { status: number; body?: unknown; headers?: Record<string, string>; accept?: boolean }
+  | { afterMs: number }
   | 'drop'
   | 'accept-then-drop'
   | 'accept-then-500'
@@ -19,7 +23,7 @@ export type Fault =
   | 'endless'
 
 export const accepts = (fault?: Fault) =>
-  typeof fault === 'object' ? fault.accept === true : fault !== 'drop' && fault !== 'hang'
+  typeof fault === 'object' ? 'afterMs' in fault || fault.accept === true : fault !== 'drop' && fault !== 'hang'
 
 export interface FakeOptions {
   /** Delays every reply. */
@@ -40,6 +44,8 @@ export interface Delivered {
   text?: string
   /** The request's idempotency key; for SendGrid and SMTP, which have none, Postern's id for the mail. */
   key?: string
+  /** Over SMTP, everyone who got it. */
+  envelope?: string[]
 }
 
 /** The part that all loopback providers share: scripted faults, held replies, the rate limit and the records. */
@@ -89,7 +95,7 @@ export function createStage<Request>({ latencyMs = 0, rateLimit, keep = true }: 
       return next ? next.fault : script?.(request)
     },
     deliver(mail: Delivered) {
-      controls.delivered.push(keep ? mail : { id: mail.id, to: [], subject: mail.subject })
+      controls.delivered.push(keep ? mail : { id: mail.id, to: [], subject: mail.subject, envelope: mail.envelope })
     },
     /** Spends one request of this second's allowance. Below zero, it is over the limit. */
     spend(): number {
@@ -98,9 +104,12 @@ export function createStage<Request>({ latencyMs = 0, rateLimit, keep = true }: 
       if (now !== second) [second, used] = [now, 0]
       return rateLimit - ++used
     },
-    async delay() {
+    /** Waits as long as the reply should, and gives what is left of the fault. */
+    async delay(fault?: Fault) {
       await held
-      if (latencyMs) await new Promise((resolve) => setTimeout(resolve, latencyMs))
+      const ms = latencyMs + (fault?.afterMs ?? 0)
+      if (ms) await sleep(ms, undefined, { ref: false })
+      return fault?.afterMs ? undefined : fault
     },
   }
 }

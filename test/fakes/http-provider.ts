@@ -104,9 +104,9 @@ export async function startHttpProvider(rules: Rules, options: FakeOptions) {
     return { ...reply, headers: { ...rules.rateHeaders(options.rateLimit, Math.max(0, remaining)), ...reply.headers } }
   }
 
-  async function answer(request: FakeRequest, response: ServerResponse, fault?: Fault) {
-    const usual = accepts(fault) ? usualReply(request, response) : rules.serverError
-    await stage.delay()
+  async function answer(request: FakeRequest, response: ServerResponse, given?: Fault) {
+    const usual = accepts(given) ? usualReply(request, response) : rules.serverError
+    const fault = await stage.delay(given)
     if (fault === 'hang' || response.destroyed) return
     if (fault === 'drop' || fault === 'accept-then-drop') return response.destroy()
     const reply = typeof fault === 'object' ? fault : fault === 'accept-then-500' ? rules.serverError : usual

@@ -38,7 +38,9 @@ test('a send with every field reaches the provider whole', async () => {
       text: '{% raw %}',
       headers: { 'X-Order': '42' },
       tags: [{ name: 'flow', value: 'order' }],
-      attachments: [{ filename: 'a.csv', content: 'YSxiCjEsMg==', content_type: 'text/csv', content_id: 'a1' }],
+      attachments: [
+        { filename: 'a.csv', content: 'YSxiCjEsMg==', content_type: 'text/csv; charset=utf-8', content_id: 'a1' },
+      ],
     },
   ])
   expect(status).toBe(200)

@@ -16,6 +16,7 @@ const ROWS = {
   'Recipient names': (can) => yesNo(can.recipientNames),
   'Several `replyTo`': (can) => yesNo(can.severalReplyTo),
   'Tags passed on': (can) => yesNo(can.tags),
+  "Parameters of an attachment's type": (can) => yesNo(can.typeParameters),
   'Mailboxes such as `pepé@`': (can) => yesNo(can.unicodeMailboxes),
   'Delivery events': (can) => yesNo(can.webhooks),
 }

@@ -39,11 +39,13 @@ function rsaBits(base64: string): number {
   return 0
 }
 
-async function checkDkim(lookup: TxtLookup, name: string, provider: string): Promise<Result> {
-  const { ok, error } = resultsOf('dkim')
+/** `guessed`: the selector is only the provider's usual one. */
+async function checkDkim(lookup: TxtLookup, name: string, provider: string, guessed: boolean): Promise<Result> {
+  const { ok, warning, error } = resultsOf('dkim')
   const copy = `Copy the DKIM record that ${provider} shows for this domain to ${name}.`
   const tags = (await lookup(name)).map(tagsOf).find((each) => each.has('p'))
-  if (!tags) return error(`${name} has no DKIM key.`, `${copy} If it has another name, give --dkim-selector.`)
+  const missing = guessed ? warning : error
+  if (!tags) return missing(`${name} has no DKIM key.`, `${copy} If it has another name, give --dkim-selector.`)
   const key = tags.get('p')
   if (!key) return error(`The key at ${name} is revoked.`, copy)
   if (tags.get('k') === 'ed25519' && Buffer.from(key, 'base64').length === 32) return ok(`${name}: an Ed25519 key.`)
@@ -95,7 +97,7 @@ export async function checkDomain(
     const mend = 'Give --dkim-selector: the s= in the DKIM-Signature header of a mail that it has sent.'
     return (
       (dkimSelector ?? USUAL[provider]?.selectors)?.map((selector) =>
-        checkDkim(lookup, `${selector}._domainkey.${domain}`, signer).catch(unanswered('dkim')),
+        checkDkim(lookup, `${selector}._domainkey.${domain}`, signer, !dkimSelector).catch(unanswered('dkim')),
       ) ?? [resultsOf('dkim').warning(`The selector of ${signer} is not known.`, mend)]
     )
   })

@@ -2,6 +2,7 @@ import type { Mail } from '../../message/mail.ts'
 import { messageOf } from '../../message/text.ts'
 import { openUndiciTransport } from '../../node/undici-transport.ts'
 import { HTTP_PROVIDERS, type HttpProviderName } from '../../providers/registry.ts'
+import type { ConnectionOptions } from '../../providers/smtp/connection.ts'
 import { providerWords } from '../../providers/untrusted.ts'
 import type { Settings } from '../../settings/settings.ts'
 import { type Result, resultsOf } from './result.ts'
@@ -13,7 +14,12 @@ import { type Result, resultsOf } from './result.ts'
 async function checkHttp(name: HttpProviderName, { providers, from }: Settings): Promise<Result> {
   const { ok, warning, error } = resultsOf(name)
   const { apiKey = '', baseUrl } = providers.http[name]
-  const transport = openUndiciTransport({ baseUrl, timeoutMs: providers.timeoutMs, connections: 1 })
+  const transport = openUndiciTransport({
+    baseUrl,
+    timeoutMs: providers.timeoutMs,
+    connections: 1,
+    proxy: providers.proxy,
+  })
   const provider = HTTP_PROVIDERS[name].create({ apiKey, transport, webhookSecrets: [] })
   const id = `doctor_${crypto.randomUUID()}`
   const nobody = { to: [], cc: [], bcc: [], replyTo: [] }
@@ -35,13 +41,11 @@ async function checkHttp(name: HttpProviderName, { providers, from }: Settings):
 }
 
 /** Connects and logs in, and goes no further. */
-async function checkSmtp(url: string, timeoutMs: number): Promise<Result> {
+async function checkSmtp(options: ConnectionOptions): Promise<Result> {
   const { ok, error } = resultsOf('smtp')
   const { createTransport } = await import('nodemailer')
-  const { parseConnectionUrl } = await import('nodemailer/lib/shared')
-  const server = parseConnectionUrl(url)
-  const timeouts = { connectionTimeout: timeoutMs, greetingTimeout: timeoutMs, socketTimeout: timeoutMs }
-  const mailer = createTransport({ ...server, ...timeouts, logger: false, debug: false })
+  const server = (await import('../../providers/smtp/connection.ts')).connectionOf(options)
+  const mailer = createTransport({ ...server, socketTimeout: options.timeoutMs })
   try {
     await mailer.verify()
     return ok(server.auth ? 'It takes the login.' : 'It answers.')
@@ -60,7 +64,7 @@ export function checkProviders(settings: Settings): Promise<Result[]> {
   const { order, smtp, timeoutMs } = settings.providers
   const checks = order.flatMap((name) => {
     if (name in HTTP_PROVIDERS) return checkHttp(name as HttpProviderName, settings)
-    return name === 'smtp' && smtp ? checkSmtp(smtp.url, timeoutMs) : []
+    return name === 'smtp' && smtp ? checkSmtp({ url: smtp.url, timeoutMs, from: settings.from.email }) : []
   })
   return Promise.all(checks)
 }

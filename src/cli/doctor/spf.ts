@@ -54,12 +54,13 @@ export async function checkSpf(lookup: TxtLookup, { name, include, excuse }: Spf
   if (lookups > MAX_LOOKUPS) {
     return error(`The record at ${name} takes over ${MAX_LOOKUPS} DNS look-ups.`, 'Take out includes that are unused.')
   }
-  if (include && !reached.has(include)) {
-    return lacking(`The record at ${name} does not include ${include}.`, `Put ${mechanism} before its "all".`)
-  }
   const [dead] = [...reached].find(([, found]) => !found) ?? []
   if (dead)
     return error(`The record at ${name} includes ${dead}, which has no SPF record.`, 'Correct it, or take it out.')
+  if (include && !reached.has(include)) {
+    const unless = excuse ?? 'That is not needed where the provider gave you this record, or a CNAME to its own.'
+    return warning(`The record at ${name} does not include ${include}.`, `Put ${mechanism} before its "all". ${unless}`)
+  }
   if (!terms.some((term) => /^(?:[~-]all$|redirect=)/.test(term))) {
     return warning(`The record at ${name} does not turn other senders away.`, 'End it with ~all or -all.')
   }

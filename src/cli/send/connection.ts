@@ -1,10 +1,14 @@
+import { fetch } from 'undici'
 import { type Client, createClient, type PosternError, type Rendered } from '../../client/index.ts'
 import { createCompose } from '../../delivery/intake/compose.ts'
 import type { Mail } from '../../message/mail.ts'
 import type { SendRequest } from '../../message/send-request.ts'
 import { loadEnvironment } from '../../node/env-file.ts'
+import { openProxyAgent } from '../../node/proxy-agent.ts'
 import { createInbox } from '../../providers/inbox/provider.ts'
-import { readAccess } from '../../settings/access.ts'
+import type { ProxySettings } from '../../providers/transport.ts'
+import { isLoopback, readAccess } from '../../settings/access.ts'
+import { readProxy } from '../../settings/proxy.ts'
 import { Reader, SettingsError } from '../../settings/reader.ts'
 import { CommandError, EXIT } from '../output.ts'
 
@@ -14,18 +18,29 @@ export interface Connection {
   rehearse(request: SendRequest): Promise<Pick<Mail, 'subject' | 'html' | 'text'>>
 }
 
+function fetchThrough(proxy: ProxySettings) {
+  const dispatcher = openProxyAgent(proxy, 30_000)
+  return (url: string, { method, headers, body, signal, redirect }: RequestInit) => {
+    const init = { method, headers: [...new Headers(headers)], body: body as string, signal, redirect, dispatcher }
+    return fetch(url, init) as unknown as Promise<Response>
+  }
+}
+
 /** Finds the running service and a key for it in the settings. */
 export function connect(givenUrl?: string): Connection {
   const read = new Reader({ ...loadEnvironment(), '--url': givenUrl })
   const host = (read.text('HOST') ?? '0.0.0.0').replace(/^(?:0\.0\.0\.0|::)$/, '127.0.0.1')
   const local = () =>
     `http://${host.includes(':') ? `[${host}]` : host}:${read.number('PORT', { max: 65_535 }) ?? 3000}`
-  const url = read.url('--url') ?? read.url('POSTERN_URL') ?? local()
+  const given = read.url('--url') ?? read.url('POSTERN_URL')
+  const url = given ?? local()
   const { callers, adminKey } = readAccess(read)
   const key = read.token('POSTERN_KEY') ?? callers[0]?.key ?? adminKey
   if (!URL.canParse(url)) read.fault('HOST', 'is not a host name. Mend it, or give --url.')
+  // A service on this machine is never reached by a proxy.
+  const proxy = given && !isLoopback(new URL(url).hostname) ? readProxy(read) : undefined
   if (read.faults.length) throw new SettingsError(read.faults)
-  const client = createClient({ url, key })
+  const client = createClient({ url, key, fetch: proxy && fetchThrough(proxy) })
   const provider = { ...createInbox(), unicodeMailboxes: /smtp/i.test(read.text('EMAIL_PROVIDER') ?? '') }
 
   return {

@@ -2,7 +2,7 @@ import { addressKey } from '../../message/address.ts'
 import { Conflict } from '../../message/conflict.ts'
 import type { Clock, Logger } from '../../message/environment.ts'
 import { KINDS } from '../../message/id.ts'
-import { isWaiting, type Job, recipientsOf } from '../../message/job.ts'
+import { isPartlySent, isWaiting, type Job, recipientsOf } from '../../message/job.ts'
 import type { ErrorCode } from '../../message/outcome.ts'
 import type { Change, JobFilter, Store } from '../../store/contract.ts'
 import { batchOf } from '../record/batch.ts'
@@ -32,6 +32,7 @@ function whyNotCancel(job: Job): Conflict | undefined {
   if (job.status === 'sending') return new Conflict('not_cancellable', 'Too late: it is being handed to the provider.')
   if (job.status !== 'queued')
     return new Conflict('not_cancellable', `Only waiting mail can be cancelled, and this is ${job.status}.`)
+  if (isPartlySent(job)) return new Conflict('not_cancellable', 'Too late: some of its recipients have it.')
   if (!job.call) return undefined
   return new Conflict(
     'outcome_unknown',

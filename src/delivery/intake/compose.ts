@@ -1,10 +1,10 @@
 import { addressKey } from '../../message/address.ts'
-import { reconcileType } from '../../message/attachment.ts'
+import { toAttachment } from '../../message/attachment.ts'
 import type { Clock } from '../../message/environment.ts'
 import { newId } from '../../message/id.ts'
 import { InvalidInput } from '../../message/invalid-input.ts'
 import { exceedsBytes, KB, LIMITS, MB } from '../../message/limits.ts'
-import type { Address, Mail } from '../../message/mail.ts'
+import { type Address, MAIL_FORMAT, type Mail } from '../../message/mail.ts'
 import type { SendRequest } from '../../message/send-request.ts'
 import type { Provider } from '../../providers/contract.ts'
 import type { Rendered, Templates } from '../../templates/contract.ts'
@@ -91,7 +91,7 @@ export function createCompose(options: {
     checkTimes(request, now)
 
     const { subject, html, text } = contentOf(templates, request)
-    const files = (request.attachments ?? []).map(reconcileType)
+    const files = (request.attachments ?? []).map(toAttachment)
     const mail: Mail = {
       id: newId('mail', now),
       createdAt: now,
@@ -106,10 +106,11 @@ export function createCompose(options: {
       headers: request.headers ?? {},
       tags: request.tags ?? {},
       attachments: files.map(({ attachment }) => attachment),
+      format: MAIL_FORMAT,
     }
 
     const warnings = carry(providers, mail, template)
-    for (const [index, { warning }] of files.entries()) if (warning) warnings.push(`attachments.${index}: ${warning}`)
+    warnings.push(...files.flatMap((file, index) => file.warnings.map((text) => `attachments.${index}: ${text}`)))
     if (html && exceedsBytes(html, LIMITS.clipWarningBytes)) {
       warnings.push(`html: is over ${LIMITS.clipWarningBytes / KB} KB, and Gmail clips a mail at about 102 KB`)
     }
@@ -127,6 +128,7 @@ export function createCompose(options: {
       to: emails(to) ?? [],
       cc: emails(cc),
       bcc: emails(bcc),
+      replyTo: emails(mail.replyTo),
       subject,
       template,
       tags: request.tags,

@@ -99,6 +99,7 @@ export function createLedger(options: { store: Store; cipher: Cipher; clock: Clo
       to: draft.to,
       cc: draft.cc,
       bcc: draft.bcc,
+      replyTo: draft.replyTo,
       subject: keyId && draft.subject ? await cipher.sealLine(id, draft.subject) : draft.subject,
       template: draft.template,
       tags: draft.tags,
@@ -135,8 +136,8 @@ export function createLedger(options: { store: Store; cipher: Cipher; clock: Clo
     const now = clock.now()
     const payload: Callback = { type: `message.${status}`, timestamp: iso(now), data: await view(job) }
     // The recipients are listed so that erasing a person finds their callbacks too.
-    const { caller, requestId, to, cc, bcc } = job
-    const summary = { to, cc, bcc, tags: { message: job.id, type: payload.type } }
+    const { caller, requestId, to, cc, bcc, replyTo } = job
+    const summary = { to, cc, bcc, replyTo, tags: { message: job.id, type: payload.type } }
     return seal({
       id: newId('callback', now),
       kind: 'callback',

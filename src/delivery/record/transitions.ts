@@ -1,5 +1,15 @@
 // Every change of a job's state in the queue, as pure functions. Each gives the job's next version.
-import { type Attempt, attemptsMade, type Call, isWaiting, type Job, type JobError, laneOf } from '../../message/job.ts'
+import {
+  type Attempt,
+  attemptsMade,
+  type Call,
+  type Fate,
+  isPartlySent,
+  isWaiting,
+  type Job,
+  type JobError,
+  laneOf,
+} from '../../message/job.ts'
 import type { Success } from '../../message/outcome.ts'
 
 const MAX_ATTEMPTS_KEPT = 200
@@ -22,7 +32,7 @@ const follows = (call?: Call) => call?.batched && !call.members
 function waiting(job: Job, call: Call | undefined, at: number, provider?: string): Partial<Job> {
   if (follows(call)) return { status: 'queued', call, lane: undefined, dueAt: undefined }
   const dueAt = Math.min(at, call?.expiresAt ?? job.expiresAt ?? at)
-  return { status: 'queued', call, lane: laneOf(job.kind, provider), dueAt }
+  return { status: 'queued', call, lane: laneOf(job.kind, isPartlySent(job) ? job.provider : provider), dueAt }
 }
 
 export const mergeWarnings = (job: Job, more: string[] = []) =>
@@ -65,7 +75,7 @@ export const started = (job: Job, { call, omit, warnings, uncovered }: Start, no
     job,
     {
       status: 'sending',
-      call,
+      call: uncovered ? { ...call, blind: true } : call,
       provider: call.provider,
       lane: follows(call) ? undefined : laneOf(job.kind, call.provider),
       dueAt: undefined,
@@ -76,16 +86,36 @@ export const started = (job: Job, { call, omit, warnings, uncovered }: Start, no
     now,
   )
 
-export const sent = (job: Job, provider: string, outcome: Success, now: number) =>
+/** Takes in what the server said of each recipient. It goes with the step that ends the attempt, and is none itself. */
+export function withFates(job: Job, fates: Fate[] | undefined): Job {
+  if (!fates) return job
+  const refusals = fates.filter(({ status }) => status === 'failed')
+  const next = { ...job, fates }
+  // Until someone has the mail, a refusal is its error.
+  const warnings = isPartlySent(next)
+    ? refusals.map((fate) => `The server refused ${fate.recipient}: ${fate.detail}`)
+    : []
+  return { ...next, warnings: mergeWarnings(job, warnings) }
+}
+
+/** The call, after an attempt that got no reply. */
+export const unanswered = (call: Call): Call => ({
+  ...call,
+  unknown: true,
+  blindRepeats: (call.blindRepeats ?? 0) + (call.blind ? 1 : 0),
+})
+
+/** `error` is the last attempt's, when an earlier one reached those who have the mail. */
+export const sent = (job: Job, provider: string, outcome: Success, now: number, error?: JobError) =>
   revise(
     job,
     {
       status: 'sent',
       call: undefined,
       error: undefined,
-      providerMessageId: outcome.providerMessageId,
+      providerMessageId: outcome.providerMessageId ?? job.providerMessageId,
       warnings: mergeWarnings(job, outcome.warnings),
-      attempts: withAttempt(job, provider, undefined, now),
+      attempts: withAttempt(job, provider, error, now),
     },
     now,
   )
@@ -113,7 +143,8 @@ export interface Setback {
 
 export function setBack(job: Job, { provider, error, decision, members }: Setback, now: number): Job {
   const attempts = withAttempt(job, provider, error, now)
-  const call = decision.pinned && job.call ? { ...job.call, unknown: true as const } : undefined
+  const kept = decision.pinned ? job.call : undefined
+  const call = kept && (error.code === 'timeout' ? unanswered(kept) : { ...kept, unknown: true as const })
   if (decision.action === 'fail') {
     const message = `Still failing when the time for retries ran out. The last attempt gave ${error.code}: ${error.message}`
     const last = decision.expired ? { code: 'expired' as const, message } : error
@@ -131,7 +162,7 @@ export const singledOut = (job: Job, provider: string, error: JobError, now: num
 /** Its process died during the call. */
 export function interrupted(job: Job, now: number): Job {
   const error = { code: 'timeout' as const, message: 'The service stopped before it had recorded the reply.' }
-  const call = job.call && { ...job.call, unknown: true as const }
+  const call = job.call && unanswered(job.call)
   const attempts = withAttempt(job, call?.provider ?? '', error, now)
   return revise(job, { ...waiting(job, call, now, call?.provider), attempts, error }, now)
 }
@@ -142,8 +173,26 @@ export function expired(job: Job, members: string[] | undefined, now: number): J
   return revise(job, { status: 'failed', error, call: job.call && { ...job.call, members } }, now)
 }
 
+/** It has been repeated as often as is allowed with no key to cover it. */
+export function abandoned(job: Job, members: string[] | undefined, now: number): Job {
+  const message = `No reply came, and it may have arrived each time, so it is not repeated again (MAX_BLIND_REPEATS). The last attempt gave: ${job.error?.message}`
+  return revise(
+    job,
+    { status: 'failed', error: { code: 'timeout', message }, call: job.call && { ...job.call, members } },
+    now,
+  )
+}
+
+/** Nobody is left to send it to. */
 export const suppressed = (job: Job, omit: string[], now: number) =>
-  revise(job, { status: 'suppressed', ...omitting(job, omit, now) }, now)
+  revise(
+    job,
+    {
+      ...(isPartlySent(job) ? { status: 'sent', error: undefined } : { status: 'suppressed' }),
+      ...omitting(job, omit, now),
+    },
+    now,
+  )
 
 export const cancelled = (job: Job, now: number) => revise(job, { status: 'cancelled' }, now)
 
@@ -164,12 +213,13 @@ export const requeued = (job: Job, call: Call | undefined, now: number) =>
   revise(
     job,
     {
-      ...waiting(job, call, now, call?.provider),
+      ...waiting(job, call && { ...call, blindRepeats: undefined }, now, call?.provider),
+      fates: isPartlySent(job) ? job.fates : undefined,
       round: job.round + 1,
       tries: 0,
       failingSince: undefined,
       error: undefined,
-      providerMessageId: undefined,
+      providerMessageId: isPartlySent(job) ? job.providerMessageId : undefined,
       possibleDuplicate: job.call && !call ? true : job.possibleDuplicate,
     },
     now,

@@ -1,4 +1,4 @@
-import type { Clock, Logger } from '../../message/environment.ts'
+import type { Clock, Elapsed, Logger } from '../../message/environment.ts'
 import type { Kind } from '../../message/id.ts'
 import type { Job } from '../../message/job.ts'
 import type { Outcome } from '../../message/outcome.ts'
@@ -22,6 +22,7 @@ export interface DeliveryContext {
   limiter: Limiter
   ledger: Ledger
   clock: Clock
+  elapsed: Elapsed
   logger: Logger
   policy: RetryPolicy
   /** Caps on what is in flight to one destination. */

@@ -1,6 +1,6 @@
-import type { ErrorCode, Outcome } from '../../message/outcome.ts'
+import type { ErrorCode, Failure, Outcome } from '../../message/outcome.ts'
 import type { Destination } from '../../providers/contract.ts'
-import { boundRetryAfter, probeInterval, type RetryPolicy } from './call/retry.ts'
+import { boundRetryAfter, holdsAllMail, probeInterval, type RetryPolicy } from './call/retry.ts'
 
 /** Failed calls in a row after which new mail goes round a provider. */
 const FAILURES_TO_OPEN = 3
@@ -9,6 +9,8 @@ const RATE_MARGIN = 1.03
 /** Until the first reply has told the rate limit, or for this long, one call is made at a time. */
 const FIRST_REPLY_MS = 500
 const MIN_PAUSE_MS = 50
+/** A probe by a blind repeat spends one of a mail's few, so these rests grow to this many of the usual longest. */
+const BLIND_REST_FACTOR = 5
 
 export interface Health {
   name: string
@@ -20,14 +22,19 @@ export interface Health {
   lastSuccessAt: number | null
 }
 
-/** What this process knows of one destination: its load, its rate, and whether it is working. */
+/** What this process knows of one destination: its load, its rate, and whether it is working. Times are `Elapsed`. */
 export class DestinationState {
   readonly destination: Destination<unknown>
   inFlight = 0
   bytesInFlight = 0
   /** While it is failing, new mail goes round it until then. */
   restingUntil = 0
-  quotaSpent = false
+  /** The fault that stops all mail here, until a probe gets through. */
+  heldBy?: ErrorCode
+  /** While it is silent, no blind repeat is made until then. */
+  blindRestUntil = 0
+  #blindRests = 0
+  #silent?: boolean
   #policy: RetryPolicy
   #failures = 0
   #rests = 0
@@ -43,7 +50,12 @@ export class DestinationState {
   }
 
   get failing(): boolean {
-    return this.quotaSpent || this.#failures >= FAILURES_TO_OPEN
+    return this.heldBy !== undefined || this.#failures >= FAILURES_TO_OPEN
+  }
+
+  /** No call has got through since a reply was lost; or none has ended yet. */
+  get silent(): boolean {
+    return this.#silent ?? true
   }
 
   get #rate(): number {
@@ -71,24 +83,27 @@ export class DestinationState {
     this.bytesInFlight -= bytes
   }
 
-  /** Takes in a call's outcome, and returns how long the whole destination must now wait. */
-  observe(outcome: Outcome, now: number): number {
+  /** Takes in a call's outcome, and returns how long the whole destination must now wait. `at` is the wall clock's. */
+  observe(outcome: Outcome, now: number, at: number): number {
     this.#cautiousUntil = 0
+    this.#silent ||= !outcome.ok && outcome.code === 'timeout'
     const paced = this.intervalMs > 0
     this.#toldRate = outcome.rate?.perSecond || this.#toldRate
     // The call that first tells the rate was made before pacing began, and has used a slot.
     const pauseMs = Math.max(paced ? 0 : this.intervalMs, boundRetryAfter(outcome.rate?.pauseMs ?? 0))
 
-    if (outcome.ok) this.#last.lastSuccessAt = now
-    else this.#last.lastError = { code: outcome.code, message: outcome.message, at: now }
+    if (outcome.ok) this.#last.lastSuccessAt = at
+    else this.#last.lastError = { code: outcome.code, message: outcome.message, at }
 
     if (outcome.ok || outcome.code === 'rejected' || outcome.code === 'unsupported') {
-      this.#failures = this.#rests = this.#throttles = 0
-      this.quotaSpent = false
+      this.#failures = this.#rests = this.#throttles = this.#blindRests = this.blindRestUntil = 0
+      this.heldBy = undefined
+      this.#silent = false
     } else if (outcome.code === 'rate_limited') {
       return Math.max(pauseMs, this.#throttle(outcome.retryAfterMs, now))
-    } else {
-      this.#fail(outcome.code === 'quota_exceeded', now)
+    } else if (!outcome.refused || outcome.code !== 'unreachable') {
+      // Recipients who are put off say nothing of the server's health.
+      this.#fail(outcome, now)
     }
     return pauseMs
   }
@@ -102,16 +117,21 @@ export class DestinationState {
     return pauseMs
   }
 
-  #fail(quota: boolean, now: number): void {
+  #fail(outcome: Failure, now: number): void {
     this.#failures++
-    this.quotaSpent = quota
-    if (!this.failing || (!quota && now < this.restingUntil)) return
+    this.heldBy = holdsAllMail(outcome, this.#policy) ? outcome.code : undefined
+    if (!this.failing) return
     const longest = probeInterval(this.#policy)
-    this.restingUntil = now + (quota ? longest : Math.min(5 * this.#policy.baseMs * 2 ** this.#rests++, longest))
+    const rest = (rests: number, most: number) => now + Math.min(5 * this.#policy.baseMs * 2 ** rests, most)
+    if (this.heldBy) this.restingUntil = now + longest
+    else if (now >= this.restingUntil) this.restingUntil = rest(this.#rests++, longest)
+    if (this.#silent && now >= this.blindRestUntil) {
+      this.blindRestUntil = rest(this.#blindRests++, BLIND_REST_FACTOR * longest)
+    }
   }
 
   health(now: number): Health {
-    const trouble = this.quotaSpent ? 'quota_exceeded' : this.failing ? 'failing' : undefined
+    const trouble = this.heldBy === 'quota_exceeded' ? this.heldBy : this.failing ? 'failing' : undefined
     return {
       name: this.destination.name,
       state: trouble ?? (now < this.#throttledUntil ? 'rate_limited' : 'ok'),
@@ -124,7 +144,7 @@ export class DestinationState {
 
 /**
  * Who takes new mail: the first destination that works. A failing one that has rested gets a single mail as a probe. When
- * none works, mail keeps going to the first that has quota left.
+ * none works, mail keeps going to the first that is not held.
  */
 export function chooseDestination(
   states: DestinationState[],
@@ -132,9 +152,9 @@ export function chooseDestination(
 ): { state: DestinationState; probe: boolean } | undefined {
   for (const state of states) {
     if (!state.failing) return { state, probe: false }
-    const avoided = states.length > 1 || state.quotaSpent
+    const avoided = states.length > 1 || state.heldBy
     if (avoided && now >= state.restingUntil && state.inFlight === 0) return { state, probe: true }
   }
-  const state = states.find(({ quotaSpent }) => !quotaSpent)
+  const state = states.find(({ heldBy }) => !heldBy)
   return state && { state, probe: false }
 }

@@ -1,5 +1,6 @@
 import { KINDS } from '../../message/id.ts'
 import { messageOf } from '../../message/text.ts'
+import { watchClock } from './clock-step.ts'
 import type { DeliveryContext } from './context.ts'
 import type { Health } from './destination-state.ts'
 import { absentDestination, type Route } from './route.ts'
@@ -22,7 +23,7 @@ export interface Dispatcher {
   drain(options?: DrainOptions): Promise<number | undefined>
   /** Looks at the queue now, as after a jump of the clock. */
   wake(): void
-  /** Starts no more calls, and waits for those in flight to be recorded. */
+  /** Starts no more calls, and waits for those in flight to be recorded. Slow ones are cut short. */
   stop(): Promise<void>
   /** The mail providers, as this process sees them. */
   health(): Health[]
@@ -30,7 +31,7 @@ export interface Dispatcher {
 
 /** The loop that calls the schedulers whenever a job is stored, a call ends or a time comes. */
 export function createDispatcher(context: DeliveryContext, routes: Route[]): Dispatcher {
-  const { queue, ledger, clock, logger } = context
+  const { queue, ledger, clock, elapsed, logger } = context
   const inFlight = new Set<Promise<void>>()
   const drains = new Set<{ lingerMs: number; endsAt: number; resolve(next: number | undefined): void }>()
   let loop: Promise<void> | undefined
@@ -64,7 +65,11 @@ export function createDispatcher(context: DeliveryContext, routes: Route[]): Dis
     if (insert || update?.some(({ after }) => after.dueAt !== undefined)) wake()
   })
 
+  const steps = watchClock(context, () => stopping)
+
   async function pump(): Promise<number> {
+    const mending = troubled ? undefined : steps.check()
+    if (mending) add(mending)
     const served: PromiseSettledResult<number>[] = await queue.due(clock.now()).then(
       (due) => Promise.allSettled(due.size ? schedulers.map((scheduler) => scheduler.serve(due)) : []),
       (reason) => [{ status: 'rejected' as const, reason }],
@@ -96,7 +101,7 @@ export function createDispatcher(context: DeliveryContext, routes: Route[]): Dis
 
   async function run() {
     while (!stopping && (started || drains.size)) {
-      if (!started && [...drains].every(({ endsAt }) => endsAt <= clock.now())) break
+      if (!started && [...drains].every(({ endsAt }) => endsAt <= elapsed())) break
       woken = false
       const next = await pump()
       const idleMs = next - clock.now()
@@ -123,11 +128,13 @@ export function createDispatcher(context: DeliveryContext, routes: Route[]): Dis
     },
     drain: ({ lingerMs = 0, budgetMs = NEVER } = {}) =>
       new Promise((resolve) => {
-        drains.add({ lingerMs, endsAt: clock.now() + budgetMs, resolve })
+        drains.add({ lingerMs, endsAt: elapsed() + budgetMs, resolve })
         ensureRunning()
       }),
     async stop() {
       stopping = true
+      for (const { destinations, standby = [] } of routes)
+        for (const each of [...destinations, ...standby]) each.hurry?.()
       wake()
       await loop
     },

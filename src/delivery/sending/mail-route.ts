@@ -8,6 +8,11 @@ const ADDRESS_FIELDS = ['to', 'cc', 'bcc', 'replyTo'] as const
 /** What `provider` cannot carry of `mail`. */
 export function checkMail(provider: Provider, mail: Mail): Finding[] {
   const findings = [...(provider.check?.(mail) ?? [])]
+  for (const [index, { typeParameters }] of mail.attachments.entries()) {
+    if (!typeParameters || provider.typeParameters) continue
+    const message = `${provider.name} takes a media type without parameters, so "${typeParameters.slice(2)}" is left out`
+    findings.push({ level: 'warn', path: `attachments.${index}.contentType`, message })
+  }
   if (provider.unicodeMailboxes) return findings
   const inspect = (path: string, { email }: Address) => {
     if (isAscii(email)) return
@@ -40,11 +45,12 @@ const asDestination = (provider: Provider): Destination<Mail> => ({
   batch: provider.batch,
   check: (mail) => checkMail(provider, mail),
   send: (mail, key) => provider.send(mail, key),
+  hurry: () => provider.hurry?.(),
 })
 
 export const mailRoute = (providers: Provider[], standby: Provider[]): Route<Mail> => ({
   kind: 'mail',
   destinations: providers.map(asDestination),
   standby: standby.map(asDestination),
-  prepare: withoutRecipients,
+  prepare: (mail, omit, skip) => withoutRecipients(skip ? { ...mail, skip } : mail, omit),
 })

@@ -3,6 +3,7 @@ import type { Job } from '../../message/job.ts'
 import { failure, type Outcome } from '../../message/outcome.ts'
 import type { Destination } from '../../providers/contract.ts'
 import type { Change } from '../../store/contract.ts'
+import type { RetryPolicy } from './call/retry.ts'
 
 /** Where one kind of job goes. */
 export interface Route<Payload = unknown> {
@@ -11,10 +12,10 @@ export interface Route<Payload = unknown> {
   destinations: Destination<Payload>[]
   /** They take no new job, but finish those whose outcome with them is unknown. */
   standby?: Destination<Payload>[]
-  /** Overrides the policy's. */
-  retryWindowMs?: number
+  /** What differs from the usual policy. */
+  policy?: Partial<RetryPolicy>
   /** Shapes the stored payload for sending. It must give the same result for the same job. */
-  prepare?(payload: Payload, omit: string[] | undefined): Payload
+  prepare?(payload: Payload, omit: string[] | undefined, skip: string[] | undefined): Payload
   /** More writes for the transaction in which the job becomes `sent` or `failed`. */
   conclude?(job: Job, payload: Payload, outcome: Outcome): Promise<Pick<Change, 'insert' | 'stripeEvent'>>
 }

@@ -20,6 +20,10 @@ const RECHECK_MS = 20
 const GATHER_MS = 15
 const STREAM_MAILS = 8
 
+/** Of this many mails in doubt, the one with the most repeats left is the probe. */
+const PROBE_CHOICE = 200
+const repeatsSpent = ({ call }: Job) => call?.blindRepeats ?? -1
+
 export interface OpenCalls {
   /** Keeps track of a call until it has been recorded. */
   add(call: Promise<void>): void
@@ -34,8 +38,11 @@ export interface Scheduler {
 
 /** Moves one route's jobs from their lanes into calls. */
 export function createScheduler(context: DeliveryContext, route: Route, openCalls: OpenCalls): Scheduler {
-  const { store, queue, limiter, ledger, clock } = context
-  const policy = { ...context.policy, windowMs: route.retryWindowMs ?? context.policy.windowMs }
+  const { store, queue, limiter, ledger, clock, elapsed } = context
+  const { baseMs, windowMs } = context.policy
+  // The rules for blind repeats and refused accounts are about mail.
+  const policy = { ...(route.kind === 'mail' ? context.policy : { baseMs, windowMs }), ...route.policy }
+  const onClock = (time: number) => clock.now() + time - elapsed()
   const active = route.destinations.map((destination) => new DestinationState(destination, policy))
   const standby = (route.standby ?? []).map((destination) => new DestinationState(destination, policy))
   const states = new Map([...active, ...standby].map((state) => [laneOf(route.kind, state.destination.name), state]))
@@ -52,8 +59,8 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
 
   /** What the destination can take now, or when to ask again. The end of a call wakes the dispatcher by itself. */
   async function roomAt(state: DestinationState, probe: boolean): Promise<Room | number> {
-    const cautious = clock.now() < state.cautiousUntil
-    if (cautious && state.inFlight) return state.cautiousUntil
+    const cautious = elapsed() < state.cautiousUntil
+    if (cautious && state.inFlight) return onClock(state.cautiousUntil)
     const free = cautious ? 1 : (state.destination.concurrency ?? context.concurrency) - state.inFlight
     const bytes = context.bytesInFlight - state.bytesInFlight
     if (free <= 0 || bytes <= 0) return NEVER
@@ -66,7 +73,7 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
   }
 
   function start(target: Target, prepared: PreparedCall, startAt: number) {
-    target.state.enter(prepared.bytes, clock.now())
+    target.state.enter(prepared.bytes, elapsed())
     const run = async () => {
       const early = startAt - performance.now()
       if (early >= 1) await sleep(early)
@@ -101,16 +108,24 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
     return claimed.flatMap((prepared) => prepared.taken)
   }
 
+  /** Whether mail in doubt must wait, and go one at a time, so that an outage does not use up its repeats. */
+  const repeatsBlindly = ({ silent, destination }: DestinationState) =>
+    silent && !destination.idempotencyWindowMs && policy.maxBlindRepeats !== undefined
+
   async function serveLane(lane: string): Promise<number> {
-    const choice = lane === route.kind ? chooseDestination(active, clock.now()) : { state: stateOf(lane), probe: false }
-    if (!choice) return Math.min(...active.map((state) => (state.inFlight ? NEVER : state.restingUntil)))
+    const blind = lane !== route.kind && repeatsBlindly(stateOf(lane))
+    const choice = lane === route.kind ? chooseDestination(active, elapsed()) : { state: stateOf(lane), probe: blind }
+    if (!choice) return onClock(Math.min(...active.map((state) => (state.inFlight ? NEVER : state.restingUntil))))
+    if (blind && choice.state.inFlight) return NEVER
+    if (blind && elapsed() < choice.state.blindRestUntil) return onClock(choice.state.blindRestUntil)
     const gathering = (gatherUntil.get(lane) ?? 0) - performance.now()
     if (gathering > 0 && choice.state.inFlight) return clock.now() + gathering
     const room = await roomAt(choice.state, choice.probe)
     if (typeof room === 'number') return room
 
-    const taken = await take(lane, Math.min(room.calls * room.batchSize, MAX_TAKE), clock.now())
+    const taken = await take(lane, blind ? PROBE_CHOICE : Math.min(room.calls * room.batchSize, MAX_TAKE), clock.now())
     if (!taken.length) return clock.now() + RECHECK_MS
+    if (blind) taken.sort((a, b) => repeatsSpent(a) - repeatsSpent(b))
     lastServed.set(lane, ++turn)
     const streaming = taken.length >= STREAM_MAILS && taken.length < room.batchSize
     gatherUntil.set(lane, streaming ? performance.now() + GATHER_MS : 0)
@@ -124,7 +139,7 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
   }
 
   return {
-    health: () => [...active, ...standby].map((state) => state.health(clock.now())),
+    health: () => [...active, ...standby].map((state) => state.health(elapsed())),
 
     async serve(due) {
       // Lanes that share a provider take turns at its slots.

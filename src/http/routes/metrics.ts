@@ -50,7 +50,7 @@ function createCallMeter() {
   }
 }
 
-export function metricsRoutes({ store, dispatcher, clock, onCall }: Services, guards: Guards) {
+export function metricsRoutes({ store, dispatcher, clock, logger, onCall }: Services, guards: Guards) {
   const calls = createCallMeter()
   onCall(calls.record)
   // A counter that first appears at 1 would hide that first failure from `increase()`.
@@ -74,6 +74,9 @@ export function metricsRoutes({ store, dispatcher, clock, onCall }: Services, gu
       family('provider_call_duration_seconds', 'histogram', 'How long calls took. This process.', calls.durations()),
       family('provider_up', 'gauge', '0 while a provider is failing, throttled or out of quota. This process.', up),
       family('provider_in_flight', 'gauge', 'Calls under way. This process.', inFlight),
+      family('log_lines_dropped_total', 'counter', 'Log lines that nobody read in time. This process.', [
+        [logger.dropped?.() ?? 0],
+      ]),
     ].join('')
     return c.body(text, 200, { 'content-type': 'text/plain; version=0.0.4; charset=utf-8' })
   })

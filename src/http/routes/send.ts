@@ -4,7 +4,14 @@ import type { Accepted, Refusal, Submission } from '../../delivery/intake/intake
 import { parseOrThrow, toInvalidInput } from '../../message/fields.ts'
 import { InvalidInput } from '../../message/invalid-input.ts'
 import { isWaiting } from '../../message/job.ts'
-import { batchEntry, batchRequest, idempotencyKey, type SendRequest, sendRequest } from '../../message/send-request.ts'
+import {
+  batchEntry,
+  batchRequest,
+  idempotencyKey,
+  identityOf,
+  type SendRequest,
+  sendRequest,
+} from '../../message/send-request.ts'
 import type { MessageView } from '../../message/view.ts'
 import type { Guards } from '../auth.ts'
 import type { Env, Services } from '../context.ts'
@@ -39,7 +46,7 @@ export function sendRoutes(services: Services, guards: Guards) {
   function submission(c: Context<Env>, request: SendRequest, key?: string): Submission {
     const caller = c.get('caller').name
     const draft = () => compose(request, { caller, requestId: c.get('requestId') })
-    return { caller, idempotencyKey: key, request, draft }
+    return { caller, idempotencyKey: key, request: identityOf(request), draft }
   }
 
   return new Hono<Env>()

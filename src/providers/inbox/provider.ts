@@ -6,6 +6,7 @@ export function createInbox(): Provider {
     name: 'inbox',
     // Nothing leaves, so a repeat after a crash can never be a duplicate.
     idempotencyWindowMs: Number.MAX_SAFE_INTEGER,
+    typeParameters: true,
     send: async () => ({ ok: true }),
   }
 }

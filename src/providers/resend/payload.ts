@@ -1,4 +1,4 @@
-import { formatAddress, type Mail } from '../../message/mail.ts'
+import { formatAddress, fullType, type Mail } from '../../message/mail.ts'
 import { type Capabilities, checkSize, HOUR_MS, refuse, warn } from '../capabilities.ts'
 import type { Finding } from '../contract.ts'
 import { unlessBare, unlessEmpty } from '../http-provider.ts'
@@ -11,6 +11,7 @@ export const capabilities = {
   recipientNames: true,
   severalReplyTo: true,
   tags: true,
+  typeParameters: true,
   unicodeMailboxes: false,
   webhooks: true,
 } satisfies Capabilities
@@ -44,11 +45,11 @@ export function payload(mail: Mail) {
     text: mail.text,
     headers: unlessBare(mail.headers),
     tags: unlessEmpty(tags.map(([name, value]) => ({ name, value }))),
-    attachments: unlessEmpty(mail.attachments)?.map(({ filename, content, contentType, contentId }) => ({
-      filename,
-      content,
-      content_type: contentType,
-      content_id: contentId,
+    attachments: unlessEmpty(mail.attachments)?.map((file) => ({
+      filename: file.filename,
+      content: file.content,
+      content_type: fullType(file),
+      content_id: file.contentId,
     })),
   }
 }

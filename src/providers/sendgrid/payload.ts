@@ -10,6 +10,7 @@ export const capabilities: Capabilities = {
   recipientNames: true,
   severalReplyTo: true,
   tags: true,
+  typeParameters: false,
   unicodeMailboxes: false,
   webhooks: true,
 }

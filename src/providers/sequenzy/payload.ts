@@ -1,4 +1,4 @@
-import { type Address, formatAddress, type Mail } from '../../message/mail.ts'
+import { type Address, formatAddress, fullType, type Mail } from '../../message/mail.ts'
 import { type Capabilities, checkSize, HOUR_MS, refuse, warn } from '../capabilities.ts'
 import type { Finding } from '../contract.ts'
 import { unlessBare, unlessEmpty } from '../http-provider.ts'
@@ -13,6 +13,7 @@ export const capabilities: Capabilities = {
   recipientNames: false,
   severalReplyTo: false,
   tags: false,
+  typeParameters: true,
   unicodeMailboxes: false,
   webhooks: true,
 }
@@ -68,11 +69,11 @@ export function payload(mail: Mail) {
     subject: literalSubject(mail.subject),
     body: literalHtml(mail.html || textAsHtml(mail.text ?? '')),
     headers: unlessBare(mail.headers),
-    attachments: unlessEmpty(mail.attachments)?.map(({ filename, content, contentType, contentId }) => ({
-      filename,
-      content,
-      contentType,
-      contentId,
+    attachments: unlessEmpty(mail.attachments)?.map((file) => ({
+      filename: file.filename,
+      content: file.content,
+      contentType: fullType(file),
+      contentId: file.contentId,
     })),
     // Click tracking rewrites links, reset links among them.
     trackingSettings: { clickTracking: false, openTracking: false },

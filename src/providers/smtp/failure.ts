@@ -1,24 +1,82 @@
 import type { NodemailerError } from 'nodemailer'
-import type { ErrorCode } from '../../message/outcome.ts'
+import type { ErrorCode, RefusedRecipient } from '../../message/outcome.ts'
+
+const anyOf = (...patterns: RegExp[]) => new RegExp(patterns.map(({ source }) => source).join('|'), 'i')
+
+/** A recipient's own trouble, which is worded much like the sender's. */
+const RECIPIENTS_OWN = anyOf(
+  /\b[45]\.2\.[12]\b/,
+  /(mailbox|inbox|mail ?folder)( is)? (full|over|quota|size limit|disabled)|out of storage|storage allocation/,
+  /(recipient|user)('s)?( is| has)? (over|exceeded)( the| its| their)? (storage )?quota/,
+  /account that you tried to reach|you are trying to contact/,
+)
+
+/** Exchange Online uses codes of the 5.2 class, which otherwise belong to recipients, for these of the sender's. */
+const EXCHANGE_QUOTA = /SubmissionQuotaExceeded/i
+
+/** Relays say this at any stage, with a 4xx or a 5xx. */
+const SPENT_QUOTA = anyOf(
+  // Gmail and Google Workspace; Exchange Online's limits for a mailbox and a tenant.
+  /\b5\.4\.5 .*(limit|quota)|\b5\.1\.9[0-3]\b|\b5\.7\.23[2-6]\b/,
+  // Amazon SES, Mailgun, Brevo, Zoho, Yahoo and hosting panels.
+  /\b(daily|hourly|monthly|24.hour)\b.{0,40}\b(limit|quota)|\b(limit|quota)\b.{0,40}\b(per|a|this|for the) (day|hour|month)/,
+  /\b(sending|sender|relay|outgoing|outbound|submission) (\w+ )?(limit|quota)/,
+  /exceeded (your|the max).{0,30}(quota|emails per)|\bnot allowed to send: .*limit/,
+  // SendGrid, Brevo and Postmark.
+  /maximum credits exceeded|(not enough|insufficient|out of) credits/,
+)
+
+const TOO_FAST = /sending rate exceeded/i
 
 /** Servers often hold a complaint about the sender or the login back until RCPT TO or DATA. */
-const ACCOUNT_FAULT =
-  /relay(ing)? (access )?(denied|not (permitted|allowed))|unable to relay|authentication (is )?required|sender address rejected|not verified|verified sender/i
+const ACCOUNT_FAULT = anyOf(
+  /relay(ing)? (access )?(denied|not (permitted|allowed))|unable to relay|not permitted to relay/,
+  /authentication (is )?required|sender address rejected|not verified|verified sender|sender signature/,
+  // Exchange Online: a barred mailbox or tenant, and a sender that the login may not use.
+  /\b5\.1\.8\b|\b5\.7\.(57|60|50[123]|70[0-9]|750)\b|\b5\.2\.252\b|SendAsDenied|OutboundSpamException/,
+  // Amazon SES, Gmail, Mailgun and Zoho.
+  /sending (is )?(paused|suspended|disabled)|not authorized to perform|invalid credentials for relay/,
+  /\b(your|sender'?s?|sending) (account|domain) (is|has been) (\w+ )?(suspended|disabled|blocked|paused|locked)/,
+  /not allowed to (send|relay)|unusual sending activity/,
+)
 
 /** Places an SMTP error in the taxonomy. `dataStarted`: some of the message was handed to the connection. */
 export function smtpErrorCode(error: NodemailerError, dataStarted: boolean): ErrorCode {
   const status = error.responseCode ?? 0
+  const aboutMail = error.code === 'EENVELOPE' || error.code === 'EMESSAGE'
+  if (status < 400 || status >= 600) {
+    if (dataStarted) return 'timeout'
+    if (error.code === 'EAUTH' || error.code === 'ENOAUTH') return 'provider_account'
+    return aboutMail && !error.response ? 'rejected' : 'unreachable'
+  }
+  if (status >= 500 && dataStarted && !aboutMail) return 'timeout'
+
+  // A reply may run over several lines, and may quote an address, whose words mean nothing.
+  const reply = String(error.response)
+    .replace(/\s*\n\d{3}[ -](\d\.\d+\.\d+ )?/g, ' ')
+    .replace(/\S+@\S+/g, '')
+  const theirs = error.command !== 'MAIL FROM' && RECIPIENTS_OWN.test(reply)
+  const aboutSize = /\bsize\b|too (large|big)/i.test(reply)
+  if (EXCHANGE_QUOTA.test(reply) || (!theirs && !aboutSize && SPENT_QUOTA.test(reply))) return 'quota_exceeded'
+  if (TOO_FAST.test(reply)) return 'rate_limited'
   // A 4xx is the server's word that it did not take the mail. It often concerns one recipient (greylisting, a full
   // mailbox), so it is not `rate_limited`, which would hold up all other mail.
-  if (status >= 400 && status < 500) return 'unreachable'
-  const aboutMail = error.code === 'EENVELOPE' || error.code === 'EMESSAGE'
-  if (status >= 500 && status < 600) {
-    if (error.code === 'ETLS') return 'unreachable'
-    if (!aboutMail) return dataStarted ? 'timeout' : 'provider_account'
-    const senderRefused = error.command === 'MAIL FROM' && status !== 552
-    return senderRefused || status === 530 || ACCOUNT_FAULT.test(error.message) ? 'provider_account' : 'rejected'
-  }
-  if (dataStarted) return 'timeout'
-  if (error.code === 'EAUTH' || error.code === 'ENOAUTH') return 'provider_account'
-  return aboutMail && !error.response ? 'rejected' : 'unreachable'
+  if (status < 500 || error.code === 'ETLS') return 'unreachable'
+  // RFC 5321, section 4.5.3.1.10: old servers say 552 where they mean 452.
+  if (status === 552 && error.command === 'RCPT TO' && /too many recipients/i.test(reply)) return 'unreachable'
+  const senderRefused = error.command === 'MAIL FROM' && status !== 552
+  const barred = !aboutMail || senderRefused || status === 530 || (!theirs && ACCOUNT_FAULT.test(reply))
+  return barred ? 'provider_account' : 'rejected'
 }
+
+const MOST_HOPEFUL_FIRST: ErrorCode[] = [
+  'quota_exceeded',
+  'rate_limited',
+  'unreachable',
+  'provider_account',
+  'rejected',
+]
+
+/** When every recipient was turned away, the refusal that decides what happens to the mail. */
+export const leadingRefusal = (refused: RefusedRecipient[]) =>
+  refused.toSorted((a, b) => MOST_HOPEFUL_FIRST.indexOf(a.code) - MOST_HOPEFUL_FIRST.indexOf(b.code))[0]

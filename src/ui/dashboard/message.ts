@@ -29,6 +29,14 @@ function state(message: MessageView) {
   </div>`
 }
 
+/** Shown when there is more to say than the mail's own status. */
+const recipients = ({ recipients: all }: MessageView) =>
+  all.length > 1 &&
+  html`<ul class="stack">${all.map(
+    ({ email, status, detail }) =>
+      html`<li>${email} ${badge(status)}${detail && html`<br><small>${detail}</small>`}</li>`,
+  )}</ul>`
+
 function details(message: MessageView) {
   const search = (name: string, value: string | null) =>
     value && html`<a href="${link('/dashboard/messages', { [name]: value })}">${value}</a> `
@@ -37,6 +45,7 @@ function details(message: MessageView) {
   return facts({
     Id: mono(message.id),
     To: html`${message.to.map((email) => search('to', email))}`,
+    Recipients: recipients(message),
     Template: search('template', message.template),
     Caller: search('caller', message.caller),
     Tags: tags.length > 0 && html`${tags}`,

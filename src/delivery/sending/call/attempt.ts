@@ -64,7 +64,7 @@ export async function attempt(
   const overall = Array.isArray(answer) ? (answer.find(({ ok }) => ok) ?? (answer[0] as Outcome)) : answer
   context.onCall({ kind: route.kind, provider: name, durationMs: performance.now() - began, outcome: overall })
 
-  const pauseMs = state.observe(overall, context.clock.now())
+  const pauseMs = state.observe(overall, context.elapsed(), context.clock.now())
   // The pause is a courtesy to the provider: if it cannot be stored, the next 429 asks for it again.
   if (pauseMs) await context.limiter.pause(name, pauseMs).catch(() => {})
 

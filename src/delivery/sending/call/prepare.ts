@@ -1,5 +1,5 @@
 import { newId } from '../../../message/id.ts'
-import type { Call, Job } from '../../../message/job.ts'
+import { type Call, type Job, settledRecipients } from '../../../message/job.ts'
 import { failure } from '../../../message/outcome.ts'
 import type { Finding } from '../../../providers/contract.ts'
 import type { Change } from '../../../store/contract.ts'
@@ -7,11 +7,8 @@ import { type Batch, batchOf } from '../../record/batch.ts'
 import { logFields, type Opened, stepping } from '../../record/ledger.ts'
 import * as to from '../../record/transitions.ts'
 import type { DeliveryContext, Target } from '../context.ts'
-import { probeInterval } from './retry.ts'
+import { isOutOfRepeats, isUncovered, probeInterval } from './retry.ts'
 import { afterFailure } from './settle.ts'
-
-/** The provider's clock and ours may differ, so a key is not trusted to the end of its window. */
-const KEY_MARGIN_MS = 60_000
 
 /** One call, ready to be made once `claim` is stored. */
 export interface PreparedCall {
@@ -55,7 +52,7 @@ export async function prepareCalls(
   /** The job's payload; or nothing, once `holding` has been set aside until it may be readable. */
   function payloadOf(job: Job, left: string[] | undefined, holding: Job[]): unknown {
     const body = opened.get(job.id) as Opened<unknown>
-    if (body.ok) return target.route.prepare?.(body.payload, left) ?? body.payload
+    if (body.ok) return target.route.prepare?.(body.payload, left, settledRecipients(job)) ?? body.payload
     context.logger.error({ ...logFields(job), reason: body.reason }, 'held: the stored content cannot be read')
     const error = { code: 'unreachable' as const, message: `${job.id} is held because ${body.reason}.` }
     changes.push(stepping(holding, (each) => to.held(each, error, now + probeInterval(target.policy), now)))
@@ -75,6 +72,10 @@ export async function prepareCalls(
   }
 
   function repeat(leader: Job, call: Call, { wire, moving, whole }: Batch): PreparedCall | undefined {
+    const uncovered = isUncovered(call, destination.idempotencyWindowMs, now)
+    if (uncovered && isOutOfRepeats(call, target.policy)) {
+      return void changes.push(stepping(moving, (job) => to.abandoned(job, call.members, now)))
+    }
     if (!whole) return void changes.push(stepping(moving, (job) => to.unpinned(job, now)))
     const payloads = []
     for (const job of wire) {
@@ -82,7 +83,6 @@ export async function prepareCalls(
       if (payload === undefined) return undefined
       payloads.push(payload)
     }
-    const uncovered = now - call.since >= (destination.idempotencyWindowMs ?? 0) - KEY_MARGIN_MS
     const claim = stepping(moving, (job) =>
       to.started(job, { call: { ...(job.call ?? call), startedAt: now }, omit: job.omit, uncovered }, now),
     )

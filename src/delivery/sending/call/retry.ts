@@ -1,4 +1,4 @@
-import type { Job } from '../../../message/job.ts'
+import type { Call, Job, JobError } from '../../../message/job.ts'
 import { ERROR_CODES, type ErrorCode } from '../../../message/outcome.ts'
 import type { Decision } from '../../record/transitions.ts'
 
@@ -6,10 +6,33 @@ export interface RetryPolicy {
   baseMs: number
   /** How long a job may keep failing before it expires. */
   windowMs: number
+  /** How often a mail whose reply was lost is repeated where no idempotency key covers it. */
+  maxBlindRepeats?: number
+  /** Whether a refused key or sender holds mail, as a spent quota does. */
+  holdOnAccountFault?: boolean
 }
 
 const MAX_BACKOFF_MS = 15 * 60_000
 const MAX_RETRY_AFTER_MS = 60 * 60_000
+/** The provider's clock and ours may differ, so a key is not trusted to the end of its window. */
+const KEY_MARGIN_MS = 60_000
+
+/** Whether no idempotency key would cover a repeat of the call. */
+export const isUncovered = (call: Call, keyWindowMs: number | undefined, now: number) =>
+  !keyWindowMs || now - call.since >= keyWindowMs - KEY_MARGIN_MS
+
+export const isOutOfRepeats = ({ blindRepeats }: Call, { maxBlindRepeats = Infinity }: RetryPolicy) =>
+  blindRepeats !== undefined && blindRepeats >= maxBlindRepeats
+
+/** Whether the fault is waited out, with no deadline. */
+export const isHeld = (code: ErrorCode, policy: RetryPolicy) =>
+  code === 'quota_exceeded' || (code === 'provider_account' && policy.holdOnAccountFault === true)
+
+const ABOUT_ONE_SENDER = /sender|send ?as|domain|verif|from address|emails from|relay/i
+
+/** Whether such a fault stops all mail at its provider. One caller's unverified sender must not hold up the others. */
+export const holdsAllMail = ({ code, message }: JobError, policy: RetryPolicy) =>
+  isHeld(code, policy) && (code === 'quota_exceeded' || !ABOUT_ONE_SENDER.test(message))
 
 /** How often a provider whose quota is spent is asked again. */
 export const probeInterval = ({ baseMs }: RetryPolicy) => Math.min(baseMs * 60, MAX_BACKOFF_MS)
@@ -25,6 +48,8 @@ export function backoff(baseMs: number, tries: number, random: number): number {
 export interface Situation extends Pick<Job, 'tries' | 'failingSince' | 'refusals'> {
   code: ErrorCode
   retryAfterMs?: number
+  /** Set when the fault is held for this mail alone: how many attempts it has had. */
+  heldAlone?: number
   /** Who gave the error. */
   provider: string
   /** Every provider, in failover order. */
@@ -54,10 +79,11 @@ export function decide(situation: Situation, policy: RetryPolicy): Decision {
   if (next) return { action: 'retry', at: now, provider: next, pinned, spent: false, refusals }
 
   // Nobody is left to ask. If any provider's reason may pass, the mail waits for that one.
-  const passing = refusals.filter((each) => ERROR_CODES[each.code].retryable)
+  const passing = refusals.filter((each) => ERROR_CODES[each.code].retryable || isHeld(each.code, policy))
   if (!passing.length) return { action: 'fail', expired: false, pinned }
-  if (passing.every((each) => each.code === 'quota_exceeded')) {
-    return { action: 'retry', at: now + probeInterval(policy), provider: stay, pinned, spent: false }
+  if (passing.every((each) => isHeld(each.code, policy))) {
+    const wait = Math.max(probeInterval(policy), backoff(policy.baseMs, situation.heldAlone ?? 0, situation.random))
+    return { action: 'retry', at: now + wait, provider: stay, pinned, spent: false }
   }
   const at = now + Math.max(told, backoff(policy.baseMs, tries, situation.random))
   if (at > failingSince + policy.windowMs) return { action: 'fail', expired: true, pinned }

@@ -1,11 +1,19 @@
 // Turns a call's outcome into its jobs' next states.
-import type { Job } from '../../../message/job.ts'
-import type { Failure, Outcome } from '../../../message/outcome.ts'
+import { addressKey } from '../../../message/address.ts'
+import {
+  attemptsMade,
+  type Fate,
+  isPartlySent,
+  type Job,
+  recipientsOf,
+  settledRecipients,
+} from '../../../message/job.ts'
+import { ERROR_CODES, type Failure, failure, type Outcome } from '../../../message/outcome.ts'
 import type { Change } from '../../../store/contract.ts'
 import { stepping } from '../../record/ledger.ts'
 import * as to from '../../record/transitions.ts'
 import type { DeliveryContext, Target } from '../context.ts'
-import { decide } from './retry.ts'
+import { decide, holdsAllMail, isOutOfRepeats, isUncovered } from './retry.ts'
 
 function decisionFor(
   context: DeliveryContext,
@@ -15,11 +23,13 @@ function decisionFor(
   pinned: boolean,
   now: number,
 ) {
+  const provider = target.state.destination.name
   const situation = {
     code: outcome.code,
     retryAfterMs: outcome.retryAfterMs,
-    provider: target.state.destination.name,
-    providers: target.route.destinations.map(({ name }) => name),
+    heldAlone: holdsAllMail(outcome, target.policy) ? undefined : attemptsMade(job),
+    provider,
+    providers: isPartlySent(job) ? [provider] : target.route.destinations.map(({ name }) => name),
     pinned,
     tries: job.tries,
     failingSince: job.failingSince,
@@ -28,6 +38,26 @@ function decisionFor(
     random: context.random(),
   }
   return decide(situation, target.policy)
+}
+
+/** Each recipient's fate after this outcome; nothing for a mail whose recipients have all fared alike. */
+function fatesAfter(job: Job, outcome: Outcome): Fate[] | undefined {
+  const { refused = [] } = outcome
+  if (!refused.length && !job.fates) return undefined
+  const fates = new Map(job.fates?.map((fate) => [fate.recipient, fate]))
+  const settled = settledRecipients(job) ?? []
+  // With its other addressees left out, a mail may have been addressed to its sender.
+  const sender = outcome.ok && job.omit && job.from ? [job.from] : []
+  for (const recipient of [...recipientsOf(job), ...sender].map(addressKey)) {
+    if (settled.includes(recipient) || job.omit?.includes(recipient)) continue
+    if (outcome.ok) fates.set(recipient, { recipient, status: 'sent' })
+    else if (outcome.code === 'rejected') fates.set(recipient, { recipient, status: 'failed', detail: outcome.message })
+  }
+  for (const { email, code, message } of refused) {
+    const recipient = addressKey(email)
+    fates.set(recipient, { recipient, status: ERROR_CODES[code].retryable ? 'deferred' : 'failed', detail: message })
+  }
+  return [...fates.values()]
 }
 
 /** The whole call failed. `members` is given for a batch. */
@@ -39,7 +69,7 @@ export function afterFailure(
   members?: string[],
 ): Change {
   const now = context.clock.now()
-  const provider = target.state.destination.name
+  const { name: provider, idempotencyWindowMs } = target.state.destination
   const error = { code: outcome.code, message: outcome.message }
   const pinned = jobs.some(({ call }) => call?.unknown)
   if (members && !pinned && outcome.code === 'rejected') {
@@ -49,13 +79,19 @@ export function afterFailure(
   // A batch that may have gone out stays whole: one decision, made for the member with the most time left.
   const youngest = jobs.reduce((a, b) => ((b.failingSince ?? now) > (a.failingSince ?? now) ? b : a))
   const shared = decisionFor(context, target, youngest, outcome, pinned, now)
-  return stepping(jobs, (job) => {
+  return stepping(jobs, (before) => {
+    const job = to.withFates(before, fatesAfter(before, outcome))
+    // The last of those who were put off has been refused, and the others have the mail.
+    if (isPartlySent(job) && outcome.code === 'rejected') return to.sent(job, provider, { ok: true }, now, error)
     const decision = shared.pinned ? shared : decisionFor(context, target, job, outcome, false, now)
-    return to.setBack(job, { provider, error, decision, members }, now)
+    const next = to.setBack(job, { provider, error, decision, members }, now)
+    const { call, status } = next
+    const spent = call && isOutOfRepeats(call, target.policy) && isUncovered(call, idempotencyWindowMs, now)
+    return spent && status === 'queued' ? { ...to.abandoned(next, members, now), version: next.version } : next
   })
 }
 
-/** The provider answered for each mail, so none of them is in doubt any longer. */
+/** The provider answered for each mail, so none of them is in doubt any longer, but for recipients who were put off. */
 export function afterAnswers(
   context: DeliveryContext,
   target: Target,
@@ -64,10 +100,24 @@ export function afterAnswers(
 ): Change {
   const now = context.clock.now()
   const provider = target.state.destination.name
-  return stepping(jobs, (job) => {
-    const outcome = outcomeOf(job)
-    if (outcome.ok) return to.sent(job, provider, outcome, now)
-    const decision = decisionFor(context, target, job, outcome, false, now)
+
+  function setBack(job: Job, outcome: Failure, pinned: boolean) {
+    const decision = decisionFor(context, target, job, outcome, pinned, now)
     return to.setBack(job, { provider, error: { code: outcome.code, message: outcome.message }, decision }, now)
+  }
+
+  return stepping(jobs, (before) => {
+    const outcome = outcomeOf(before)
+    if (!outcome.ok) return setBack(before, outcome, false)
+    const job = to.withFates(before, fatesAfter(before, outcome))
+    const putOff = outcome.refused?.find(({ code }) => ERROR_CODES[code].retryable)
+    if (!putOff) return to.sent(job, provider, outcome, now)
+    const taken = {
+      ...job,
+      providerMessageId: outcome.providerMessageId,
+      warnings: to.mergeWarnings(job, outcome.warnings),
+    }
+    const message = `The server took it for some recipients, and put off ${putOff.email}: ${putOff.message}`
+    return setBack(taken, failure(putOff.code, message), job.call?.unknown === true)
   })
 }

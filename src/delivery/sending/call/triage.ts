@@ -1,5 +1,5 @@
 import { addressKey } from '../../../message/address.ts'
-import { type Job, recipientsOf } from '../../../message/job.ts'
+import { isPartlySent, type Job, recipientsOf, settledRecipients } from '../../../message/job.ts'
 import type { Change, Store } from '../../../store/contract.ts'
 import { batchOf } from '../../record/batch.ts'
 import { stepping } from '../../record/ledger.ts'
@@ -24,15 +24,18 @@ export async function triage(store: Store, jobs: Job[], takesNew: boolean, now: 
     result.changes.push(stepping((await batchOf(store, job)).moving, step))
 
   for (const [index, job] of jobs.entries()) {
-    const recipients = keys[index] ?? []
-    const omit = blocked.size ? recipients.filter((key) => blocked.has(key)) : []
+    const settled = settledRecipients(job)
+    const recipients = keys[index]?.filter((key) => !settled?.includes(key)) ?? []
+    // Whoever was left out of a mail that others have got stays out.
+    const isOmitted = (key: string) => blocked.has(key) || (settled && job.omit?.includes(key))
+    const omit = blocked.size || settled ? recipients.filter(isOmitted) : []
     if (job.status === 'sending') {
       await settle(job, (member) => to.interrupted(member, now))
     } else if ((job.call?.expiresAt ?? job.expiresAt ?? Number.POSITIVE_INFINITY) <= now) {
       await settle(job, (member) => to.expired(member, job.call?.members, now))
     } else if (omit.length && omit.length === recipients.length && !job.call?.batched) {
       await settle(job, (member) => to.suppressed(member, omit, now))
-    } else if (!takesNew && !job.call) {
+    } else if (!takesNew && !job.call && !isPartlySent(job)) {
       await settle(job, (member) => to.unpinned(member, now))
     } else {
       result.ready.push(job)

@@ -1,11 +1,13 @@
+import { hostname } from 'node:os'
 import { expect, onTestFinished, test } from 'vitest'
-import { createSmtp } from '../../src/providers/smtp/provider.ts'
-import { startSmtp } from '../fakes/index.ts'
-import { FULL, mail } from './connect.ts'
+import { greetingName } from '../../../src/providers/smtp/connection.ts'
+import { createSmtp } from '../../../src/providers/smtp/provider.ts'
+import { startSmtp } from '../../fakes/index.ts'
+import { CSV, FULL, mail } from '../connect.ts'
 
-async function connect({ timeoutMs = 30_000, edit = (url) => url } = {}) {
+async function connect({ edit = (url) => url, ...options } = {}) {
   const fake = await startSmtp()
-  const provider = createSmtp({ url: edit(fake.url), timeoutMs, connections: 4 })
+  const provider = createSmtp({ url: edit(fake.url), timeoutMs: 30_000, connections: 4, ...options })
   onTestFinished(async () => {
     await provider.close()
     await fake.close()
@@ -64,7 +66,7 @@ test.each([
 ])('before the data %#: %s, "%s"', async (code, words, fields) => {
   const { fake, send } = await connect()
   await send()
-  expect(await send(fields)).toEqual({ ok: false, code, message: expect.stringContaining(words) })
+  expect(await send(fields)).toMatchObject({ ok: false, code, message: expect.stringContaining(words) })
   expect(fake.requests).toHaveLength(1)
   expect(await send()).toMatchObject({ ok: true })
 })
@@ -87,18 +89,27 @@ test.each([
 })
 
 test('a server that never answers the data is a timeout', async () => {
-  const { fake, send } = await connect({ timeoutMs: 3000 })
+  const { fake, send } = await connect({ dataTimeoutMs: 500 })
   fake.fail('hang')
-  expect(await send()).toEqual({ ok: false, code: 'timeout', message: 'Timed out after 3000 ms' })
+  expect(await send()).toEqual({ ok: false, code: 'timeout', message: 'No answer: timed out after 500 ms' })
 })
 
-test('refused recipients become warnings when another is taken', async () => {
+test('each refused recipient is told as the mail spells them, when another is taken', async () => {
   const { fake, send } = await connect()
-  expect((await send(to('refused', 'jane', 'greylisted'))).warnings).toEqual([
-    'The server refused refused@example.com: 550 No such user',
-    'The server refused greylisted@example.com: 451 Greylisted, try again later',
+  const odd = { email: 'refused@xn--mller-kva.example' }
+  expect((await send({ ...to('pepé', 'greylisted'), bcc: [odd] })).refused).toEqual([
+    { email: 'greylisted@example.com', code: 'unreachable', message: '451 Greylisted, try again later' },
+    { ...odd, code: 'rejected', message: '550 No such user' },
   ])
-  expect(fake.delivered).toMatchObject([{ to: ['jane@example.com'] }])
+  expect(fake.requests).toMatchObject([{ to: ['pepé@example.com'] }])
+})
+
+test('those to skip get no copy, and the message is the same', async () => {
+  const { fake, send } = await connect()
+  await send(FULL)
+  await send({ ...FULL, skip: ['jane@example.com', 'bcc@example.com', 'cc@example.com'] })
+  expect(fake.requests[1].to).toEqual([fake.requests[0].to[1]])
+  expect(fake.requests[1].raw).toBe(fake.requests[0].raw)
 })
 
 test.each([
@@ -123,4 +134,40 @@ test("a caller's own Message-ID is kept", async () => {
     providerMessageId: '<mine@acme.test>',
   })
   expect(fake.requests[0].raw.match(/^message-id: .*/gim)).toEqual(['Message-ID: <mine@acme.test>'])
+})
+
+test('a long link or id starts on the line of its name, but not in mail stored by format 1', async () => {
+  const { fake, send } = await connect()
+  const [link, id] = [`https://acme.test/${'u'.repeat(90)}`, `${'i'.repeat(90)}@acme.test`]
+  const headers = {
+    'List-Unsubscribe': `<${link}>, <mailto:${id}>`,
+    'Message-ID': `<${id}>`,
+    'X-Full': 'x'.repeat(995),
+  }
+  const fields = { subject: link, headers, attachments: [{ ...CSV, contentId: id }] }
+  await send({ ...fields, format: 2 })
+  await send(fields)
+  const folded = fake.requests.map(({ raw }) => raw.match(/^[\w-]+(?=:\r\n)/gm).sort())
+  expect(folded).toEqual([['X-Full'], ['Content-ID', 'List-Unsubscribe', 'Message-ID', 'Subject', 'X-Full']])
+  expect(fake.requests[0].raw).toContain(`List-Unsubscribe: <${link}>,\r\n <mailto:${id}>\r\n`)
+  expect(Math.max(...fake.requests[0].raw.split('\r\n').map(({ length }) => length))).toBeLessThanOrEqual(998)
+  expect(fake.requests[0].body.subject).toBe(link)
+})
+
+test.for([
+  ['3f2a9c1b7d4e', 'mail.acme.test'],
+  ['localhost.localdomain', 'mail.acme.test'],
+  ['app1.acme.test', undefined],
+])('a machine named %s greets as %s', ([host, name]) => {
+  expect(greetingName(host, 'hello@mail.acme.test')).toBe(name)
+})
+
+test('the greeting is a domain, and one in the URL wins', async () => {
+  const [usual, named] = [
+    await connect({ from: 'a@acme.test' }),
+    await connect({ edit: (url) => `${url}?name=out.test` }),
+  ]
+  await Promise.all([usual.send(), named.send()])
+  expect(usual.fake.requests[0].greeting).toBe(greetingName(hostname(), 'a@acme.test') ?? hostname().toLowerCase())
+  expect(named.fake.requests[0].greeting).toBe('out.test')
 })

@@ -1,0 +1,53 @@
+import type { SendMailOptions } from 'nodemailer'
+import type MimeNode from 'nodemailer/lib/mime-node'
+import { addressKey } from '../../message/address.ts'
+import { type Address, fullType, type Mail } from '../../message/mail.ts'
+
+/** RFC 5322, section 2.1.1. */
+const MAX_LINE = 998
+
+/** Who gets a copy, in the order in which the server is asked. */
+export const envelopeOf = ({ to, cc, bcc, skip }: Mail) =>
+  [...to, ...cc, ...bcc].filter(({ email }) => !skip?.includes(addressKey(email)))
+
+const mailbox = ({ email, name = '' }: Address) => ({ address: email, name })
+
+/** Nothing here is random or read from the clock, so that a receiver can tell a repeat by its Message-ID. */
+export function smtpMessage(mail: Mail) {
+  const own = Object.entries(mail.headers).find(([name]) => name.toLowerCase() === 'message-id')?.[1]
+  return {
+    messageId: own || `<${mail.id}@${mail.from.email.split('@').at(-1)}>`,
+    date: new Date(mail.createdAt),
+    baseBoundary: mail.id,
+    from: mailbox(mail.from),
+    to: mail.to.map(mailbox),
+    cc: mail.cc.map(mailbox),
+    bcc: mail.bcc.map(mailbox),
+    replyTo: mail.replyTo.map(mailbox),
+    subject: mail.subject,
+    html: mail.html,
+    text: mail.text,
+    headers: mail.headers,
+    attachments: mail.attachments.map((file) => ({
+      filename: file.filename,
+      content: file.content,
+      encoding: 'base64',
+      contentType: fullType(file),
+      cid: file.contentId,
+    })),
+    envelope: mail.skip && { from: mailbox(mail.from), to: envelopeOf(mail).map(mailbox) },
+  } satisfies SendMailOptions
+}
+
+/**
+ * nodemailer folds a long link or id straight after the header's colon, and many readers then keep the space as part of
+ * the value. An encoded word is left there, since its line may not pass 76 characters.
+ */
+export function keepValuesBesideNames(part: MimeNode): void {
+  const build = part.buildHeaders.bind(part)
+  part.buildHeaders = () =>
+    build().replace(/^([!-9;-~]+:)\r\n( (?!=\?).*)/gm, (folded, name, value) =>
+      name.length + value.length > MAX_LINE ? folded : name + value,
+    )
+  for (const child of part.childNodes) keepValuesBesideNames(child)
+}
