@@ -26,8 +26,11 @@ export async function createApp(options: AppOptions): Promise<App> {
   let closed = false
 
   async function maintain() {
-    await services.tracking.match()
-    await sweep({ store, ledger, retention: settings.retention, now: clock.now(), stopping: () => closed })
+    try {
+      await services.tracking.match()
+    } finally {
+      await sweep({ store, ledger, retention: settings.retention, now: clock.now(), stopping: () => closed })
+    }
   }
 
   return {

@@ -14,7 +14,7 @@ const LAYERS = [
   ['templates', 'providers', 'store'],
   ['message'],
 ]
-const DRIVERS = /^(store\/(postgres\/|sqlite\/(file|node|thread)\.ts)|providers\/smtp\/)/
+const DRIVERS = /^(store\/(postgres\/|sqlite\/(file|in-place|node|room|thread)\.ts)|providers\/smtp\/)/
 
 const layerOf = (path) => LAYERS.findIndex((names) => names.includes(path.split('/')[0]))
 const imports = readdirSync('src', { recursive: true })

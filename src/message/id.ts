@@ -27,4 +27,7 @@ export function newId(kind: Kind | 'batch', now: number): string {
   return `${firstIdAt(kind, now)}${hex(sequence, 4)}${crypto.randomUUID().slice(24)}`
 }
 
+/** When it was made. */
+export const timeOf = (id: string) => Number.parseInt(id.slice(4, 16), 16)
+
 export const isId = (text: string) => /^[a-z]{3}_[0-9a-f]{28}$/.test(text)

@@ -30,7 +30,7 @@ async function openServer(url: string, logger: Logger): Promise<Storage> {
 export async function openStore(url: string, logger: Logger): Promise<Storage> {
   if (/^postgres(ql)?:\/\//i.test(url)) return openServer(url, logger)
   try {
-    return await openSqlite(url)
+    return await openSqlite(url, logger)
   } catch (error) {
     throw new SettingsError([`DATABASE_URL names ${url}, which cannot be opened: ${messageOf(error)}.`])
   }

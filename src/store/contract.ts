@@ -82,6 +82,12 @@ export type ChangeResult =
   | { ok: false; reason: 'claimed'; claim: Claim }
   | { ok: false; reason: 'unless' }
 
+/** Whether the change takes in new work, and is no step of a job that is stored already. */
+export const isIntake = ({ insert, update }: { insert?: unknown[]; update?: unknown[] }) => Boolean(insert && !update)
+
+/** The note that holds the id of the last mail stored by format 1, if there was any. */
+export const LAST_OF_FORMAT_1 = 'last-of-format-1'
+
 export interface JobFilter {
   kind: Kind
   status?: Status
@@ -89,6 +95,8 @@ export interface JobFilter {
   template?: string
   /** An address key among `to`, `cc` and `bcc`. */
   to?: string
+  /** An address key among `replyTo`. Mail of format 1 is not found by it. */
+  replyTo?: string
   /** `name` or `name:value`. */
   tag?: string
   /** Bounds on `createdAt`: from `since`, up to but not including `until`. */
@@ -148,9 +156,14 @@ export interface Store {
   finished(options: { before: number; withBody: boolean; limit: number }): Promise<Job[]>
   /** Deletes lapsed claims, old parked events, Stripe event records and per-minute counts. */
   prune(options: { now: number; recordsBefore: number; parkedBefore: number }): Promise<void>
-  /** Clears deleted data out of logs that the database keeps beside its file, where it can. */
-  scrub(): Promise<void>
-  /** Resolves when the store can be used. */
+  /**
+   * Clears deleted data out of logs that the database keeps beside its file, where it can. `false`: a reader still needs
+   * them, and they are cleared once it has finished.
+   */
+  scrub(): Promise<boolean>
+  /** A value that is kept beside the jobs. */
+  note(name: string): Promise<string | undefined>
+  /** Resolves when the store can take mail. */
   ping(): Promise<void>
   close(): Promise<void>
 }

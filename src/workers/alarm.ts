@@ -6,7 +6,7 @@ const RECOVERY_MS = 5000
 export interface Alarm {
   /** Makes sure that it rings no later than `at`. */
   ringBy(at: number): void
-  /** Runs the alarm's work, which says when to ring next. */
+  /** Runs the alarm's work, which says when to ring next. While that runs, another ring only waits for it. */
   ring(work: () => Promise<number>): Promise<void>
 }
 
@@ -16,8 +16,22 @@ export interface Alarm {
  */
 export async function openAlarm(storage: DurableObjectStorage): Promise<Alarm> {
   let wanted = (await storage.getAlarm()) ?? NEVER
-  let ringing = false
+  let ringing: Promise<void> | undefined
   const set = (at: number) => void storage.setAlarm(Math.max(Math.ceil(at), Date.now()))
+
+  async function ring(work: () => Promise<number>) {
+    wanted = NEVER
+    // The runtime gives up on a failing alarm after six tries. One that is set anew is never given up.
+    set(Date.now() + RECOVERY_MS)
+    let next = Date.now() + RECOVERY_MS
+    try {
+      next = await work()
+    } finally {
+      ringing = undefined
+      wanted = Math.min(wanted, next)
+      set(wanted)
+    }
+  }
 
   return {
     ringBy(at) {
@@ -25,19 +39,9 @@ export async function openAlarm(storage: DurableObjectStorage): Promise<Alarm> {
       wanted = at
       if (!ringing) set(at)
     },
-    async ring(work) {
-      ringing = true
-      wanted = NEVER
-      // The runtime gives up on a failing alarm after six tries. One that is set anew is never given up.
-      set(Date.now() + RECOVERY_MS)
-      let next = Date.now() + RECOVERY_MS
-      try {
-        next = await work()
-      } finally {
-        ringing = false
-        wanted = Math.min(wanted, next)
-        set(wanted)
-      }
+    ring(work) {
+      ringing ??= ring(work)
+      return ringing
     },
   }
 }

@@ -19,4 +19,6 @@ export default {
       return toProblem(new StoreUnavailable(error)).response()
     }
   },
+
+  scheduled: (_, env) => env.OUTBOX.getByName('outbox').wake(),
 } satisfies ExportedHandler<Bindings>

@@ -52,7 +52,12 @@ export class Outbox extends DurableObject<Environment> {
     }
   }
 
-  override async alarm(): Promise<void> {
+  override alarm(): Promise<void> {
+    return this.wake()
+  }
+
+  /** Delivers what is due and sets the next alarm. The cron trigger calls it too, in case an alarm was lost. */
+  async wake(): Promise<void> {
     const alarm = await this.#alarm
     await alarm.ring(() =>
       this.#open().then(

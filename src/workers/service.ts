@@ -14,7 +14,7 @@ import { openStorage } from './storage.ts'
 const BYTES_IN_FLIGHT = 4 * MB
 /** A paced call or a quick retry is waited for; anything later gets an alarm of its own. */
 const LINGER_MS = 600
-/** With the longest PROVIDER_TIMEOUT_MS on top, this is within an alarm's 15 minutes. */
+/** With the longest PROVIDER_TIMEOUT_MS and upload on top, this is within an alarm's 15 minutes. */
 const BUDGET_MS = 60_000
 
 export interface WorkerService {

@@ -20,7 +20,7 @@ async function openMany(n) {
 describe('opening', () => {
   test('migrates once when instances start together', async () => {
     const { url } = await openMany(6)
-    expect(await sql(url, 'SELECT version FROM postern.migrations')).toEqual([{ version: 1 }])
+    expect(await sql(url, 'SELECT version FROM postern.migrations')).toEqual([{ version: 1 }, { version: 2 }])
     expect(await sql(url, "SELECT 1 FROM pg_tables WHERE schemaname = 'public'")).toEqual([])
   })
 

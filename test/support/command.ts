@@ -11,8 +11,8 @@ export function runCommand(args, env = {}, cwd = scratchDir()) {
 }
 
 /** Starts the built service, which is killed when the test ends. The same `cwd` gives the same database. */
-export async function startCommand(env = {}, { cwd = scratchDir(), args = ['serve'] } = {}) {
-  const command = spawnCommand(args, { env: { ...BASE_ENV, ...env }, cwd })
+export async function startCommand(env = {}, { cwd = scratchDir(), args = ['serve'], under = [] } = {}) {
+  const command = spawnCommand(args, { env: { ...BASE_ENV, ...env }, cwd, under })
   onTestFinished(async () => void (await command.kill()))
   return { ...command, ...connect(await command.started), cwd }
 }

@@ -12,7 +12,7 @@ import pg from 'pg'
 
 const PASSWORD = 'loopback-password'
 /** PostgreSQL refuses to run as root. */
-const NOBODY = process.getuid() === 0 ? { uid: 65534, gid: 65534 } : undefined
+export const NOBODY = process.getuid() === 0 ? { uid: 65534, gid: 65534 } : undefined
 
 /** The server runs from a copy, because its user may be unable to read the checkout. */
 function copyBinaries(dir: string) {
@@ -28,7 +28,7 @@ function copyBinaries(dir: string) {
   return native
 }
 
-async function freePort() {
+export async function freePort() {
   const server = createServer()
   await once(server.listen(0, '127.0.0.1'), 'listening')
   const { port } = server.address()
@@ -47,8 +47,8 @@ export async function sql(url: string, text: string, values?: unknown[]) {
   }
 }
 
-/** Starts a server on a free loopback port, with fsync on. `close` stops it and deletes its files. */
-export async function startPostgres() {
+/** Starts a server on a free loopback port, with fsync on. `close` stops it and deletes its files. `tls`: PEM texts. */
+export async function startPostgres({ tls = undefined } = {}) {
   const dir = mkdtempSync(join(tmpdir(), 'postern-pg-'))
   const native = copyBinaries(dir)
   const [data, passwordFile] = [join(dir, 'data'), join(dir, 'password')]
@@ -64,6 +64,16 @@ export async function startPostgres() {
   const access = ['--username=postgres', '--auth=scram-sha-256', `--pwfile=${passwordFile}`]
   await promisify(execFile)(join(native, 'bin/initdb'), ['-D', data, '--no-sync', ...locale, ...access], asOwner)
 
+  for (const [name, text] of tls
+    ? [
+        ['server.crt', tls.cert],
+        ['server.key', tls.key],
+      ]
+    : []) {
+    writeFileSync(join(data, name), text, { mode: 0o600 })
+    if (NOBODY) chownSync(join(data, name), NOBODY.uid, NOBODY.gid)
+  }
+
   const port = await freePort()
   const urlOf = (database: string) => `postgres://postgres:${PASSWORD}@127.0.0.1:${port}/${database}`
   let server
@@ -74,7 +84,7 @@ export async function startPostgres() {
   /** Starts it again, on the same port and data. */
   async function start() {
     if (server) return
-    const args = ['-D', data, '-p', String(port), '-h', '127.0.0.1', '-k', '']
+    const args = ['-D', data, '-p', String(port), '-h', '127.0.0.1', '-k', '', '-c', `ssl=${tls ? 'on' : 'off'}`]
     server = spawn(join(native, 'bin/postgres'), args, { ...asOwner, stdio: ['ignore', 'ignore', 'pipe'] })
     let log = ''
     await new Promise((resolve, reject) => {

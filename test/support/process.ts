@@ -6,9 +6,13 @@ import { fileURLToPath } from 'node:url'
 
 export const COMMAND = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))
 
-/** Starts `postern <args>` with only the given environment. `keep: false` drops its log after the start. */
-export function spawnCommand(args: string[], { env = {}, cwd = undefined, keep = true, script = COMMAND } = {}) {
-  const child = spawn(process.execPath, [script, ...args], {
+/** Starts `postern <args>` with only the given environment. `keep: false` drops its log after the start, and `under` is a command that runs it. */
+export function spawnCommand(
+  args: string[],
+  { env = {}, cwd = undefined, keep = true, script = COMMAND, under = [] } = {},
+) {
+  const [program, ...rest] = [...under, process.execPath, script, ...args]
+  const child = spawn(program, rest, {
     cwd,
     env: { PATH: process.env.PATH, ...env },
     stdio: ['ignore', 'pipe', 'pipe'],

@@ -1,15 +1,13 @@
-import { addressKey } from '../../message/address.ts'
 import { Conflict } from '../../message/conflict.ts'
 import type { Clock, Logger } from '../../message/environment.ts'
-import { KINDS } from '../../message/id.ts'
-import { isPartlySent, isWaiting, type Job, recipientsOf } from '../../message/job.ts'
+import { isPartlySent, type Job } from '../../message/job.ts'
 import type { ErrorCode } from '../../message/outcome.ts'
 import type { Change, JobFilter, Store } from '../../store/contract.ts'
+import { pagesOf } from '../../store/pages.ts'
 import { batchOf } from '../record/batch.ts'
 import { type Ledger, logFields, stepping } from '../record/ledger.ts'
 import * as to from '../record/transitions.ts'
-
-const PAGE = 500
+import { erase } from './erase.ts'
 
 export interface RetryOptions {
   /** Send a mail whose outcome is unknown afresh, by any provider, although it may then arrive twice. */
@@ -24,7 +22,7 @@ export interface Control {
     filter: JobFilter & { code?: ErrorCode },
     options?: RetryOptions,
   ): Promise<{ retried: number; skipped: number }>
-  /** `pending` counts what could not be erased yet without harm to someone else's mail. */
+  /** `pending` counts what could not be erased yet without harm to other mail, or is still in the database's log. */
   erase(email: string): Promise<{ erased: number; pending: number }>
 }
 
@@ -47,11 +45,6 @@ function whyNotRetry(job: Job, now: number): Conflict | undefined {
   const late = (job.call?.expiresAt ?? job.expiresAt ?? Number.POSITIVE_INFINITY) <= now
   return late ? new Conflict('expired', 'Its expiresAt has passed.') : undefined
 }
-
-/** Erasing it now would disturb a call, a batch that must be repeated whole, or mail that others still wait for. */
-const inUse = (job: Job) =>
-  job.status === 'sending' ||
-  (isWaiting(job.status) && (job.call?.batched || (job.kind === 'mail' && recipientsOf(job).length > 1)))
 
 export function createControl({
   store,
@@ -87,15 +80,6 @@ export function createControl({
     return stepping(moving, (member, index) => to.requeued(member, index ? { ...call, members: undefined } : call, now))
   }
 
-  async function* pages(filter: JobFilter): AsyncGenerator<Job[]> {
-    let cursor: string | undefined
-    do {
-      const jobs = await store.list(filter, { limit: PAGE, cursor })
-      yield jobs
-      cursor = jobs[PAGE - 1]?.id
-    } while (cursor)
-  }
-
   return {
     cancel: (given) =>
       apply(
@@ -114,7 +98,7 @@ export function createControl({
     async retryAll({ code, ...filter }, options = {}) {
       const total = { retried: 0, skipped: 0 }
       const batchMates = new Set<string>()
-      for await (const page of pages({ ...filter, status: 'failed' })) {
+      for await (const page of pagesOf(store, { ...filter, status: 'failed' })) {
         const changes: Change[] = []
         for (const job of page) {
           if (batchMates.has(job.id) || (code && job.error?.code !== code)) continue
@@ -135,21 +119,6 @@ export function createControl({
       return total
     },
 
-    async erase(email) {
-      const key = addressKey(email)
-      const total = { erased: 0, pending: 0 }
-      for (const kind of KINDS) {
-        for await (const page of pages({ kind, to: key })) {
-          const results = await ledger.save(page.filter((job) => !inUse(job)).map((job) => ({ remove: [job] })))
-          const erased = results.filter(({ ok }) => ok).length
-          if (kind === 'mail') total.erased += erased
-          total.pending += page.length - erased
-        }
-      }
-      await store.eraseParked(key)
-      await store.scrub()
-      logger.info(total, 'erased one recipient')
-      return total
-    },
+    erase: (email) => erase({ store, ledger, logger }, email),
   }
 }

@@ -1,5 +1,6 @@
 import type { Job } from '../../message/job.ts'
 import type { Change, Store } from '../../store/contract.ts'
+import { stepsOf } from '../../store/pages.ts'
 import { type Ledger, stepping } from '../record/ledger.ts'
 import { revise } from '../record/transitions.ts'
 
@@ -26,7 +27,7 @@ export async function sweep(options: {
   async function each(withBody: boolean, age: number, change: (job: Job) => Change) {
     for (let more = true; more && !stopping(); ) {
       const jobs = await store.finished({ withBody, before: now - age, limit: STEP })
-      await ledger.save(jobs.map(change))
+      for (const step of stepsOf(jobs)) if (!stopping()) await ledger.save(step.map(change))
       more = jobs.length === STEP
     }
   }

@@ -65,7 +65,13 @@ export function createDatabase(options: { pool: Pool; tickets: Tickets; close():
     inList: '= ANY(?::text[])',
     gather: () => setImmediate(),
     query: (sql, params) => query(pool, sql, params),
-    commit: (changes) => pool.transaction((session) => commit(session, changes)),
+    async commit(changes) {
+      // Opening a lane takes a connection, which a small pooler would not have while this holds one.
+      for (const { insert = [], update = [] } of changes) {
+        for (const { lane } of [...insert, ...update]) if (lane && !tickets.isOpen(lane)) await tickets.open(lane)
+      }
+      return pool.transaction((session) => commit(session, changes))
+    },
     close,
   }
 }

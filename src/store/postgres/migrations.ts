@@ -1,4 +1,5 @@
 import pg from 'pg'
+import { checkFormat } from '../sql/database.ts'
 import { connectionOf, sessionOf } from './pool.ts'
 
 /** Compared by bytes, as in SQLite, whatever the database's locale. */
@@ -66,34 +67,43 @@ const MIGRATIONS = [
    CREATE TABLE windows (key ${KEY} PRIMARY KEY, ends_at ${TIME} NOT NULL, n bigint NOT NULL);
 
    ALTER TABLE postern_queue.job_common SET (${EAGER_VACUUM})`,
+
+  `CREATE TABLE notes (name ${KEY} PRIMARY KEY, value text NOT NULL);
+   INSERT INTO notes SELECT 'last-of-format-1', id FROM jobs WHERE id > 'msg_' AND id < 'msh' ORDER BY id DESC LIMIT 1;
+   ALTER TABLE paces ADD booked_at ${TIME} NOT NULL DEFAULT 0`,
 ]
 
 /**
- * Brings the schema up to date, after `startQueue` has done so for pg-boss's. Instances that start together take
- * turns, under a lock that ends with the connection.
+ * Brings the schema up to date, after `startQueue` has done so for pg-boss's. Instances that start together take turns,
+ * under a lock that ends with the transaction. A schema that is up to date is only read.
  */
 export async function migrate(url: string, startQueue: () => Promise<unknown>): Promise<void> {
   const client = new pg.Client(connectionOf(url)).on('error', () => {})
   const { rows } = sessionOf(client)
   const value = async <T>(sql: string) => (await rows<{ value: T }>(`SELECT (${sql}) AS value`))[0]?.value
+  async function formatOf() {
+    if (!(await value("SELECT 1 FROM pg_tables WHERE schemaname = 'postern' AND tablename = 'migrations'"))) return 0
+    return checkFormat((await value<number>('SELECT max(version) FROM postern.migrations')) ?? 0, MIGRATIONS)
+  }
+
   await client.connect()
   try {
     const encoding = await value<string>("current_setting('server_encoding')")
     if (encoding !== 'UTF8') throw new Error(`its encoding is ${encoding}, and Postern needs UTF8`)
-    await rows("SET search_path = postern; SELECT pg_advisory_lock(hashtext('postern.migrations'))")
-    // `IF NOT EXISTS` would need the right to create schemas even where an administrator has made this one.
-    if (!(await value("to_regnamespace('postern')"))) await rows('CREATE SCHEMA postern')
-    await rows('CREATE TABLE IF NOT EXISTS migrations (version integer PRIMARY KEY)')
-    const applied = (await value<number>('SELECT max(version) FROM migrations')) ?? 0
-    if (applied > MIGRATIONS.length) {
-      throw new Error(
-        `it has format ${applied}, from a newer Postern, and this one reads up to ${MIGRATIONS.length}; upgrade Postern`,
-      )
-    }
+    const found = await formatOf()
     await startQueue()
+    if (found === MIGRATIONS.length) return
+
+    await rows(`BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL search_path = postern;
+      SELECT pg_advisory_xact_lock(hashtext('postern.migrations'))`)
+    // `IF NOT EXISTS` would need the right to create schemas even where an administrator has made this one.
+    if (!(await value("SELECT 1 FROM pg_namespace WHERE nspname = 'postern'"))) await rows('CREATE SCHEMA postern')
+    await rows('CREATE TABLE IF NOT EXISTS postern.migrations (version integer PRIMARY KEY)')
+    const applied = await formatOf()
     for (const [index, script] of MIGRATIONS.entries()) {
-      if (index >= applied) await rows(`BEGIN; ${script}; INSERT INTO migrations VALUES (${index + 1}); COMMIT`)
+      if (index >= applied) await rows(`${script}; INSERT INTO migrations VALUES (${index + 1})`)
     }
+    await rows('COMMIT')
   } finally {
     await client.end()
   }

@@ -8,15 +8,12 @@ import { createDatabase } from './database.ts'
 import { createHolder } from './holder.ts'
 import { createPostgresLimiter } from './limiter.ts'
 import { migrate } from './migrations.ts'
-import { closing, createPool } from './pool.ts'
+import { cannotWrite, closing, createPool } from './pool.ts'
 import { createPostgresQueue } from './queue.ts'
 import { createTickets, QUEUE_SCHEMA } from './tickets.ts'
+import { explainTls, withDefaultRoot, withTls } from './tls.ts'
 
-/** Connects and migrates. `store.close()` closes all of it. */
-export async function openPostgres(
-  url: string,
-  logger: Logger,
-): Promise<{ store: Store; queue: Queue; limiter: Limiter }> {
+async function open(url: string, logger: Logger): Promise<{ store: Store; queue: Queue; limiter: Limiter }> {
   const pool = createPool(url, 'store', logger)
   const db = createPool(url, 'queue', logger)
   const upkeep = createPool(url, 'upkeep', logger)
@@ -44,7 +41,7 @@ export async function openPostgres(
 
   try {
     await migrate(url, () => boss.start())
-    for (const lane of KINDS) await tickets.open(lane)
+    for (const lane of KINDS) await tickets.open(lane).catch((error) => cannotWrite(error) || Promise.reject(error))
   } catch (error) {
     await close()
     throw error
@@ -53,5 +50,16 @@ export async function openPostgres(
     store: createSqlStore(createDatabase({ pool, tickets, close })),
     queue: createPostgresQueue({ tickets, holder, db }),
     limiter: createPostgresLimiter(db),
+  }
+}
+
+/** Connects and migrates. `store.close()` closes all of it. */
+export async function openPostgres(url: string, logger: Logger): ReturnType<typeof open> {
+  try {
+    return await open(withTls(url), logger)
+  } catch (error) {
+    const next = withDefaultRoot(error, url)
+    if (next) return openPostgres(next, logger)
+    throw explainTls(error, url)
   }
 }

@@ -12,25 +12,36 @@ const MAX_TRIES = 20
 
 // Every statement here is written for an index. The tables swing between empty and huge faster than the planner's
 // statistics follow, and one plan made for an empty table would read the whole backlog on each take.
-const BY_INDEX = `SET search_path = postern; SET jit = off; SET enable_seqscan = off; SET enable_bitmapscan = off;
-  SET enable_sort = off; SET enable_hashjoin = off; SET enable_mergejoin = off;
-  SET max_parallel_workers_per_gather = 0; SET statement_timeout = ${STATEMENT_MS}`
+const BY_INDEX = [
+  'search_path = postern',
+  'jit = off',
+  ...['seqscan', 'bitmapscan', 'sort', 'hashjoin', 'mergejoin'].map((plan) => `enable_${plan} = off`),
+  'max_parallel_workers_per_gather = 0',
+  `statement_timeout = ${STATEMENT_MS}`,
+  // An instance that freezes in a transaction must not keep its locks.
+  'idle_in_transaction_session_timeout = 10000',
+]
 
-// An instance that freezes in a transaction must not keep its locks.
-const COMMON = `SET default_transaction_isolation = 'read committed'; SET idle_in_transaction_session_timeout = 10000`
+/** The statements that make the settings, for the transaction if `local`, and else for the connection. */
+const set = (settings: string[], local: boolean) =>
+  settings.map((each) => `SET ${local ? 'LOCAL ' : ''}${each}`).join('; ')
 
 const ROLES = {
   /** Raises `synchronous_commit` from `off`, and leaves a stricter setting such as `remote_apply` alone. */
   store: {
     max: 6,
     timeoutMs: STATEMENT_MS,
-    setup: `${BY_INDEX};
-      SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'`,
+    setup: (local: boolean) => `${set(BY_INDEX, local)};
+      SELECT set_config('synchronous_commit', 'on', ${local}) WHERE current_setting('synchronous_commit') = 'off'`,
   },
   /** Taking tickets and counting need no fsync: if a crash undoes them, a ticket is only handed out again. */
-  queue: { max: 4, timeoutMs: STATEMENT_MS, setup: `${BY_INDEX}; SET synchronous_commit = off` },
-  /** pg-boss's own migrations and supervision. */
-  upkeep: { max: 2, timeoutMs: 60_000, setup: '' },
+  queue: {
+    max: 4,
+    timeoutMs: STATEMENT_MS,
+    setup: (local: boolean) => set([...BY_INDEX, 'synchronous_commit = off'], local),
+  },
+  /** pg-boss's own migrations and supervision, which make their own transactions. */
+  upkeep: { max: 2, timeoutMs: 60_000, setup: () => '' },
 }
 
 const { INT8, TEXT } = pg.types.builtins
@@ -50,7 +61,7 @@ export interface Pool extends Session {
   close(): Promise<void>
 }
 
-export const sessionOf = (client: pg.Pool | pg.ClientBase): Session => ({
+export const sessionOf = (client: pg.ClientBase): Session => ({
   rows: async (statement, values) => (await client.query(statement, values)).rows,
   executeSql: (text, values) => client.query(text, values),
 })
@@ -64,14 +75,36 @@ export const connectionOf = (url: string): pg.ClientConfig => ({
   types,
 })
 
+/** The database is read-only or its disk is full, or the user may only read. */
+export const cannotWrite = (error: unknown) =>
+  ['25006', '53100', '42501'].includes((error as pg.DatabaseError).code ?? '')
+
 /** A database that hangs must not hold up a shutdown. */
 export const closing = (work: Promise<unknown>) =>
   Promise.race([work.catch(() => {}), sleep(CLOSE_MS, undefined, { ref: false })])
 
-/** Connections are made when needed and dropped on any failure, so the pool mends itself after an outage. */
+/** A pooler answers for the server when a client connects, and makes up the process id that it gives. */
+async function isDirect(client: pg.ClientBase): Promise<boolean> {
+  const { rows } = await client.query('SELECT pg_backend_pid() AS pid')
+  return rows[0].pid === (client as { processID?: number }).processID
+}
+
+/** Behind a pooler, a statement that is prepared by name would stay with whoever gets the connection next. */
+const unnamed = (client: pg.ClientBase): Session => ({
+  ...sessionOf(client),
+  rows: async (statement, values) =>
+    (await client.query(typeof statement === 'string' ? statement : statement.text, values)).rows,
+})
+
+/**
+ * Connections are made when needed and dropped on any failure, so the pool mends itself after an outage. A connection
+ * that is ours alone gets its settings once. Through a pooler, each statement runs in a transaction that has them.
+ */
 export function createPool(url: string, role: keyof typeof ROLES, logger: Logger): Pool {
   const { max, timeoutMs, setup } = ROLES[role]
   const lost = (error: Error) => logger.debug({ reason: error.message }, 'a database connection was lost')
+  const direct = new WeakSet<pg.ClientBase>()
+  const local = setup(true)
   const pool = new pg.Pool({
     ...connectionOf(url),
     max,
@@ -81,31 +114,48 @@ export function createPool(url: string, role: keyof typeof ROLES, logger: Logger
     async onConnect(client) {
       // The pool listens only while a connection is idle, and an error that nobody hears ends the process.
       client.on('error', lost)
-      await client.query(`${COMMON}; ${setup}`)
+      if (!(await isDirect(client))) return
+      direct.add(client)
+      await client.query(`SET default_transaction_isolation = 'read committed'; ${setup(false)}`)
     },
   })
   pool.on('error', () => {})
 
-  async function transaction<T>(work: (session: Session) => Promise<T>): Promise<T> {
+  async function inTransaction<T>(client: pg.ClientBase, work: (session: Session) => Promise<T>): Promise<T> {
+    const own = direct.has(client)
+    for (let tries = 1; ; tries++) {
+      try {
+        await client.query(own ? 'BEGIN' : `BEGIN ISOLATION LEVEL READ COMMITTED; ${local}`)
+        const result = await work(own ? sessionOf(client) : unnamed(client))
+        await client.query('COMMIT')
+        return result
+      } catch (error) {
+        if (tries === MAX_TRIES || !CONFLICTS.has((error as pg.DatabaseError).code ?? '')) throw error
+        await client.query('ROLLBACK')
+      }
+    }
+  }
+
+  async function borrow<T>(work: (client: pg.ClientBase) => Promise<T>): Promise<T> {
     const client = await pool.connect()
     let sound = false
     try {
-      for (let tries = 1; ; tries++) {
-        try {
-          await client.query('BEGIN')
-          const result = await work(sessionOf(client))
-          await client.query('COMMIT')
-          sound = true
-          return result
-        } catch (error) {
-          if (tries === MAX_TRIES || !CONFLICTS.has((error as pg.DatabaseError).code ?? '')) throw error
-          await client.query('ROLLBACK')
-        }
-      }
+      const result = await work(client)
+      sound = true
+      return result
     } finally {
       client.release(!sound)
     }
   }
 
-  return { ...sessionOf(pool), transaction, close: async () => void (await closing(pool.end())) }
+  const single = <T>(work: (session: Session) => Promise<T>) =>
+    borrow((client) => (direct.has(client) || !local ? work(sessionOf(client)) : inTransaction(client, work)))
+
+  return {
+    rows: <Row>(statement: string | pg.QueryConfig, values?: unknown[]) =>
+      single((session) => session.rows<Row>(statement, values)),
+    executeSql: (text, values) => single((session) => session.executeSql(text, values)),
+    transaction: (work) => borrow((client) => inTransaction(client, work)),
+    close: async () => void (await closing(pool.end())),
+  }
 }

@@ -65,6 +65,7 @@ export interface Tickets {
   apply(action: 'touch' | 'fail' | 'deleteJob', tickets: Ticket[]): Promise<void>
   /** Makes sure that the lane has its queue, and gives its name. */
   open(lane: string): Promise<string>
+  isOpen(lane: string): boolean
 }
 
 function groupBy<T>(items: T[], keyOf: (item: T) => string): Map<string, T[]> {
@@ -88,13 +89,14 @@ export function createTickets(boss: PgBoss, db: Session): Tickets {
 
   async function open(lane: string) {
     const queue = queueOf(lane)
-    if (!opened.has(queue)) await boss.createQueue(queue, QUEUE_OPTIONS)
-    opened.add(queue)
+    if (!opened.has(lane)) await boss.createQueue(queue, QUEUE_OPTIONS)
+    opened.add(lane)
     return queue
   }
 
   return {
     open,
+    isOpen: (lane) => opened.has(lane),
 
     async issue(transaction, rows) {
       const issued = rows.filter(({ ticket }) => ticket)

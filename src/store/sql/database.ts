@@ -12,6 +12,12 @@ export interface Database extends Grouping {
   commit(changes: RowChange[]): Promise<ChangeResult[]>
   /** Follows a column to test it against a list, which is bound as one JSON parameter. */
   inList: string
-  scrub?(): Promise<void>
+  scrub?(): Promise<boolean>
   close(): Promise<void>
+}
+
+/** Gives back the format that a database has, unless it is beyond the migrations. */
+export function checkFormat(format: number, { length }: string[]): number {
+  if (format <= length) return format
+  throw new Error(`it has format ${format}, from a newer Postern, and this one reads up to ${length}; upgrade Postern`)
 }

@@ -2,7 +2,7 @@ import { firstIdAt } from '../../message/id.ts'
 import type { Job } from '../../message/job.ts'
 import type { Claim, JobFilter, Page, Store } from '../contract.ts'
 import type { Database, Value } from './database.ts'
-import { tagTerm, toTerm } from './rows.ts'
+import { replyToTerm, tagTerm, toTerm } from './rows.ts'
 import { CLAIM_COLUMNS } from './statements.ts'
 
 export const parseJobs = (rows: { doc: string }[]) => rows.map(({ doc }): Job => JSON.parse(doc))
@@ -17,9 +17,10 @@ interface Index {
 const PROBE_ROWS = 5000
 const idColumn = ({ table }: Index) => (table === 'jobs' ? 'id' : 'job_id')
 
-function indexesOf({ to, tag, status, template, caller }: JobFilter): Index[] {
+function indexesOf({ to, replyTo, tag, status, template, caller }: JobFilter): Index[] {
   const all = [
     { table: 'terms', column: 'term', value: to && toTerm(to) },
+    { table: 'terms', column: 'term', value: replyTo && replyToTerm(replyTo) },
     { table: 'terms', column: 'term', value: tag && tagTerm(tag) },
     { table: 'jobs', column: 'status', value: status },
     { table: 'jobs', column: 'template', value: template },

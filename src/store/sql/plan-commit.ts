@@ -61,7 +61,8 @@ function talliesOf(changes: RowChange[]): Tally[] {
     else tallies.set(key, { name, minute, delta })
   }
 
-  for (const { insert = [], update = [], remove = [] } of changes) {
+  for (const { insert = [], update = [], remove = [], probe } of changes) {
+    if (probe) add('probes', 1)
     for (const { kind, status } of insert) {
       if (kind !== 'mail') continue
       add(status, 1)

@@ -61,13 +61,17 @@ export interface RowChange extends Pick<Change, 'claim' | 'unless' | 'suppress' 
   remove?: RemoveRow[]
   park?: ParkedRow[]
   unpark?: string[]
+  /** A write that only shows that writing works. */
+  probe?: true
 }
 
 export const toTerm = (email: string) => `to:${email}`
+export const replyToTerm = (email: string) => `reply:${email}`
 export const tagTerm = (tag: string) => `tag:${tag}`
 
 function termsOf(job: Job): string[] {
   const terms = new Set(recipientsOf(job).map((email) => toTerm(addressKey(email))))
+  for (const email of job.replyTo ?? []) terms.add(replyToTerm(addressKey(email)))
   for (const [name, value] of Object.entries(job.tags ?? {})) terms.add(tagTerm(name)).add(tagTerm(`${name}:${value}`))
   return [...terms]
 }

@@ -1,4 +1,4 @@
-import { type Store, StoreUnavailable } from '../contract.ts'
+import { isIntake, type Store, StoreUnavailable } from '../contract.ts'
 import { groupCommit } from '../group-commit.ts'
 import type { Database, Value } from './database.ts'
 import { eventQueries } from './event-queries.ts'
@@ -7,6 +7,7 @@ import { type RowChange, toRows } from './rows.ts'
 import { statQueries } from './stat-queries.ts'
 
 const PRUNE_ROWS = 1000
+const FRESH_MS = 500
 
 /** Runs `work`, and reports whatever goes wrong in it as `StoreUnavailable`. */
 export async function orUnavailable<T>(work: () => Promise<T> | T): Promise<T> {
@@ -21,18 +22,22 @@ export async function orUnavailable<T>(work: () => Promise<T> | T): Promise<T> {
 export function createSqlStore(driver: Database): Store {
   const query = <Row>(sql: string, params?: Value[]) => orUnavailable(() => driver.query<Row>(sql, params))
   const database: Database = { ...driver, query }
-  let lastWriteFailed = false
+  /** When a write last worked; nothing if one has failed since. */
+  let writtenAt: number | undefined = Number.NEGATIVE_INFINITY
 
-  const commit = groupCommit(async (changes: RowChange[]) => {
+  async function write(changes: RowChange[]) {
     try {
       const results = await driver.commit(changes)
-      lastWriteFailed = false
+      writtenAt = performance.now()
       return results
     } catch (error) {
-      lastWriteFailed = true
+      writtenAt = undefined
       throw new StoreUnavailable(error)
     }
-  }, driver)
+  }
+  const commit = groupCommit(write, driver)
+  // On a full disk, the writes that finish mail and free room must not share the fate of those that bring more.
+  const commitApart = groupCommit(write, driver)
 
   /** In small steps, so that accepts get their turn in between. */
   async function deleteWhere(table: string, key: string, test: string, bound: number) {
@@ -45,7 +50,8 @@ export function createSqlStore(driver: Database): Store {
     ...jobQueries(database),
     ...eventQueries(database),
     ...statQueries(database),
-    commit: (changes) => commit(changes.map(toRows)),
+    commit: (changes) =>
+      (writtenAt === undefined && !changes.some(isIntake) ? commitApart : commit)(changes.map(toRows)),
 
     async prune({ now, recordsBefore, parkedBefore }) {
       await deleteWhere('claims', 'key', 'keep_until < ? AND NOT EXISTS (SELECT 1 FROM jobs WHERE id = job_id)', now)
@@ -55,16 +61,14 @@ export function createSqlStore(driver: Database): Store {
     },
 
     async ping() {
-      if (!lastWriteFailed) return void (await query('SELECT 1 FROM tallies LIMIT 1'))
-      // A full disk still answers reads, so only a write shows that it has recovered.
-      await query(
-        `INSERT INTO tallies (minute, name, shard, n) VALUES (0, 'probes', 0, 1)
-         ON CONFLICT (minute, name, shard) DO UPDATE SET n = tallies.n + 1`,
-      )
-      lastWriteFailed = false
+      // A full or read-only store still answers reads, so only a write shows that it works. Just after one, it is enough
+      // that the database would allow another.
+      const recent = writtenAt !== undefined && performance.now() - writtenAt < FRESH_MS
+      await (recent ? query('UPDATE tallies SET n = n WHERE minute < 0') : commit([{ probe: true }]))
     },
 
-    scrub: () => orUnavailable(async () => driver.scrub?.()),
+    note: async (name) => (await query<{ value: string }>('SELECT value FROM notes WHERE name = ?', [name]))[0]?.value,
+    scrub: () => orUnavailable(async () => (await driver.scrub?.()) ?? true),
     close: () => driver.close(),
   }
 }

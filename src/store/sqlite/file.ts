@@ -6,6 +6,8 @@ import type { Value } from '../sql/database.ts'
 import type { Connection } from './connection.ts'
 import { migrate } from './migrations.ts'
 
+const WAIT_FOR_LOCKS = 'PRAGMA busy_timeout = 5000'
+
 const require = createRequire(import.meta.url)
 
 /** Node 20 has no `node:sqlite`, and Node 22's warns on each start; the package has the same API. */
@@ -39,9 +41,9 @@ function useWal(db: DatabaseSync) {
 }
 
 /** Opens a database file, or `:memory:`, and brings its schema up to date. */
-export function openSqliteFile(path: string): Connection & { close(): void } {
+export function openSqliteFile(path: string): Connection & { emptyLog(): boolean; close(): void } {
   const db = open(path)
-  db.exec('PRAGMA busy_timeout = 5000')
+  db.exec(WAIT_FOR_LOCKS)
   useWal(db)
   db.exec(`PRAGMA synchronous = FULL; PRAGMA secure_delete = ON; PRAGMA temp_store = MEMORY;
     PRAGMA cache_size = -6000; PRAGMA wal_autocheckpoint = 8000; PRAGMA journal_size_limit = 67108864`)
@@ -69,6 +71,15 @@ export function openSqliteFile(path: string): Connection & { close(): void } {
         // On a full disk SQLite has rolled back already.
         if (db.isTransaction) db.exec('ROLLBACK')
         throw error
+      }
+    },
+    /** Moves the log into the file and truncates it. It does not wait for a reader, and tells whether it could. */
+    emptyLog() {
+      db.exec('PRAGMA busy_timeout = 0')
+      try {
+        return !db.prepare('PRAGMA wal_checkpoint(TRUNCATE)').get()?.busy
+      } finally {
+        db.exec(WAIT_FOR_LOCKS)
       }
     },
     close: () => db.close(),

@@ -1,3 +1,4 @@
+import { checkFormat } from '../sql/database.ts'
 import type { Connection } from './connection.ts'
 
 /** Each entry takes the schema one version further. A released entry is never edited; add another. */
@@ -58,18 +59,23 @@ const MIGRATIONS = [
      minute INTEGER NOT NULL, name TEXT NOT NULL, shard INTEGER NOT NULL, n INTEGER NOT NULL,
      PRIMARY KEY (minute, name, shard)
    ) WITHOUT ROWID`,
+
+  `CREATE TABLE notes (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+   INSERT INTO notes SELECT 'last-of-format-1', id FROM jobs WHERE id > 'msg_' AND id < 'msh' ORDER BY id DESC LIMIT 1`,
 ]
+
+function formatOf(db: Connection): number {
+  if (!db.all("SELECT 1 FROM sqlite_master WHERE name = 'migrations'").length) return 0
+  return checkFormat(db.all<{ n: number | null }>('SELECT max(version) AS n FROM migrations')[0]?.n ?? 0, MIGRATIONS)
+}
 
 /** The version is kept in a table because a Durable Object refuses `PRAGMA user_version`. */
 export function migrate(db: Connection): void {
+  // A store that cannot be written can still be read.
+  if (formatOf(db) === MIGRATIONS.length) return
   db.transaction(() => {
     db.run('CREATE TABLE IF NOT EXISTS migrations (version INTEGER PRIMARY KEY)')
-    const applied = db.all<{ n: number | null }>('SELECT max(version) AS n FROM migrations')[0]?.n ?? 0
-    if (applied > MIGRATIONS.length) {
-      throw new Error(
-        `it has format ${applied}, from a newer Postern, and this one reads up to ${MIGRATIONS.length}; upgrade Postern`,
-      )
-    }
+    const applied = formatOf(db)
     for (const [index, script] of MIGRATIONS.entries()) {
       if (index < applied) continue
       for (const statement of script.split(';')) db.run(statement)

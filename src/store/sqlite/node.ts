@@ -1,12 +1,14 @@
 import { chmodSync, realpathSync, statSync } from 'node:fs'
-import { extname } from 'node:path'
+import { extname, resolve } from 'node:path'
 import { setImmediate } from 'node:timers/promises'
 import { Worker } from 'node:worker_threads'
+import type { Logger } from '../../message/environment.ts'
 import type { Queue, Store } from '../contract.ts'
 import type { Database } from '../sql/database.ts'
 import { createSqlStore } from '../sql/store.ts'
 import { IN_LIST } from './connection.ts'
 import { createPrivateFile, openDeliveryLock } from './file.ts'
+import { whileInPlace } from './in-place.ts'
 import { createSqliteQueue } from './queue.ts'
 import type { Reply, Task } from './thread.ts'
 
@@ -30,10 +32,10 @@ function startThread(path: string): Database {
   })
 
   const ask = <T>(task: Task) =>
-    new Promise<T>((resolve, reject) => {
+    new Promise<T>((done, reject) => {
       if (ended) return reject(ended)
       worker.postMessage(task)
-      pending.push({ resolve, reject })
+      pending.push({ resolve: done, reject })
     })
 
   return {
@@ -42,7 +44,7 @@ function startThread(path: string): Database {
     depth: 4,
     query: (sql, params) => ask({ sql, params }),
     commit: (changes) => ask({ changes }),
-    scrub: () => ask({ sql: 'PRAGMA wal_checkpoint(TRUNCATE)' }),
+    scrub: () => ask({ scrub: true }),
     async close() {
       if (!ended) await ask({ close: true })
       await worker.terminate()
@@ -60,7 +62,7 @@ function secure(path: string): string {
 }
 
 /** A store and its queue in one SQLite file, made if it is missing; or in memory, for the path `:memory:`. */
-export async function openSqlite(path: string): Promise<{ store: Store; queue: Queue }> {
+export async function openSqlite(path: string, logger: Logger): Promise<{ store: Store; queue: Queue }> {
   const file = path === ':memory:' ? undefined : secure(path)
   const database = startThread(file ?? path)
   await database.query('SELECT 1')
@@ -70,8 +72,9 @@ export async function openSqlite(path: string): Promise<{ store: Store; queue: Q
     closing ??= database.close().finally(() => lock?.close())
     return closing
   }
+  const store = createSqlStore({ ...database, close })
   return {
-    store: createSqlStore({ ...database, close }),
+    store: file ? whileInPlace(store, [resolve(path), `${file}-wal`], logger) : store,
     queue: createSqliteQueue({ database, leads: () => lock?.acquire() ?? true, pollMs: file ? POLL_MS : undefined }),
   }
 }

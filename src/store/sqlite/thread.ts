@@ -1,19 +1,77 @@
 // The thread that owns the database file, so that an fsync never blocks the event loop that serves requests.
 import { parentPort, workerData } from 'node:worker_threads'
+import { KB } from '../../message/limits.ts'
+import { messageOf } from '../../message/text.ts'
+import { isIntake } from '../contract.ts'
 import type { Value } from '../sql/database.ts'
 import type { RowChange } from '../sql/rows.ts'
 import { commitToSqlite } from './commit.ts'
 import { openSqliteFile } from './file.ts'
+import { keepRoom, releaseReserve } from './room.ts'
 
-export type Task = { sql: string; params?: Value[] } | { changes: RowChange[] } | { close: true }
+export type Task = { sql: string; params?: Value[] } | { changes: RowChange[] } | { scrub: true } | { close: true }
 /** Replies come in the order of their tasks. */
 export type Reply = { value: unknown } | { error: string }
 
-const db = openSqliteFile(workerData)
+const UPKEEP_MS = 1000
+/** Pages that a write may split, whatever it holds. */
+const SLACK_BYTES = 64 * KB
+
+const path: string = workerData
+
+function open() {
+  try {
+    return openSqliteFile(path)
+  } catch (error) {
+    if (!/disk is full|I\/O error/.test(messageOf(error))) throw error
+    releaseReserve(path)
+    return openSqliteFile(path)
+  }
+}
+
+const db = open()
+const room = path === ':memory:' ? undefined : keepRoom(path, db, db.emptyLog)
+/** An erasure may have been left in the log by the last run. */
+let scrubOwed = true
+
+function scrub(): boolean {
+  scrubOwed = true
+  scrubOwed = !(room ? room.spend(db.emptyLog) : true)
+  return !scrubOwed
+}
+
+const upkeep = setInterval(() => {
+  try {
+    if (scrubOwed) scrub()
+    room?.review()
+  } catch {
+    // A store that cannot be written is told by its commits, and this runs again.
+  }
+}, UPKEEP_MS)
+
+function commit(changes: RowChange[]) {
+  const work = () => commitToSqlite(db, changes)
+  if (!room) return work()
+  if (!changes.some((change) => change.probe || isIntake(change))) {
+    return room.spend(
+      work,
+      changes.some(({ remove, update }) => remove || update?.some(({ hasBody }) => !hasBody)),
+    )
+  }
+  let bytes = SLACK_BYTES
+  for (const { insert = [] } of changes) for (const { body, doc } of insert) bytes += body.length + 3 * doc.length
+  return room.take(bytes, work)
+}
 
 function perform(task: Task): unknown {
-  if ('sql' in task) return db.all(task.sql, task.params)
-  return 'changes' in task ? commitToSqlite(db, task.changes) : db.close()
+  if ('changes' in task) return commit(task.changes)
+  if ('scrub' in task) return scrub()
+  if ('sql' in task) {
+    const work = () => db.all(task.sql, task.params)
+    return room ? room.spend(work) : work()
+  }
+  clearInterval(upkeep)
+  return db.close()
 }
 
 parentPort?.on('message', (task: Task) => {
@@ -21,7 +79,7 @@ parentPort?.on('message', (task: Task) => {
   try {
     reply = { value: perform(task) }
   } catch (error) {
-    reply = { error: error instanceof Error ? error.message : String(error) }
+    reply = { error: messageOf(error) }
   }
   parentPort?.postMessage(reply)
 })

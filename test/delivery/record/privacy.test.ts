@@ -123,3 +123,19 @@ test("erasing a person removes their mail from the API and from the disk, and no
   expect((await post('/send', first, { 'idempotency-key': 'k' })).body.code).toBe('message_erased')
   expect(onDisk(db).toLowerCase().includes('forgetme')).toBe(false)
 })
+
+test('someone who is only a replyTo is erased too, once the mail has gone to those who wait for it', async () => {
+  const db = database()
+  const { send, admin, settle, advance } = await startService(db)
+  const contact = (more) => plain('From her', { to: 'help@acme.test', replyTo: 'Her <ForgetMe@example.com>', ...more })
+  await send(contact())
+  await send(contact({ sendAt: tomorrow() }))
+  await settle()
+  const erase = async () => (await admin.request('DELETE', '/recipients/forgetme@example.com')).body
+  expect((await admin.get('/messages?to=forgetme@example.com')).body.data).toEqual([])
+  expect(await erase()).toEqual({ erased: 1, pending: 1 })
+  advance(2 * DAY)
+  await settle()
+  expect(await erase()).toEqual({ erased: 1, pending: 0 })
+  expect(onDisk(db).toLowerCase().includes('forgetme')).toBe(false)
+})

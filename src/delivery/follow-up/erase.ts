@@ -1,0 +1,68 @@
+import { addressKey } from '../../message/address.ts'
+import type { Logger } from '../../message/environment.ts'
+import { KINDS, timeOf } from '../../message/id.ts'
+import { isWaiting, type Job, recipientsOf } from '../../message/job.ts'
+import type { Mail } from '../../message/mail.ts'
+import { LAST_OF_FORMAT_1, type Store } from '../../store/contract.ts'
+import { pagesOf, stepsOf } from '../../store/pages.ts'
+import type { Ledger } from '../record/ledger.ts'
+
+interface Parts {
+  store: Store
+  ledger: Ledger
+  logger: Logger
+}
+
+/** Erasing it now would disturb a call, a batch that must be repeated whole, or mail that others still wait for. */
+const inUse = (job: Job, key: string) =>
+  job.status === 'sending' ||
+  (isWaiting(job.status) &&
+    (job.call?.batched || (job.kind === 'mail' && recipientsOf(job).some((email) => addressKey(email) !== key))))
+
+/** Format 1 has `replyTo` only in the body, which may be encrypted, so such mail is read for as long as it has one. */
+async function* oldRepliesTo({ store, ledger }: Parts, key: string): AsyncGenerator<Job[]> {
+  const last = await store.note(LAST_OF_FORMAT_1)
+  if (!last) return
+  for await (const page of pagesOf(store, { kind: 'mail', until: timeOf(last) + 1 })) {
+    for (const jobs of stepsOf(page.filter(({ size }) => size))) {
+      const bodies = await ledger.open<Mail>(jobs)
+      const found = jobs.filter((_, index) => {
+        const body = bodies[index]
+        return body?.ok && body.payload.replyTo.some(({ email }) => addressKey(email) === key)
+      })
+      for (const { id } of found) yield* pagesOf(store, { kind: 'callback', tag: `message:${id}` })
+      yield found
+    }
+  }
+}
+
+async function* jobsAbout(parts: Parts, key: string): AsyncGenerator<Job[]> {
+  for (const kind of KINDS) {
+    yield* pagesOf(parts.store, { kind, to: key })
+    yield* pagesOf(parts.store, { kind, replyTo: key })
+  }
+  yield* oldRepliesTo(parts, key)
+}
+
+/** Deletes all that is stored of one person. */
+export async function erase(parts: Parts, email: string): Promise<{ erased: number; pending: number }> {
+  const { store, ledger, logger } = parts
+  const key = addressKey(email)
+  const kept = new Set<string>()
+  let erased = 0
+  for await (const page of jobsAbout(parts, key)) {
+    for (const { id } of page) kept.add(id)
+    for (const jobs of stepsOf(page.filter((job) => !inUse(job, key)))) {
+      const results = await ledger.save(jobs.map((job) => ({ remove: [job] })))
+      for (const { id, kind } of jobs.filter((_, index) => results[index]?.ok)) {
+        kept.delete(id)
+        if (kind === 'mail') erased++
+      }
+    }
+  }
+  await store.eraseParked(key)
+  const inLog = (await store.scrub()) ? 0 : Math.max(erased, 1)
+  const total = { erased, pending: kept.size + inLog }
+  logger.info(total, 'erased one recipient')
+  return total
+}
