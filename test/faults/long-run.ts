@@ -1,4 +1,4 @@
-// npm run faults [-- --mails N --kills N --provider NAME]
+// npm run faults [-- --mails N --kills N --provider NAME --store sqlite|postgres|durable-object]
 import { isDeepStrictEqual, parseArgs } from 'node:util'
 import { promised, storm } from './storm.ts'
 
@@ -6,13 +6,15 @@ const { values } = parseArgs({
   options: {
     mails: { type: 'string', default: '100000' },
     kills: { type: 'string', default: '40' },
+    store: { type: 'string', default: 'sqlite' },
     provider: { type: 'string', multiple: true, default: ['resend', 'sequenzy', 'sendgrid', 'smtp'] },
   },
 })
 
-for (const provider of values.provider) {
+for (const provider of values.provider.filter((name) => name !== 'smtp' || values.store !== 'durable-object')) {
   const report = await storm({
     provider,
+    store: values.store,
     mails: Number(values.mails),
     kills: Number(values.kills),
     timeoutMs: 3_600_000,

@@ -7,6 +7,7 @@ const MINUTE = 60_000
 const order = fc.shuffledSubarray(Object.keys(PROVIDERS), { minLength: 1 })
 const mail = fc.record({
   bad: fc.nat(9).map((n) => n === 0),
+  bcc: fc.constantFrom([], ['boss@example.com']),
   priority: fc.constantFrom('high', 'normal', 'low'),
   delay: fc.constantFrom(0, 0, 0, 10 * MINUTE),
   life: fc.constantFrom(0, 0, 0, 30 * MINUTE),
@@ -32,9 +33,9 @@ async function play(world, { type, ...given }, accepted) {
   const chosen = accepted[given.pick % accepted.length]
   const at = (ms) => (ms ? new Date(world.now + ms).toISOString() : undefined)
   if (type === 'accept') {
-    const messages = given.mails.map(({ bad, priority, delay, life }, n) => {
+    const messages = given.mails.map(({ bad, bcc, priority, delay, life }, n) => {
       const subject = `${accepted.length + n}${bad ? ' bad' : ''}`
-      return plain(subject, { priority, idempotencyKey: subject, sendAt: at(delay), expiresAt: at(life) })
+      return plain(subject, { bcc, priority, idempotencyKey: subject, sendAt: at(delay), expiresAt: at(life) })
     })
     // As a careful caller does: the same keys again, until there is an answer.
     let answer = await world.request('POST', '/send/batch', { messages })
@@ -54,7 +55,7 @@ async function play(world, { type, ...given }, accepted) {
     if (status === 503) chosen.maybeCancelled = true
     await draining
   } else if (type === 'retry' && chosen) await world.request('POST', `/messages/${chosen.id}/retry`)
-  else if (type === 'jump') world.now += given.ms
+  else if (type === 'jump') [world.latest, world.now] = [Math.max(world.latest, world.now), world.now + given.ms]
   else if (type === 'restart') await world.restart(given.order)
   else if (type === 'fuse') world.fuse = given
   await world.revive()
@@ -72,34 +73,41 @@ async function check(world, accepted) {
   expect(data).toHaveLength(accepted.length)
   expect(world.misusedKeys).toEqual([])
   for (const mail of accepted) {
-    const { status, possibleDuplicate, outcomeUnknown, error } = data.find(({ id }) => id === mail.id)
-    const copies = world.sent.filter(({ subject }) => subject === mail.subject)
+    const { status, possibleDuplicate, outcomeUnknown, error, recipients } = data.find(({ id }) => id === mail.id)
 
     // Never lost: it went out, unless its sender or its provider said otherwise.
     const late = world.now >= Date.parse(mail.expiresAt)
     if (status === 'failed') expect(late || (mail.bad && error.code === 'rejected'), error.message).toBe(true)
     else expect(status).toBe(mail.cancelled || (mail.maybeCancelled && status === 'cancelled') ? 'cancelled' : 'sent')
 
-    // Its fate is told truly.
-    if (status === 'sent') expect(copies.length).toBeGreaterThan(0)
-    else if (status === 'cancelled' || !outcomeUnknown) expect(copies).toEqual([])
-    for (const { at } of copies) {
-      expect(at).toBeGreaterThanOrEqual(Date.parse(mail.sendAt ?? '2000'))
-      expect(at).toBeLessThan(Date.parse(mail.expiresAt ?? '3000'))
-    }
+    expect(recipients.map(({ email }) => email)).toEqual([mail.to, ...mail.bcc])
+    for (const { email, status: fate } of recipients) {
+      const copies = world.sent.filter(({ subject, to }) => subject === mail.subject && to === email)
 
-    // Never twice, where a key could have prevented it; and then marked.
-    for (const [n, copy] of copies.slice(1).entries()) {
-      expect([copy.provider, possibleDuplicate]).toEqual([copies[n].provider, true])
-      if (PROVIDERS[copy.provider].keyed) expect(copy.at - copies[n].at).toBeGreaterThanOrEqual(KEY_WINDOW_MS)
+      // Its fate is told truly.
+      if (status !== 'failed') expect(fate).toBe(status)
+      if (fate === 'sent') expect(copies.length).toBeGreaterThan(0)
+      else if (fate === 'cancelled' || !outcomeUnknown) expect(copies).toEqual([])
+      for (const { at, latest } of copies) {
+        expect(latest).toBeGreaterThanOrEqual(Date.parse(mail.sendAt ?? '2000'))
+        expect(at).toBeLessThan(Date.parse(mail.expiresAt ?? '3000'))
+      }
+
+      // Never twice, where a key could have prevented it; and then marked.
+      for (const [n, copy] of copies.slice(1).entries()) {
+        expect([copy.provider, possibleDuplicate]).toEqual([copies[n].provider, true])
+        if (PROVIDERS[copy.provider].keyed) expect(copy.at - copies[n].at).toBeGreaterThanOrEqual(KEY_WINDOW_MS)
+      }
     }
   }
 }
 
+const settings = fc.record({ HOLD_ON_ACCOUNT_FAULT: fc.boolean(), MAX_BLIND_REPEATS: fc.constantFrom(0, 1, 3) })
+
 test('no run of accepts, outcomes, crashes, cancels and clock jumps loses a mail or sends one twice', async () => {
   await fc.assert(
-    fc.asyncProperty(order, steps, async (providers, plan) => {
-      const world = createWorld()
+    fc.asyncProperty(order, steps, settings, async (providers, plan, env) => {
+      const world = createWorld(env)
       const accepted = []
       await world.restart(providers)
       try {

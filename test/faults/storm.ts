@@ -1,15 +1,16 @@
 // Sends mail through the built command while it is killed again and again and its provider misbehaves.
-import { mkdtempSync, rmSync } from 'node:fs'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { FAKES } from '../fakes/index.ts'
-import { spawnCommand } from '../support/process.ts'
+import { DEPLOYMENTS } from './deployments.ts'
 
 /** A repeat is rebuilt from its template's stencil, and must have the bytes of the first call. */
 const TEMPLATED = { template: 'welcome', data: { name: 'Jane', loginUrl: 'https://example.com/login' } }
 const CALLERS = 8
 const CHUNK = 10
+const TIMEOUT_MS = 1000
+const RARE_EVERY = 300
+/** Every third mail has a second recipient. */
+const isShared = (subject) => subject % 3 === 0
 const HEADERS = { authorization: 'Bearer admin-key', 'content-type': 'application/json' }
 
 function seeded(seed: number) {
@@ -20,66 +21,49 @@ function seeded(seed: number) {
   }
 }
 
+/** The faults that come in turn, and those that take long and so come once in a while. */
 function faultsOf(provider: string) {
-  if (provider === 'smtp') return ['accept-then-drop', 'drop', { status: 451 }]
+  const slow = { afterMs: 1.4 * TIMEOUT_MS }
+  if (provider === 'smtp') {
+    const refusedLogin = { status: 530, body: '5.7.0 Authentication required' }
+    return { common: ['accept-then-drop', 'drop', { status: 451 }], rare: [slow, refusedLogin] }
+  }
   const throttled = { status: 429, body: { name: 'rate_limit_exceeded' }, headers: { 'retry-after': '0.05' } }
-  return ['accept-then-drop', 'drop', 'accept-then-500', { status: 500 }, throttled]
-}
-
-/** One service process that is started again whenever it has been killed. */
-function keepAlive(env, cwd) {
-  const start = () => spawnCommand(['serve'], { env, cwd, keep: false })
-  let running = start()
-  let ready = running.started
   return {
-    url: () => ready,
-    restart() {
-      ready = running.kill().then(() => {
-        running = start()
-        return running.started
-      })
-      return ready
-    },
-    stop: () => running.kill(),
+    common: ['accept-then-drop', 'drop', 'accept-then-500', { status: 500 }, throttled],
+    rare: [slow, { status: 401, body: { message: 'API key is invalid' } }],
   }
 }
 
-/**
- * The standby has idempotency keys of its own, so that any mail which arrives twice on a keyed `provider` is Postern's
- * fault. With `databaseUrl`, `instances` processes share that database.
- */
-export async function storm({
-  provider,
-  mails,
-  kills,
-  instances = 1,
-  databaseUrl = '',
-  seed = 1,
-  timeoutMs = 240_000,
-}) {
+/** The standby has idempotency keys of its own, so any mail which arrives twice on a keyed `provider` is Postern's fault. */
+export async function storm({ provider, mails, kills, store = 'sqlite', seed = 1, timeoutMs = 240_000 }) {
   const standbyName = provider === 'sequenzy' ? 'resend' : 'sequenzy'
   const [main, standby] = await Promise.all(
     [provider, standbyName].map((name) => FAKES[name]({ keep: false, latencyMs: 10 })),
   )
   const random = seeded(seed)
-  const faults = faultsOf(provider)
-  const report = { provider, mails, kills: 0, faults: 0 }
+  const { common, rare } = faultsOf(provider)
+  const report = { provider, store, mails, kills: 0, faults: 0, putOff: 0 }
   // Batches make Resend's requests few, so more of them must fail.
   const share = provider === 'resend' ? 0.4 : 0.15
-  main.script(() => (random() < share ? faults[report.faults++ % faults.length] : undefined))
+  main.script(() => {
+    if (random() >= share) return undefined
+    const turn = report.faults++ % RARE_EVERY
+    return turn === 1 || turn === 3 ? rare[turn >> 1] : common[report.faults % common.length]
+  })
+  main.refuse?.((stage) => stage === 'RCPT' && random() < 0.05 && ++report.putOff && '450 4.2.0 Try again later')
 
-  const cwd = mkdtempSync(join(tmpdir(), 'postern-storm-'))
-  const env = {
+  const { services, close } = await DEPLOYMENTS[store]({
     ...main.env,
     ...standby.env,
     EMAIL_PROVIDER: `${provider},${standbyName}`,
-    DATABASE_URL: databaseUrl,
     ADMIN_KEY: 'admin-key',
     FROM_EMAIL: 'hello@acme.test',
-    PORT: '0',
     RETRY_BASE_MS: '20',
-  }
-  const services = Array.from({ length: instances }, () => keepAlive(env, cwd))
+    PROVIDER_TIMEOUT_MS: `${TIMEOUT_MS}`,
+    HOLD_ON_ACCOUNT_FAULT: 'true',
+  })
+  const instances = services.length
   const deadline = Date.now() + timeoutMs
   let turn = 0
 
@@ -109,6 +93,7 @@ export async function storm({
       }
       const messages = subjects.map((subject) => ({
         to: `r${subject}@example.com`,
+        bcc: isShared(subject) ? 'bcc@example.com' : undefined,
         subject,
         ...(Number(subject) % 10 ? { text: 'Hi' } : TEMPLATED),
         idempotencyKey: subject,
@@ -123,24 +108,25 @@ export async function storm({
     const waiting = async (status) => (await call(`/messages?status=${status}&limit=1`)).data.length
     while ((await waiting('queued')) || (await waiting('sending')) || (await waiting('queued'))) await sleep(200)
 
-    const copies = new Array(mails).fill(0)
-    for (const { subject } of [...main.delivered, ...standby.delivered]) copies[subject]++
-    const totals = {
-      stored: 0,
-      notSent: 0,
-      lost: copies.filter((n) => !n).length,
-      twice: 0,
-      twiceUnmarked: 0,
-      marked: 0,
+    const [toCopies, bccCopies] = [new Uint16Array(mails), new Uint16Array(mails)]
+    for (const { subject, envelope } of main.delivered.concat(standby.delivered)) {
+      if (envelope?.includes(`r${subject}@example.com`) ?? true) toCopies[subject]++
+      if (envelope?.includes('bcc@example.com') ?? true) bccCopies[subject]++
     }
+    const totals = { stored: 0, notSent: 0, givenUp: 0, lost: 0, twice: 0, twiceUnmarked: 0, marked: 0 }
     for (let cursor = ''; cursor !== null; ) {
       const page = await call(`/messages?limit=200${cursor && `&cursor=${cursor}`}`)
-      for (const { subject, status, possibleDuplicate } of page.data) {
+      for (const { subject, status, possibleDuplicate, outcomeUnknown, error } of page.data) {
+        const copies = isShared(subject) ? [toCopies[subject], bccCopies[subject]] : [toCopies[subject]]
+        const givenUp = status === 'failed' && outcomeUnknown && error.message.includes('MAX_BLIND_REPEATS')
+        const twice = Math.max(...copies) > 1
         totals.stored++
-        totals.notSent += Number(status !== 'sent')
+        totals.givenUp += Number(givenUp)
+        totals.notSent += Number(status !== 'sent' && !givenUp)
+        totals.lost += Number(copies.includes(0) && !givenUp)
         totals.marked += Number(possibleDuplicate)
-        totals.twice += Number(copies[subject] > 1)
-        totals.twiceUnmarked += Number(copies[subject] > 1 && !possibleDuplicate)
+        totals.twice += Number(twice)
+        totals.twiceUnmarked += Number(twice && !possibleDuplicate)
       }
       cursor = page.next
     }
@@ -148,7 +134,7 @@ export async function storm({
   } finally {
     await killing.catch(() => {})
     await Promise.all([...services.map(({ stop }) => stop()), main.close(), standby.close()])
-    rmSync(cwd, { recursive: true, force: true })
+    await close()
   }
 }
 
@@ -158,5 +144,5 @@ export const promised = ({ provider, mails }) => ({
   notSent: 0,
   lost: 0,
   twiceUnmarked: 0,
-  ...(['resend', 'sequenzy'].includes(provider) && { twice: 0, marked: 0 }),
+  ...(['resend', 'sequenzy'].includes(provider) && { twice: 0, marked: 0, givenUp: 0 }),
 })

@@ -9,12 +9,20 @@ import { createSqliteQueue } from '../../src/store/sqlite/queue.ts'
 import { BASE_ENV } from '../support/api.ts'
 
 export const KEY_WINDOW_MS = 24 * 3_600_000
-/** Like Resend, Sequenzy and SendGrid. */
-export const PROVIDERS = { batching: { keyed: true, batches: true }, keyed: { keyed: true }, bare: {} }
+/** Like Resend, Sequenzy, SendGrid and an SMTP relay. */
+export const PROVIDERS = {
+  batching: { keyed: true, batches: true },
+  keyed: { keyed: true },
+  bare: {},
+  relay: { relay: true },
+}
 
 /** What a provider does with a call: whether the mail goes out, and what the service then sees. */
 export const TURNS = {
   ok: { out: true },
+  slow: { out: true, takesMs: 9 * 60_000 },
+  /** Where the provider answers for each recipient, the first is put off. */
+  putOff: { out: true, putOff: true },
   lostReply: { out: true, code: 'timeout' },
   lostRequest: { code: 'timeout' },
   errorAfter: { out: true, code: 'provider_error' },
@@ -29,12 +37,14 @@ export const TURNS = {
 
 const silent = () => {}
 
-export function createWorld() {
+export function createWorld(settings = {}) {
   const db = openSqliteFile(':memory:')
   const keys = new Map()
   let life
   const world = {
     now: 1_800_000_000_000,
+    /** The latest that the clock showed before a jump. */
+    latest: 0,
     /** What the next calls meet; `ok` once it is empty. */
     script: [],
     /** Every mail that really went out. */
@@ -50,8 +60,8 @@ export function createWorld() {
     dying.stopped ??= dying.app?.close()
   }
 
-  function provider(name, { keyed, batches }, mine) {
-    function call(path, mails, key) {
+  function provider(name, { keyed, batches, relay }, mine) {
+    async function call(path, mails, key) {
       if (mine.dead) return { ok: false, code: 'timeout', message: 'dead' }
       const turn = TURNS[world.script.shift() ?? 'ok']
       const bytes = JSON.stringify(mails)
@@ -59,19 +69,38 @@ export function createWorld() {
       const remembered = first && world.now - first.at < KEY_WINDOW_MS
       if (remembered && first.bytes !== bytes) world.misusedKeys.push(key)
       const refused = (mail) => mail.subject.endsWith('bad')
+      const asked = (mail) =>
+        [...mail.to, ...mail.bcc].map(({ email }) => email).filter((email) => !mail.skip?.includes(email))
+      const putOff = relay && turn.putOff ? asked(mails[0]).slice(0, 1) : []
+      const taken = (mail) => (refused(mail) ? [] : asked(mail).filter((email) => !putOff.includes(email)))
       if (turn.out && !remembered) {
         keys.set(`${name} ${path} ${key}`, { at: world.now, bytes })
-        for (const mail of mails)
-          if (!refused(mail)) world.sent.push({ subject: mail.subject, provider: name, at: world.now })
+        for (const mail of mails) {
+          const copy = {
+            subject: mail.subject,
+            provider: name,
+            at: world.now,
+            latest: Math.max(world.now, world.latest),
+          }
+          for (const to of taken(mail)) world.sent.push({ ...copy, to })
+        }
+      }
+      if (turn.takesMs) {
+        await new Promise(setImmediate)
+        world.now += turn.takesMs
       }
       if (turn.crash) crash(mine)
+      if (putOff.length && !refused(mails[0])) {
+        const later = { code: 'unreachable', message: 'later' }
+        return { ok: taken(mails[0]).length > 0, ...later, refused: [{ email: putOff[0], ...later }] }
+      }
       if (turn.code) return { ok: false, code: turn.code, message: 'modelled' }
       return mails.map((mail) => (refused(mail) ? { ok: false, code: 'rejected', message: 'bad' } : { ok: true }))
     }
     return {
       name,
       idempotencyWindowMs: keyed ? KEY_WINDOW_MS : undefined,
-      send: async (mail, key) => [call('single', [mail], key)].flat()[0],
+      send: async (mail, key) => [await call('single', [mail], key)].flat()[0],
       batch: batches && { max: 4, send: async (mails, key) => call('batch', mails, key) },
     }
   }
@@ -92,7 +121,7 @@ export function createWorld() {
       query: (sql, params) => whileAlive(() => db.all(sql, params)),
       commit: (changes) => whileAlive(() => commit(changes)),
     }
-    const env = { ...BASE_ENV, RETRY_BASE_MS: '1000', EMAIL_PROVIDER: order.join() }
+    const env = { ...BASE_ENV, ...settings, RETRY_BASE_MS: '1000', EMAIL_PROVIDER: order.join() }
     mine.app = await createApp({
       settings: readSettings(env, { ownProviders: Object.keys(PROVIDERS) }),
       providers: Object.entries(PROVIDERS).map(([name, traits]) => provider(name, traits, mine)),
