@@ -160,9 +160,9 @@ export interface Store {
    * Clears deleted data out of logs that the database keeps beside its file, where it can. `false`: a reader still needs
    * them, and they are cleared once it has finished.
    */
-  scrub(): Promise<boolean>
+  scrub(): Promise<unknown>
   /** A value that is kept beside the jobs. */
-  note(name: string): Promise<string | undefined>
+  note?(name: string): Promise<string | undefined>
   /** Resolves when the store can take mail. */
   ping(): Promise<void>
   close(): Promise<void>

@@ -21,7 +21,7 @@ const inUse = (job: Job, key: string) =>
 
 /** Format 1 has `replyTo` only in the body, which may be encrypted, so such mail is read for as long as it has one. */
 async function* oldRepliesTo({ store, ledger }: Parts, key: string): AsyncGenerator<Job[]> {
-  const last = await store.note(LAST_OF_FORMAT_1)
+  const last = await store.note?.(LAST_OF_FORMAT_1)
   if (!last) return
   for await (const page of pagesOf(store, { kind: 'mail', until: timeOf(last) + 1 })) {
     for (const jobs of stepsOf(page.filter(({ size }) => size))) {
@@ -39,7 +39,10 @@ async function* oldRepliesTo({ store, ledger }: Parts, key: string): AsyncGenera
 async function* jobsAbout(parts: Parts, key: string): AsyncGenerator<Job[]> {
   for (const kind of KINDS) {
     yield* pagesOf(parts.store, { kind, to: key })
-    yield* pagesOf(parts.store, { kind, replyTo: key })
+    // A program's own store may not know this filter, and list everything.
+    for await (const page of pagesOf(parts.store, { kind, replyTo: key })) {
+      yield page.filter(({ replyTo }) => replyTo?.some((email) => addressKey(email) === key))
+    }
   }
   yield* oldRepliesTo(parts, key)
 }
@@ -61,7 +64,7 @@ export async function erase(parts: Parts, email: string): Promise<{ erased: numb
     }
   }
   await store.eraseParked(key)
-  const inLog = (await store.scrub()) ? 0 : Math.max(erased, 1)
+  const inLog = (await store.scrub()) === false ? Math.max(erased, 1) : 0
   const total = { erased, pending: kept.size + inLog }
   logger.info(total, 'erased one recipient')
   return total
