@@ -7,8 +7,8 @@ import { pageRoutes } from './ui/routes.ts'
 export type { AppOptions }
 
 export interface App {
-  /** Answers one request. */
-  fetch(request: Request): Response | Promise<Response>
+  /** Answers one request. `connection` is what Hono's Node server gives, which has the visitor's address. */
+  fetch(request: Request, connection?: object): Response | Promise<Response>
   /** The parts behind the routes. Mail leaves once `services.dispatcher` is started or drained. */
   services: Services
   /** Applies retention and stray delivery events. A runtime calls it every few minutes. */
@@ -35,7 +35,7 @@ export async function createApp(options: AppOptions): Promise<App> {
 
   return {
     services,
-    fetch: (request) => api.fetch(request),
+    fetch: (request, connection) => api.fetch(request, connection),
     maintain() {
       maintenance ??= maintain().finally(() => {
         maintenance = undefined

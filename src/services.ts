@@ -1,20 +1,30 @@
+import { createPauses } from './delivery/brakes/pauses.ts'
+import { limitingRecipients } from './delivery/brakes/recipient-limit.ts'
 import { createCallbackReceiver } from './delivery/follow-up/callbacks.ts'
 import { createControl } from './delivery/follow-up/control.ts'
 import { createTracking } from './delivery/follow-up/tracking.ts'
+import { createBudget } from './delivery/intake/budget.ts'
 import { createCompose } from './delivery/intake/compose.ts'
 import { createIntake } from './delivery/intake/intake.ts'
+import { createAccept } from './delivery/intake/slices.ts'
 import { createWatch } from './delivery/intake/watch.ts'
 import { type Cipher, createCipher } from './delivery/record/cipher.ts'
 import { createLedger } from './delivery/record/ledger.ts'
 import type { CallReport } from './delivery/sending/context.ts'
-import { createDispatcher } from './delivery/sending/dispatcher.ts'
+import { createDispatcher, type Dispatcher } from './delivery/sending/dispatcher.ts'
 import { mailRoute } from './delivery/sending/mail-route.ts'
 import type { Route } from './delivery/sending/route.ts'
+import { createBodies } from './http/body/read.ts'
 import type { Services } from './http/context.ts'
+import { type Cryptography, webCryptography } from './message/cryptography.ts'
 import { type Clock, elapsedBy, type Logger } from './message/environment.ts'
 import { didYouMean } from './message/invalid-input.ts'
 import type { Job } from './message/job.ts'
 import { MB } from './message/limits.ts'
+import type { Tracer } from './message/tracer.ts'
+import { createMonitor } from './monitoring/monitor.ts'
+import { createRefusals } from './monitoring/refusals.ts'
+import { createSparingLogger } from './monitoring/sparing-logger.ts'
 import type { Provider } from './providers/contract.ts'
 import { type OpenProviders, openProviders } from './providers/open.ts'
 import { createSequenzySubscribers } from './providers/sequenzy/subscribers.ts'
@@ -43,8 +53,13 @@ export interface AppOptions {
   random?(): number
   /** Stored bytes in flight to one provider at a time. */
   bytesInFlight?: number
+  /** Bytes: the largest request, and the bodies that are held, for a runtime with less memory than Node has. */
+  memory?: { requestBytes: number; heldBytes: number }
+  tracer?: Tracer
+  cryptography?: Cryptography
 }
 
+const HELD_BYTES = 36 * MB
 const MIN_KEY_LIFE_MS = 24 * 60 * 60_000
 
 /** The faults that only show beside the store, the templates and the runtime's providers. */
@@ -75,22 +90,40 @@ async function checkFit(
 
 /** Puts the core's parts together. `release` closes the connections that were opened for them. */
 export async function createServices(options: AppOptions): Promise<Services & { release(): Promise<void> }> {
-  const { settings, store, queue, templates, logger, clock = Date, random = Math.random } = options
+  const { settings, queue, templates, logger, tracer, clock = Date, random = Math.random } = options
+  const { cryptography = webCryptography } = options
   const { timeoutMs, concurrency, http, proxy } = settings.providers
   const connect = (baseUrl: string) => options.openTransport({ baseUrl, timeoutMs, connections: concurrency, proxy })
   const providers = openProviders(settings.providers, options.providers ?? [], connect)
-  const cipher = await createCipher(settings.encryptionKeys)
+  const cipher = await createCipher(settings.encryptionKeys, cryptography)
   await checkFit(options, providers, cipher)
 
   const elapsed = elapsedBy(clock)
   const limiter = options.limiter ?? createMemoryLimiter(elapsed)
+  const sparingly = createSparingLogger(logger, elapsed)
+  const shared = queue.pollMs !== undefined
+  const ownHealth = () => dispatcher.health()
+  const monitor = await createMonitor({ settings, store: options.store, clock, logger, shared, connect, ownHealth })
+  const { brakes } = settings
+  const { onTrip } = monitor
+  const store = brakes.recipientLimitPerHour
+    ? limitingRecipients(options.store, brakes.recipientLimitPerHour, onTrip)
+    : options.store
+  const pauses = createPauses({ store, clock, logger, shared })
   const ledger = createLedger({ store, cipher, clock, callbacks: Boolean(settings.callback) })
   const parts = { store, ledger, clock, logger }
-  const compose = createCompose({ templates, providers: providers.active, from: settings.from, clock })
+  const compose = createCompose({
+    templates,
+    providers: providers.active,
+    from: settings.from,
+    clock,
+    allowedSenders: brakes.allowedSenders,
+  })
   const tracking = createTracking(parts)
   const billing = createBilling({
     ...parts,
     settings: settings.stripe,
+    sparingly,
     compose,
     connect,
     recordMs: settings.retention.recordMs,
@@ -107,13 +140,13 @@ export async function createServices(options: AppOptions): Promise<Services & { 
     calls.push({ kind: 'subscriber', destinations: [subscribers] })
   }
 
-  const callListeners: ((report: CallReport) => void)[] = []
+  const callListeners: ((report: CallReport) => void)[] = [monitor.onCall]
   const hearsEvents = providers.all.some(({ readWebhook }) => readWebhook)
   async function onSettled(jobs: Job[]) {
     // What is missed here stays parked, and is matched by the next maintenance.
     if (hearsEvents && jobs[0]?.kind === 'mail') await tracking.match(jobs.map(({ id }) => id)).catch(() => {})
   }
-  const dispatcher = createDispatcher(
+  const dispatcher: Dispatcher = createDispatcher(
     {
       ...parts,
       queue,
@@ -122,8 +155,11 @@ export async function createServices(options: AppOptions): Promise<Services & { 
       random,
       concurrency,
       onSettled,
+      brakes,
+      pauses,
+      tracer,
       policy: settings.retry,
-      bytesInFlight: options.bytesInFlight ?? 64 * MB,
+      bytesInFlight: options.bytesInFlight ?? 32 * MB,
       onCall(report) {
         for (const listener of callListeners) listener(report)
       },
@@ -131,6 +167,10 @@ export async function createServices(options: AppOptions): Promise<Services & { 
     [mailRoute(providers.active, providers.standby), ...calls],
   )
   const keyLifeMs = Math.max(settings.retention.recordMs, MIN_KEY_LIFE_MS)
+  const callers = new Set(settings.access.callers.map(({ name }) => name)).size
+  const intake = createIntake({ ...parts, maxBacklog: settings.maxBacklog, callers, keyLifeMs, onTrip, cryptography })
+  const { requestBytes, heldBytes = HELD_BYTES } = options.memory ?? {}
+  const own = heldBytes / 12
 
   return {
     ...parts,
@@ -142,13 +182,19 @@ export async function createServices(options: AppOptions): Promise<Services & { 
     billing,
     dispatcher,
     providers: providers.all,
-    intake: createIntake({ ...parts, maxBacklog: settings.maxBacklog, keyLifeMs }),
+    sparingly,
+    tracer,
+    pauses,
+    monitor,
+    refusals: createRefusals(),
+    bodies: createBodies({ requestBytes, limit: heldBytes, own }),
+    accept: createAccept(intake, createBudget({ limit: heldBytes - own, own })),
     control: createControl(parts),
     watch: createWatch(store, ledger),
     onCall: (listener) => void callListeners.push(listener),
     async release() {
       const destinations = [...providers.all, ...calls.flatMap((route) => route.destinations)]
-      await Promise.allSettled(destinations.map((destination) => destination.close?.()))
+      await Promise.allSettled([monitor.close(), ...destinations.map((destination) => destination.close?.())])
     },
   }
 }

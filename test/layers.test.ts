@@ -9,12 +9,12 @@ const LAYERS = [
   ['ui'],
   ['http'],
   ['settings'],
-  ['stripe'],
+  ['stripe', 'monitoring'],
   ['delivery'],
   ['templates', 'providers', 'store'],
   ['message'],
 ]
-const DRIVERS = /^(store\/(postgres\/|sqlite\/(file|in-place|node|room|thread)\.ts)|providers\/smtp\/)/
+const DRIVERS = /^(store\/(postgres\/|sqlite\/(copy|file|in-place|node|room|thread)\.ts)|providers\/smtp\/)/
 
 const layerOf = (path) => LAYERS.findIndex((names) => names.includes(path.split('/')[0]))
 const imports = readdirSync('src', { recursive: true })

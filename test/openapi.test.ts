@@ -112,7 +112,8 @@ test('every example works, and every operation answers as described', async () =
   }
   await call('unsuppress', 204, { param: 'gone@example.com' })
   await call('eraseRecipient', 200, { param: 'jane@example.com' })
-  for (const each of ['health', 'ready', 'metrics', 'openApi']) await call(each, 200)
+  for (const each of ['health', 'ready', 'metrics', 'openApi', 'listPauses', 'exportSuppressions'])
+    await call(each, 200)
   expect(succeeded).toEqual(new Set(operations.map(({ operationId }) => operationId)))
 })
 

@@ -64,6 +64,14 @@ test.for([
   [{ HTTPS_PROXY: 'http://me:a/hunter2@proxy.acme.test' }, 'HTTPS_PROXY has a "/"'],
   [{ http_proxy: 'ftp://me:hunter2@proxy.acme.test' }, 'http_proxy is not the URL of a proxy'],
   [{ MAX_BLIND_REPEATS: '-1' }, 'whole number'],
+  [{ ALLOWED_RECIPIENTS: 'example.com' }, 'domains as @example.com'],
+  [{ ALLOWED_RECIPIENTS: '*@example.com' }, 'domains as @example.com'],
+  [{ API_KEYS: 'shop:hunter2', ALLOWED_SENDERS: 'shpo:@acme.test' }, 'who is not in API_KEYS'],
+  [{ API_KEYS: 'shop:hunter2', ALLOWED_SENDERS: 'shop:@acme.test,@more.test' }, 'name the caller again'],
+  [{ TRUSTED_PROXIES: '10.0.0.0/33' }, 'addresses or ranges'],
+  [{ TRUSTED_PROXIES: 'proxy' }, 'addresses or ranges'],
+  [{ PUBLIC_URL: 'https://acme.test/?a=1' }, 'no query'],
+  [{ ALERT_URL: 'https://me:hunter2@acme.test' }, 'holds a login'],
   [{ APP_COLOR: 'blue' }, 'hex colour'],
 ])('%j is a fault, told without the secret', ([env, words]) => {
   expect(faults(env)).toEqual([expect.stringContaining(words)])

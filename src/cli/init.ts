@@ -26,6 +26,15 @@ EMAIL_PROVIDER=inbox
 
 # While the provider refuses its key or a sender, mail waits for the mend and does not fail.
 HOLD_ON_ACCOUNT_FAULT=true
+
+# Brakes. One address gets at most this many mails of one template in an hour.
+RECIPIENT_LIMIT_PER_HOUR=100
+# For staging: nobody else gets mail.
+# ALLOWED_RECIPIENTS=@example.com,qa@acme.test
+# A listed caller sends only from these.
+# ALLOWED_SENDERS=app:@mail.example.com
+# Where to tell of trouble, such as a Slack webhook.
+# ALERT_URL=
 `
 
 const json = (value: object) => `${JSON.stringify(value, null, 2)}\n`

@@ -19,6 +19,8 @@ const program = new Command('postern')
 
 const JSON_FLAG = ['--json', 'print the result as JSON'] as const
 const TEMPLATES_FLAG = ['--templates <folder>', 'instead of TEMPLATES_DIR'] as const
+const URL_FLAG = ['--url <url>', 'the service (default: POSTERN_URL, or HOST and PORT)'] as const
+const ENCODING_FLAG = ['--encoding <name>', 'such as windows-1250 (default: UTF-8, UTF-16 or Windows-1252)'] as const
 const collect = (value: string, earlier: string[] = []) => [...earlier, value]
 
 function seconds(text: string): number {
@@ -34,7 +36,8 @@ program
 program
   .command('worker')
   .description('only deliver mail')
-  .action(async () => (await import('./serve.ts')).serve({ http: false }))
+  .option('--port <number>', 'serve /health, /ready and /metrics there (default: WORKER_PORT, or none)')
+  .action(async ({ port }) => (await import('./serve.ts')).serve({ http: false, port }))
 program
   .command('dev')
   .description('serve, with the template studio at /preview')
@@ -73,10 +76,50 @@ program
   .action(async (options) => (await import('./doctor/doctor.ts')).doctor(options))
 
 program
+  .command('backup')
+  .description('copy the SQLite store to a private file, also while it runs')
+  .argument('<file>')
+  .option('--force', 'replace the file if it exists')
+  .option(...JSON_FLAG)
+  .action(async (file, options) => (await import('./backup.ts')).backup(file, options))
+program
+  .command('restore')
+  .description('put a backup in place of the SQLite store, and set aside the mail that may have gone out since')
+  .argument('<file>')
+  .option(...JSON_FLAG)
+  .action(async (file, options) => (await import('./backup.ts')).restore(file, options))
+program
+  .command('set-aside')
+  .description('after restoring PostgreSQL, and before starting: fail the waiting mail that may have gone out since')
+  .option(...JSON_FLAG)
+  .action(async (options) => (await import('./backup.ts')).setAsideCommand(options))
+
+const suppressions = program.command('suppressions').description("export or import the running service's suppressions")
+suppressions
+  .command('export')
+  .description('write them as CSV')
+  .argument('[file]', '"-" is standard output', '-')
+  .option(...URL_FLAG)
+  .action(async (file, options) => (await import('./suppressions/commands.ts')).exportSuppressions(file, options))
+suppressions
+  .command('import')
+  .description("add the addresses in a CSV file, such as a provider's export")
+  .argument('<file>', '"-" is standard input')
+  .addOption(
+    new Option('--reason <reason>', 'for rows that give none')
+      .choices(['bounced', 'complained', 'manual'])
+      .default('manual'),
+  )
+  .option(...ENCODING_FLAG)
+  .option(...URL_FLAG)
+  .option(...JSON_FLAG)
+  .action(async (file, options) => (await import('./suppressions/commands.ts')).importSuppressions(file, options))
+
+program
   .command('send')
   .description('send one mail, or one for each row of a CSV file, through the running service')
   .argument('[file]', 'a CSV file with a "to" or "email" column; "-" is standard input')
-  .option('--url <url>', 'the service (default: POSTERN_URL, or HOST and PORT)')
+  .option(...URL_FLAG)
   .option('--dry-run', 'check and render everything, and send nothing')
   .option(...JSON_FLAG)
   .optionsGroup('The mail:')
@@ -102,7 +145,7 @@ program
   .option('--csv <file>', 'another way to name the file')
   .option('--mailing <name>', 'a new name sends to everyone again (default: the template, or the subject)')
   .option('--send-changed', 'also send to those who had this mailing with other content')
-  .option('--encoding <name>', 'such as windows-1250 (default: UTF-8, UTF-16 or Windows-1252)')
+  .option(...ENCODING_FLAG)
   .addOption(new Option('--decimal <mark>', 'settles numbers such as 1,234').choices(['.', ',']))
   .addOption(new Option('--date-order <order>', 'settles dates such as 01/02/2030').choices(['dmy', 'mdy']))
   .action(async (file, options) => (await import('./send/send.ts')).send({ ...options, csv: file ?? options.csv }))

@@ -1,7 +1,10 @@
+import type { App } from '../app.ts'
+import { Problem } from '../http/problem.ts'
 import { loadEnvironment } from '../node/env-file.ts'
 import { flushLog } from '../node/logger.ts'
-import { listen } from '../node/server.ts'
+import { listen, listenOn } from '../node/server.ts'
 import { openService } from '../node/service.ts'
+import { shortKeys } from '../settings/access.ts'
 import { tuneHeap } from './heap.ts'
 
 export interface ServeOptions {
@@ -10,25 +13,40 @@ export interface ServeOptions {
   worker?: boolean
   /** Whether it accepts requests. */
   http?: boolean
+  /** Instead of `WORKER_PORT`. */
+  port?: string
+}
+
+const WORKER_PATHS = ['/health', '/ready', '/metrics']
+
+/** A worker opens a port only when given one, and serves nothing there but its health and figures. */
+function listenAsWorker(app: App) {
+  const { workerPort } = app.services.settings
+  const fetch: App['fetch'] = (request) =>
+    WORKER_PATHS.includes(new URL(request.url).pathname)
+      ? app.fetch(request)
+      : new Problem(404, 'not_found', `A worker serves only ${WORKER_PATHS.join(', ')}.`).response()
+  return workerPort === undefined ? undefined : listenOn({ ...app, fetch }, 'WORKER_PORT', workerPort)
 }
 
 /** Runs the service until SIGTERM or SIGINT. */
-export async function serve({ dev = false, worker = true, http = true }: ServeOptions): Promise<void> {
+export async function serve({ dev = false, worker = true, http = true, port }: ServeOptions): Promise<void> {
   // Listening from the very start, so that a signal during start-up also ends in an orderly stop.
   const signal = new Promise<string>((resolve) => {
     for (const name of ['SIGTERM', 'SIGINT']) process.on(name, resolve)
   })
   tuneHeap()
-  const app = await openService({ env: loadEnvironment(), dev, worker })
+  const app = await openService({ env: { ...loadEnvironment(), ...(port && { WORKER_PORT: port }) }, dev, worker })
   const { logger, settings } = app.services
-  const server = http ? await listen(app) : undefined
+  const server = await (http ? listen(app) : listenAsWorker(app))
 
   const fields = { url: server?.url, providers: settings.providers.order, worker, pid: process.pid }
-  logger.info(fields, server ? `listening on ${server.url}` : 'worker started')
+  logger.info(fields, http ? `listening on ${server?.url}` : 'worker started')
+  for (const words of shortKeys(settings.access)) logger.warn({}, `${words} Make one with: openssl rand -hex 24`)
   if (settings.providers.order.includes('inbox')) {
-    logger.warn({}, `the inbox provider sends nothing${server ? `; its mail is at ${server.url}/dashboard` : ''}`)
+    logger.warn({}, `the inbox provider sends nothing${http ? `; its mail is at ${server?.url}/dashboard` : ''}`)
   }
-  if (server && settings.previews) logger.info({}, `template previews are at ${server.url}/preview`)
+  if (http && settings.previews) logger.info({}, `template previews are at ${server?.url}/preview`)
 
   logger.info({ signal: await signal }, 'stopping: finishing the calls in flight')
   await (server ?? app).close()

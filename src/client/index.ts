@@ -9,6 +9,7 @@ export type {
   BatchResult,
   Message,
   Page,
+  Pause,
   Problem,
   Receipt,
   Recipient,
@@ -64,6 +65,9 @@ export function createClient<Templates = api.AnyTemplates>(options: ClientOption
       get: (id: string, call?: CallOptions) => get<api.Message>(`/messages/${segment(id)}`, call),
       list: (query?: api.ListQuery, call?: CallOptions) => get<api.Page<api.Message>>('/messages', call, query),
       cancel: (id: string, call?: CallOptions) => request<api.Message>('POST', `/messages/${segment(id)}/cancel`, call),
+      /** Cancels all waiting mail that matches. It needs at least one filter. */
+      cancelAll: (body: api.CancelFilter, call?: CallOptions) =>
+        request<{ cancelled: number; skipped: number }>('POST', '/messages/cancel', { ...call, body, once: true }),
       retry: (id: string, { signal, ...body }: CallOptions & { allowDuplicate?: boolean } = {}) =>
         request<api.Message>('POST', `/messages/${segment(id)}/retry`, { signal, body, once: true }),
       /** Queues all failed mail that matches. */
@@ -85,8 +89,20 @@ export function createClient<Templates = api.AnyTemplates>(options: ClientOption
       event: subscriberCall('/subscribers/events'),
     },
 
+    /** These need `ADMIN_KEY`. With no scope, they are about all mail. */
+    delivery: {
+      pause: (body: api.PauseScope & { reason?: string } = {}, call?: CallOptions) =>
+        request<api.Pause>('POST', '/pause', { ...call, body }),
+      resume: (body: api.PauseScope = {}, call?: CallOptions) =>
+        request<{ resumed: boolean; standing: api.Pause[] }>('POST', '/resume', { ...call, body }),
+      pauses: async (call?: CallOptions) => (await get<{ data: api.Pause[] }>('/pauses', call)).data,
+    },
+
     /** These need `ADMIN_KEY`. */
     suppressions: {
+      /** Up to 1,000. An address that is suppressed already keeps its record. */
+      import: (suppressions: api.SuppressionImport[], call?: CallOptions) =>
+        request<{ added: number; known: number }>('POST', '/suppressions/import', { ...call, body: { suppressions } }),
       list: (query?: api.Paging & { prefix?: string }, call?: CallOptions) =>
         get<api.Page<api.Suppression>>('/suppressions', call, query),
       add: (body: { email: string; reason?: string }, call?: CallOptions) =>

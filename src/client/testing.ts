@@ -50,6 +50,7 @@ export async function createTestService<Templates = AnyTemplates>({
   const inbox: Provider = {
     name: 'inbox',
     idempotencyWindowMs: Number.MAX_SAFE_INTEGER,
+    typeParameters: true,
     async send(mail) {
       const failed = failures.shift()
       if (!failed) sent.push(mail)

@@ -14,6 +14,13 @@ export type Problem = z.infer<typeof problemBody>
 export type Template = z.infer<typeof reply.template>
 export type Rendered = z.infer<typeof reply.rendered>
 export type Suppression = z.infer<typeof reply.suppression>
+export type SuppressionImport = Pick<Suppression, 'email'> & {
+  reason?: Suppression['reason']
+  detail?: string
+  createdAt?: Date | string
+}
+export type Pause = z.infer<typeof reply.pause>
+export type PauseScope = { caller?: string; template?: string }
 export type SubscriberCall<Path extends SubscriberPath> = z.output<(typeof SUBSCRIBER_CALLS)[Path]>
 
 /** Template name → its data. `postern types` writes a narrower one. */
@@ -82,4 +89,5 @@ export interface Page<Row> {
 
 export type CallKind = Exclude<Message['kind'], 'mail'>
 export type ListQuery = Filter & Paging & { status?: Status }
-export type RetryFilter = Filter & { code?: ErrorCode; kind?: Message['kind']; allowDuplicate?: boolean }
+export type CancelFilter = Filter & { code?: ErrorCode; kind?: Message['kind'] }
+export type RetryFilter = CancelFilter & { allowDuplicate?: boolean }

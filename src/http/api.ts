@@ -8,16 +8,19 @@ import { healthRoutes } from './routes/health.ts'
 import { messageRoutes } from './routes/messages.ts'
 import { metricsRoutes } from './routes/metrics.ts'
 import { openApiRoutes } from './routes/openapi.ts'
+import { pauseRoutes } from './routes/pauses.ts'
 import { sendRoutes } from './routes/send.ts'
 import { subscriberRoutes } from './routes/subscribers.ts'
 import { suppressionRoutes } from './routes/suppressions.ts'
 import { templateRoutes } from './routes/templates.ts'
 import { webhookRoutes } from './routes/webhooks.ts'
 import { stamp } from './stamp.ts'
+import { traced } from './traced.ts'
 
 const ROUTES = [
   sendRoutes,
   messageRoutes,
+  pauseRoutes,
   templateRoutes,
   suppressionRoutes,
   webhookRoutes,
@@ -44,18 +47,28 @@ export function createApi(services: Services, pages: Hono<Env>): Hono<Env> {
   const guards = createGuards(services)
 
   app.use(stamp)
+  if (services.tracer) app.use(traced(services.tracer))
   if (services.settings.access.keyless) app.use(onlyThisMachine)
   for (const routes of ROUTES) app.route('/', routes(services, guards))
   app.route('/', pages)
 
-  app.notFound((c) => noRoute(app, c).response())
-  app.onError((error, c) => {
-    const problem = toProblem(error)
-    const fields = { requestId: c.get('requestId'), caller: c.get('caller')?.name, code: problem.code }
-    if (error instanceof StoreUnavailable) services.logger.error({ ...fields, reason: error.message }, 'request failed')
-    else if (problem.status === 500) services.logger.error({ ...fields, stack: error.stack }, 'request failed')
-    else services.logger.debug({ ...fields, status: problem.status }, 'request refused')
+  function refuse(c: Context<Env>, problem: Problem, error?: Error) {
+    const { status, code } = problem
+    const fields = {
+      requestId: c.get('requestId'),
+      traceId: c.get('trace')?.slice(3, 35),
+      caller: c.get('caller')?.name,
+      status,
+      code,
+    }
+    services.refusals.count(status, fields.caller)
+    if (error instanceof StoreUnavailable)
+      services.sparingly.error({ ...fields, reason: error.message }, 'request failed')
+    else if (status === 500) services.logger.error({ ...fields, stack: error?.stack }, 'request failed')
+    else services.sparingly.warn(fields, 'request refused')
     return problem.response()
-  })
+  }
+  app.notFound((c) => refuse(c, noRoute(app, c)))
+  app.onError((error, c) => refuse(c, toProblem(error), error))
   return app
 }

@@ -1,30 +1,42 @@
+import type { Pauses } from '../delivery/brakes/pauses.ts'
 import type { Control } from '../delivery/follow-up/control.ts'
 import type { Tracking } from '../delivery/follow-up/tracking.ts'
 import type { Compose } from '../delivery/intake/compose.ts'
-import type { Intake } from '../delivery/intake/intake.ts'
+import type { Accept } from '../delivery/intake/slices.ts'
 import type { Watch } from '../delivery/intake/watch.ts'
 import type { Ledger } from '../delivery/record/ledger.ts'
 import type { CallReport } from '../delivery/sending/context.ts'
 import type { Dispatcher } from '../delivery/sending/dispatcher.ts'
 import type { Clock, Logger } from '../message/environment.ts'
+import type { Tracer } from '../message/tracer.ts'
+import type { Monitor } from '../monitoring/monitor.ts'
+import type { Refusals } from '../monitoring/refusals.ts'
 import type { Provider } from '../providers/contract.ts'
 import type { Settings } from '../settings/settings.ts'
 import type { Limiter, Store } from '../store/contract.ts'
 import type { Billing } from '../stripe/billing.ts'
 import type { Templates } from '../templates/contract.ts'
+import type { Bodies } from './body/read.ts'
 
 /** What routes and pages work with. */
 export interface Services {
   settings: Settings
   clock: Clock
   logger: Logger
+  /** For lines that a caller or a stranger can cause again and again. */
+  sparingly: Logger
+  tracer?: Tracer
+  refusals: Refusals
+  bodies: Bodies
   store: Store
   limiter: Limiter
   ledger: Ledger
   templates: Templates
   providers: Provider[]
   compose: Compose
-  intake: Intake
+  accept: Accept
+  pauses: Pauses
+  monitor: Monitor
   control: Control
   watch: Watch
   tracking: Tracking
@@ -44,6 +56,8 @@ export interface Env {
     requestId: string
     began: number
     stamped?: true
+    /** The `traceparent` of its span, while tracing is on. */
+    trace?: string
     /** Set on routes that need a key. */
     caller: Caller
   }

@@ -3,6 +3,7 @@ import { z } from 'zod'
 import { BacklogFull } from '../delivery/intake/backlog.ts'
 import { Conflict } from '../message/conflict.ts'
 import { type Fault, InvalidInput } from '../message/invalid-input.ts'
+import { Busy, Forbidden, TooLarge } from '../message/refusals.ts'
 import { StoreUnavailable } from '../store/contract.ts'
 
 const TITLES = {
@@ -72,6 +73,9 @@ export function toProblem(error: unknown): Problem {
   if (error instanceof Problem) return error
   if (error instanceof InvalidInput) return new Problem(422, error.code, error.message, { errors: error.errors })
   if (error instanceof Conflict) return new Problem(409, error.code, error.message)
+  if (error instanceof Forbidden) return new Problem(403, error.code, error.message)
+  if (error instanceof TooLarge) return new Problem(413, 'too_large', error.message)
+  if (error instanceof Busy) return new Problem(503, 'busy', error.message, { retryAfterMs: 2000 })
   if (error instanceof BacklogFull) return new Problem(503, 'backlog_full', error.message, { retryAfterMs: 10_000 })
   if (error instanceof StoreUnavailable) {
     const detail = 'The store cannot be reached or written. Try again, with the same Idempotency-Key if you sent one.'

@@ -48,13 +48,28 @@ export const callsQuery = fields({ ...listShape, kind: oneOf(['callback', 'subsc
 
 const allowDuplicate = z.boolean('must be true or false').optional()
 export const retryRequest = fields({ allowDuplicate })
-export const retryAllRequest = fields({
-  ...filter,
-  allowDuplicate,
-  status: oneOf(['failed']).optional(),
-  code: oneOf(Object.keys(ERROR_CODES) as ErrorCode[]).optional(),
-  kind: oneOf(['mail', 'callback', 'subscriber', 'lookup']).default('mail'),
-})
+const bulkFilter = { ...filter, code: oneOf(Object.keys(ERROR_CODES) as ErrorCode[]).optional() }
+const kind = oneOf(['mail', 'callback', 'subscriber', 'lookup']).default('mail')
+export const retryAllRequest = fields({ ...bulkFilter, kind, allowDuplicate, status: oneOf(['failed']).optional() })
+export const cancelAllRequest = fields({ ...bulkFilter, kind, status: oneOf(['queued']).optional() })
+  .refine(
+    (given) => Object.values(given).every((value) => value !== ''),
+    'has an empty filter, which would match everything',
+  )
+  .refine(
+    ({ kind, status, ...given }) => Object.values(given).some((value) => value !== undefined),
+    `needs at least one filter of ${Object.keys(bulkFilter).join(', ')}, so that it cannot cancel everything by mistake`,
+  )
+
+const pauseScope = {
+  caller: string()
+    .regex(/^[\w.-]{1,64}$/, "must be a caller's name")
+    .describe("Only this caller's mail.")
+    .optional(),
+  template: line(200).min(1, 'must not be empty').describe('Only mail of this template.').optional(),
+}
+export const pauseRequest = fields({ ...pauseScope, reason: line(200).optional() })
+export const resumeRequest = fields(pauseScope)
 
 export const suppressionsQuery = fields({
   limit,
@@ -62,6 +77,18 @@ export const suppressionsQuery = fields({
   prefix: line(254).toLowerCase().optional(),
 })
 export const suppressRequest = fields({ email: email().transform(addressKey), reason: line(500).optional() })
+export const importRequest = fields({
+  suppressions: z
+    .array(
+      fields({
+        email: email().transform(addressKey),
+        reason: oneOf(['bounced', 'complained', 'manual']).default('manual'),
+        detail: line(500).optional(),
+        createdAt: instant().optional(),
+      }),
+    )
+    .max(LIMITS.batchMessages, `must hold at most ${LIMITS.batchMessages} addresses`),
+})
 export const emailParam = fields({ email: emailKey })
 
 export const stripeEventsQuery = fields({

@@ -11,6 +11,21 @@ const NOT_THE_CALLERS = /^(?:(?:file)?name(?:\*.*)?|boundary)$/
 /** No encoder wraps more narrowly, and no word is as long. */
 const SHORTEST_SPACED_LINE = 32
 
+const PIECE_CHARS = 64 * 1024
+
+/** Most content is clean and may be megabytes, which `atob` checks ten times as fast as a pattern, and without a copy. */
+function isClean(text: string): boolean {
+  if (!text || text.length % 4) return false
+  let bytes = 0
+  try {
+    for (let at = 0; at < text.length; at += PIECE_CHARS) bytes += atob(text.slice(at, at + PIECE_CHARS)).length
+  } catch {
+    return false
+  }
+  // It skips white space, which then shows as missing bytes.
+  return bytes === (text.length / 4) * 3 - (text.endsWith('==') ? 2 : text.endsWith('=') ? 1 : 0)
+}
+
 /** Whether white space stands only where an encoder puts it: between lines, which a shell may have joined by spaces. */
 function isWrapped(text: string, lines: string[]): boolean {
   const full = lines.slice(0, -1)
@@ -24,17 +39,19 @@ function isWrapped(text: string, lines: string[]): boolean {
  * words are made of the same letters, so it also asks that an encoder could have written the text.
  */
 export function cleanBase64(input: string): string | undefined {
+  if (isClean(input)) return input
   const text = input.trim()
-  const lines = text.split(/\s+/)
-  if (!isWrapped(text, lines)) return undefined
+  // So that millions of short words are refused before they are made into strings.
+  const most = Math.ceil(text.length / SHORTEST_SPACED_LINE) + 1000
+  const lines = text.split(/\s+/, most)
+  if (lines.length === most || !isWrapped(text, lines)) return undefined
   const joined = lines.join('').replaceAll('-', '+').replaceAll('_', '/')
   const padding = joined.endsWith('==') ? 2 : joined.endsWith('=') ? 1 : 0
   const digits = joined.slice(0, joined.length - padding)
-  if (!digits || digits.length % 4 === 1 || /[^A-Za-z0-9+/]/.test(digits)) return undefined
-  const end = digits.slice(digits.length - (digits.length % 4))
+  const clean = digits.padEnd(Math.ceil(digits.length / 4) * 4, '=')
+  if (digits.endsWith('=') || !isClean(clean)) return undefined
   // An encoder leaves the spare bits of its last digit zero.
-  if (!padding && !btoa(atob(end)).startsWith(end)) return undefined
-  return digits.padEnd(Math.ceil(digits.length / 4) * 4, '=')
+  return padding || btoa(atob(clean.slice(-4))) === clean.slice(-4) ? clean : undefined
 }
 
 export interface MediaType extends Pick<Attachment, 'contentType' | 'typeParameters'> {

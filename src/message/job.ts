@@ -108,7 +108,12 @@ export interface Job extends Summary {
   /** Which key encrypted it. */
   keyId?: string
 
-  /** Where it waits: `mail` for any provider, `mail.resend` for one. Absent when it is final or follows a batch. */
+  /** The W3C `traceparent` of the request that brought it, while tracing is on. */
+  trace?: string
+  /** Recipients, as address keys, who had had their hour's mail when it came. */
+  overLimit?: string[]
+
+  /** Where it waits; see `lane.ts`. Absent when it is final or follows a batch. */
   lane?: string
   /** Present only while it stands in its lane. */
   dueAt?: number
@@ -137,6 +142,9 @@ export interface Job extends Summary {
   finishedAt?: number
 }
 
+/** It may have gone out, though nothing says that it did. */
+export const isInDoubt = ({ call, error }: Job) => call?.unknown ?? error?.code === 'restored'
+
 export const recipientsOf = ({ to, cc = [], bcc = [] }: Summary) => [...to, ...cc, ...bcc]
 
 /** Some recipients have it. The rest must go by the same provider, since another could not leave those out. */
@@ -147,8 +155,6 @@ export const settledRecipients = (job: Job) =>
   isPartlySent(job)
     ? job.fates?.flatMap(({ recipient, status }) => (status === 'deferred' ? [] : recipient))
     : undefined
-
-export const laneOf = (kind: Kind, provider?: string) => (provider ? `${kind}.${provider}` : kind)
 
 /** The number of the latest attempt that has ended; 0 before the first. */
 export const attemptsMade = (job: Job) => job.attempts.at(-1)?.number ?? 0

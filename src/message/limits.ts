@@ -19,6 +19,10 @@ export const LIMITS = {
   tagChars: 256,
   attachments: 100,
   batchMessages: 1000,
+  /** What a batch's mails may come to once rendered. */
+  batchRenderedBytes: 256 * MB,
+  /** Values in a request's JSON, or in one entry of a batch. The largest `data` has 131,072. */
+  jsonValues: 150_000,
   idempotencyKeyChars: 256,
   waitSeconds: 30,
   pageSize: 200,

@@ -9,6 +9,8 @@ export const ERROR_CODES = {
   unsupported: { retryable: false, unknown: false },
   rejected: { retryable: false, unknown: false },
   expired: { retryable: false, unknown: false },
+  recipient_limit: { retryable: true, unknown: false },
+  restored: { retryable: true, unknown: true },
 } as const
 export type ErrorCode = keyof typeof ERROR_CODES
 

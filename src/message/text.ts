@@ -25,3 +25,12 @@ export async function sha256Hex(input: string | Uint8Array<ArrayBuffer>): Promis
 }
 
 export const messageOf = (error: unknown) => (error instanceof Error ? error.message : String(error))
+
+/** The text in pieces of about `size`, none of which ends within a character. */
+export function* piecesOf(text: string, size: number): Generator<string> {
+  for (let at = 0, end = 0; at < text.length; at = end) {
+    end = at + size
+    if ((text.charCodeAt(end - 1) & 0xfc00) === 0xd800) end--
+    yield text.slice(at, end)
+  }
+}

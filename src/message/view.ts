@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { EVENT_TYPES } from './event.ts'
 import { KINDS } from './id.ts'
-import { type Job, type JobError, STATUSES } from './job.ts'
+import { isInDoubt, type Job, type JobError, STATUSES } from './job.ts'
 import { PRIORITIES } from './mail.ts'
 import { ERROR_CODES, type ErrorCode } from './outcome.ts'
 import { RECIPIENT_STATUSES, recipientViews } from './recipients.ts'
@@ -83,7 +83,7 @@ export function toView(job: Job, subject: string | null): MessageView {
     provider: job.provider ?? null,
     providerMessageId: job.providerMessageId ?? null,
     possibleDuplicate: job.possibleDuplicate ?? false,
-    outcomeUnknown: job.call?.unknown ?? false,
+    outcomeUnknown: isInDoubt(job),
     error: errorView(job.error),
     warnings: job.warnings ?? [],
     attempts: job.attempts.map((each) => ({ ...each, startedAt: iso(each.startedAt), error: errorView(each.error) })),

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs'
 import { parse } from 'dotenv'
 import { decodeText } from '../message/text.ts'
 import { SettingsError } from '../settings/reader.ts'
+import { withSecretFiles } from './secret-files.ts'
 
 /** The process's environment over the settings in `path`, which need not exist. */
 export function loadEnvironment(path = '.env'): Record<string, string | undefined> {
@@ -11,11 +12,11 @@ export function loadEnvironment(path = '.env'): Record<string, string | undefine
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException
     // Python projects often have a folder of this name.
-    if (code === 'ENOENT' || code === 'EISDIR') return { ...process.env }
+    if (code === 'ENOENT' || code === 'EISDIR') return withSecretFiles(process.env)
     throw new SettingsError([`${path} cannot be read (${code}). Check its owner and mode.`])
   }
   const text = decodeText(bytes)
   if (text === undefined) throw new SettingsError([`${path} is not UTF-8. Save it as UTF-8.`])
   // Unquoted, a colour would be read as a comment.
-  return { ...parse(text.replace(/^(\s*APP_COLOR\s*=\s*)#(?=\w)/m, '$1')), ...process.env }
+  return withSecretFiles({ ...parse(text.replace(/^(\s*APP_COLOR\s*=\s*)#(?=\w)/m, '$1')), ...process.env })
 }

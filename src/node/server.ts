@@ -18,9 +18,12 @@ export interface Listening {
 }
 
 /** Serves the app on the `HOST` and `PORT` of its settings. */
-export async function listen(app: App): Promise<Listening> {
+export const listen = (app: App): Promise<Listening> => listenOn(app, 'PORT', app.services.settings.port)
+
+/** `setting` is where the port comes from. */
+export async function listenOn(app: App, setting: string, port: number): Promise<Listening> {
   const { settings, dispatcher, watch } = app.services
-  const { host, port } = settings
+  const { host } = settings
   const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, inCohorts(getRequestListener(app.fetch)))
   try {
     await once(server.listen({ port, host, backlog: 4096 }), 'listening')
@@ -29,8 +32,8 @@ export async function listen(app: App): Promise<Listening> {
     const { code } = error as NodeJS.ErrnoException
     throw new SettingsError([
       code === 'EADDRINUSE'
-        ? `PORT ${port} is in use on ${host}. Stop what listens there, or choose another.`
-        : `HOST ${host} with PORT ${port} cannot be listened on (${code}). Choose others.`,
+        ? `${setting} ${port} is in use on ${host}. Stop what listens there, or choose another.`
+        : `HOST ${host} with ${setting} ${port} cannot be listened on (${code}). Choose others.`,
     ])
   }
 

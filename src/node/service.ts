@@ -3,12 +3,15 @@ import { messageOf } from '../message/text.ts'
 import type { Provider } from '../providers/contract.ts'
 import type { Environment } from '../settings/reader.ts'
 import { readSettings, type Settings } from '../settings/settings.ts'
+import { nodeCryptography } from './cryptography.ts'
 import { loadTemplates } from './load-templates.ts'
 import { createLogger } from './logger.ts'
 import { openStore } from './open-store.ts'
+import { withSecretFiles } from './secret-files.ts'
 import { openUndiciTransport } from './undici-transport.ts'
 
 const MAINTENANCE_MS = 60_000
+const MONITOR_MS = 1000
 /** Mail servers allow a client far fewer connections than HTTP APIs do. */
 const SMTP_CONNECTIONS = 8
 
@@ -32,7 +35,14 @@ async function withSmtp(
 }
 
 /** The service on Node, with its store open and delivery running, but listening on no port. `close` closes it all. */
-export async function openService({ env, dev, worker = true, providers = [], ...parts }: ServiceOptions): Promise<App> {
+export async function openService({
+  env: given,
+  dev,
+  worker = true,
+  providers = [],
+  ...parts
+}: ServiceOptions): Promise<App> {
+  const env = withSecretFiles(given)
   const settings = readSettings(env, { dev, ownProviders: providers.map(({ name }) => name) })
   const logger = parts.logger ?? (await createLogger(settings.logLevel))
   const closers: (() => unknown)[] = []
@@ -45,7 +55,11 @@ export async function openService({ env, dev, worker = true, providers = [], ...
     closers.push(closeTemplates)
     const storage = await openStore(settings.databaseUrl, logger)
     closers.push(() => storage.store.close())
+    const traced = env.OTEL_EXPORTER_OTLP_ENDPOINT || env.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT
+    const tracing = traced ? await (await import('./tracing.ts')).startTracing(env, logger) : undefined
+    closers.push(() => tracing?.close())
     const app = await createApp({
+      tracer: tracing?.tracer,
       ...parts,
       ...storage,
       settings,
@@ -53,8 +67,11 @@ export async function openService({ env, dev, worker = true, providers = [], ...
       logger,
       providers: await withSmtp(settings, providers),
       openTransport: openUndiciTransport,
+      cryptography: nodeCryptography,
     })
     closers.push(app.close)
+    const monitoring = setInterval(app.services.monitor.review, MONITOR_MS).unref()
+    closers.push(() => clearInterval(monitoring))
 
     if (worker) {
       const maintain = () =>

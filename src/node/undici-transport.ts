@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream'
 import { type Dispatcher, Pool } from 'undici'
 import { type Failure, failure } from '../message/outcome.ts'
+import { piecesOf } from '../message/text.ts'
 import { createDeadlines, type Deadline, uploadMs } from '../providers/deadline.ts'
 import { type HttpReply, MAX_REPLY_BYTES, type OpenTransport } from '../providers/transport.ts'
 import { openProxyAgent } from './proxy-agent.ts'
@@ -22,6 +23,13 @@ function join(pieces: string[], reusable?: Buffer): { buffer: Buffer; bytes: Buf
   return { buffer, bytes: buffer.subarray(0, end) }
 }
 
+function* slicesOf(parts: (string | Buffer)[]) {
+  for (const part of parts) {
+    if (typeof part === 'string') yield* piecesOf(part, PIECE_BYTES)
+    else for (let at = 0; at < part.length; at += PIECE_BYTES) yield part.subarray(at, at + PIECE_BYTES)
+  }
+}
+
 /**
  * One keep-alive pool for a base URL. `timeoutMs` covers a whole call, from the wait for a socket to the last byte; for
  * a large body it starts again with each piece that the socket takes.
@@ -37,18 +45,23 @@ export const openUndiciTransport: OpenTransport = ({ baseUrl, timeoutMs, connect
   const spare: Buffer[] = []
   let closing: Promise<void> | undefined
 
-  function* inPieces(bytes: Buffer, deadline: Deadline) {
-    for (let sent = 0; sent < bytes.length; sent += PIECE_BYTES) {
-      deadline.extend(timeoutMs + uploadMs(Math.min(sent + PIECE_BYTES, BUFFERED_BYTES)))
-      yield bytes.subarray(sent, sent + PIECE_BYTES)
+  function* inPieces(parts: (string | Buffer)[], deadline: Deadline) {
+    let sent = 0
+    for (const piece of slicesOf(parts)) {
+      sent += Buffer.byteLength(piece)
+      deadline.extend(timeoutMs + uploadMs(Math.min(sent, BUFFERED_BYTES)))
+      yield piece
     }
   }
 
   return {
     hurry: deadlines.hurry,
     async request({ method, path, headers, body }) {
-      const joined = Array.isArray(body) ? join(body, spare.pop()) : undefined
-      const content = joined?.bytes ?? (body as string | undefined)
+      const joined =
+        Array.isArray(body) && body.every(({ length }) => length < MIN_BUFFER_BYTES)
+          ? join(body, spare.pop())
+          : undefined
+      const parts = joined ? [joined.bytes] : [body ?? []].flat()
       const reply = await new Promise<HttpReply | Failure>((resolve) => {
         const call = new Call(deadlines.start, resolve)
         const options: Dispatcher.DispatchOptions = {
@@ -56,18 +69,25 @@ export const openUndiciTransport: OpenTransport = ({ baseUrl, timeoutMs, connect
           method,
           path: path ? prefix + path : whole,
           headers,
-          body: content,
+          body: parts[0],
         }
-        if (content && content.length > PIECE_BYTES) {
-          const bytes = typeof content === 'string' ? Buffer.from(content) : content
-          options.headers = { ...headers, 'content-length': String(bytes.length) }
+        if (parts.some(({ length }) => length > PIECE_BYTES)) {
+          const length = parts.reduce((sum, part) => sum + Buffer.byteLength(part), 0)
+          options.headers = { ...headers, 'content-length': String(length) }
           // undici takes any iterable, though its types do not say so.
-          options.body = inPieces(bytes, call.deadline) as unknown as Readable
+          options.body = inPieces(parts, call.deadline) as unknown as Readable
         }
         pool.dispatch(options, call)
       })
       // Only a success shows that the socket has finished with the buffer.
-      if (joined && reply.ok && reply.status < 300 && reply.body && spare.length < SPARE_BUFFERS)
+      if (
+        joined &&
+        reply.ok &&
+        reply.status < 300 &&
+        reply.body &&
+        spare.length < SPARE_BUFFERS &&
+        joined.buffer.length < BUFFERED_BYTES
+      )
         spare.push(joined.buffer)
       return reply
     },

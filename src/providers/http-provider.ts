@@ -1,4 +1,5 @@
 import type { ProviderEvent } from '../message/event.ts'
+import { jsonPieces } from '../message/json-pieces.ts'
 import type { ErrorCode } from '../message/outcome.ts'
 import type { Capabilities } from './capabilities.ts'
 import type { Provider, WebhookRequest } from './contract.ts'
@@ -27,16 +28,17 @@ export interface HttpProvider {
   create(options: HttpProviderOptions): Provider
 }
 
-/** The text of `JSON.stringify`; for a batch, in pieces. */
-const toJson = (body: unknown) =>
-  Array.isArray(body)
-    ? ['[', ...body.flatMap((item, index) => [index ? ',' : '', JSON.stringify(item)]), ']']
-    : JSON.stringify(body)
+/** The text of `JSON.stringify`; for a batch or a large mail, in pieces. */
+function toJson(body: object): string | string[] {
+  if (Array.isArray(body)) return ['[', ...body.flatMap((item, index) => [index ? ',' : '', JSON.stringify(item)]), ']']
+  const pieces = jsonPieces(body)
+  return pieces.length > 1 ? pieces : (pieces[0] as string)
+}
 
 /** Posts JSON with a bearer key. Resend turns away requests without a User-Agent, and undici adds none. */
 export function jsonPoster({ apiKey, transport }: ApiOptions) {
   const common = { authorization: `Bearer ${apiKey}`, 'content-type': 'application/json', 'user-agent': 'postern' }
-  return (path: string, body: unknown, headers?: Record<string, string>) =>
+  return (path: string, body: object, headers?: Record<string, string>) =>
     transport.request({ method: 'POST', path, headers: { ...common, ...headers }, body: toJson(body) })
 }
 

@@ -1,3 +1,4 @@
+import { type Network, readNetworks } from './networks.ts'
 import type { Reader } from './reader.ts'
 
 export interface AccessSettings {
@@ -7,10 +8,25 @@ export interface AccessSettings {
   keyless: boolean
   /** Requests a minute for each caller; 0 is no limit. */
   rateLimitPerMinute: number
+  /** Proxies whose `X-Forwarded-For` is believed. */
+  trustedProxies: Network[]
 }
 
 /** Callers that the service names itself. */
 const RESERVED_NAMES = ['admin', 'stripe', 'local']
+
+const SHORTEST_KEY = 16
+
+export const callerNames = ({ callers }: AccessSettings) => [
+  ...new Set(callers.map(({ name }) => name)),
+  ...RESERVED_NAMES,
+]
+
+/** A sentence for each key that is short enough to guess. */
+export const shortKeys = ({ callers, adminKey }: AccessSettings) =>
+  [...callers.map(({ name, key }) => [`The key of "${name}"`, key]), ['ADMIN_KEY', adminKey]]
+    .filter(([, key]) => key && key.length < SHORTEST_KEY)
+    .map(([what]) => `${what} is short enough to guess.`)
 
 export const isLoopback = (host: string) => /^(?:localhost|127(?:\.\d{1,3}){3}|::1|\[::1\])$/i.test(host)
 
@@ -33,5 +49,6 @@ export function readAccess(read: Reader): AccessSettings {
     adminKey,
     keyless: !adminKey && !entries.length,
     rateLimitPerMinute: read.number('RATE_LIMIT_PER_MINUTE') ?? 1_000_000,
+    trustedProxies: readNetworks(read, 'TRUSTED_PROXIES'),
   }
 }

@@ -1,13 +1,16 @@
+import type { BrakeSettings } from '../delivery/brakes/contract.ts'
 import type { Retention } from '../delivery/follow-up/retention.ts'
 import type { RetryPolicy } from '../delivery/sending/call/retry.ts'
 import { LINE_BREAK, parseAddresses } from '../message/address.ts'
 import type { Address } from '../message/mail.ts'
+import type { AlertSettings } from '../monitoring/alerts/contract.ts'
 import type { ProviderSettings } from '../providers/open.ts'
 import { fromBase64 } from '../providers/signing.ts'
 import { standardWebhookKey } from '../providers/standard-webhooks.ts'
 import type { StripeSettings } from '../stripe/contract.ts'
 import type { Brand } from '../templates/contract.ts'
 import { type AccessSettings, isLoopback, readAccess } from './access.ts'
+import { readBrakes } from './brakes.ts'
 import { readProviders } from './providers.ts'
 import { type Environment, Reader, SettingsError } from './reader.ts'
 import { readStripe } from './stripe.ts'
@@ -20,6 +23,10 @@ const LOG_LEVELS = ['fatal', 'error', 'warn', 'info', 'debug', 'trace', 'silent'
 export interface Settings {
   host: string
   port: number
+  /** Where `postern worker` serves its health and metrics. */
+  workerPort?: number
+  /** Where people reach it, without a closing slash. */
+  publicUrl?: string
   production: boolean
   /** Whether `/preview` is served. */
   previews: boolean
@@ -33,6 +40,8 @@ export interface Settings {
   stripe: StripeSettings
   callback?: { url: string; secret: string }
   retry: RetryPolicy
+  brakes: BrakeSettings
+  alerts?: AlertSettings
   retention: Retention
   maxBacklog: number
   /** Newest first. */
@@ -83,6 +92,26 @@ function readCallback(read: Reader): Settings['callback'] {
   return url && secret ? { url, secret } : undefined
 }
 
+function readAlerts(read: Reader): Settings['alerts'] {
+  const url = read.url('ALERT_URL')
+  const minutes = read.number('ALERT_WAIT_MINUTES', { min: 0.001, max: 100_000, whole: false }) ?? 15
+  if (url && new URL(url).username)
+    read.fault('ALERT_URL', 'holds a login, which is not sent. Put a token in its path or query.')
+  return url ? { url, waitMs: minutes * 60_000 } : undefined
+}
+
+function readPublicUrl(read: Reader): string | undefined {
+  // Front-end tools set this name to a bare path, in an environment that Postern may share.
+  const text = /^[./]/.test(read.text('PUBLIC_URL') ?? '') ? undefined : read.url('PUBLIC_URL')
+  if (!text) return undefined
+  const { origin, pathname, search, hash } = new URL(text)
+  if (!search && !hash && /^(?:\/[\w.~%-]+)*\/?$/.test(pathname)) return origin + pathname.replace(/\/$/, '')
+  return read.fault(
+    'PUBLIC_URL',
+    'may have a path of letters, digits and - _ . ~, and no query, as in https://acme.com/mail.',
+  )
+}
+
 function readEncryptionKeys(read: Reader): Settings['encryptionKeys'] {
   return read.list('ENCRYPTION_KEY').flatMap((text, index) => {
     const key = fromBase64(text.replaceAll('-', '+').replaceAll('_', '/'))
@@ -92,7 +121,7 @@ function readEncryptionKeys(read: Reader): Settings['encryptionKeys'] {
   })
 }
 
-function readDatabaseUrl(read: Reader): string {
+export function readDatabaseUrl(read: Reader): string {
   const url = read.text('DATABASE_URL') ?? './data/postern.db'
   const scheme = /^([a-z][\w+]+):\/\//i.exec(url)?.[1]
   if (scheme && !/^(?:postgres|postgresql|file|sqlite)$/.test(scheme)) {
@@ -121,6 +150,8 @@ export function readSettings(env: Environment, { dev = false, ownProviders = [] 
   const settings: Settings = {
     host,
     port: read.number('PORT', { max: 65_535 }) ?? 3000,
+    workerPort: read.number('WORKER_PORT', { max: 65_535 }),
+    publicUrl: readPublicUrl(read),
     production,
     previews: dev || (access.keyless && !production),
     logLevel: read.choice('LOG_LEVEL', LOG_LEVELS) ?? 'info',
@@ -138,6 +169,8 @@ export function readSettings(env: Environment, { dev = false, ownProviders = [] 
       maxBlindRepeats: read.number('MAX_BLIND_REPEATS', { max: 1_000_000 }) ?? 3,
       holdOnAccountFault: read.flag('HOLD_ON_ACCOUNT_FAULT') ?? false,
     },
+    brakes: readBrakes(read, access),
+    alerts: readAlerts(read),
     retention: { bodyMs: span('BODY_RETENTION_DAYS', 7, DAY_MS), recordMs: span('RECORD_RETENTION_DAYS', 30, DAY_MS) },
     maxBacklog: read.number('MAX_BACKLOG') ?? 5_000_000,
     encryptionKeys: readEncryptionKeys(read),

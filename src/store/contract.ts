@@ -59,11 +59,21 @@ export interface ParkedEvent {
   receivedAt: number
 }
 
+/** One more under `key`, in a window that lasts until `endsAt` if none is open at `at`. */
+export interface Count {
+  key: string
+  max: number
+  at: number
+  endsAt: number
+}
+
 /** Writes that happen together or not at all. */
 export interface Change {
   claim?: Claim
   /** Refuse the change if this key has been claimed. */
   unless?: string
+  /** Refuse the change if any of these is at its `max`. */
+  count?: Count[]
   insert?: NewJob[]
   update?: Update[]
   remove?: Job[]
@@ -81,6 +91,7 @@ export type ChangeResult =
   | { ok: false; reason: 'stale' }
   | { ok: false; reason: 'claimed'; claim: Claim }
   | { ok: false; reason: 'unless' }
+  | { ok: false; reason: 'over'; keys: string[] }
 
 /** Whether the change takes in new work, and is no step of a job that is stored already. */
 export const isIntake = ({ insert, update }: { insert?: unknown[]; update?: unknown[] }) => Boolean(insert && !update)
@@ -115,6 +126,26 @@ export interface Stats {
   counts: Record<Status, number>
   /** Since the store was made; retention does not lower them. `failed` is by error code. */
   totals: { accepted: number; sent: number; failed: Record<string, number> }
+  /** Mail that is queued or being sent, by caller. */
+  waiting?: Record<string, number>
+}
+
+/** How much of one caller's mail of one template has met a measure of `measures.ts`. */
+export interface Measured {
+  caller: string
+  /** Empty for mail without one. */
+  template: string
+  measure: string
+  n: number
+}
+
+/** Small values that every process sees. Those that say whether they did anything can settle a race. */
+export interface Notes {
+  list(prefix: string): Promise<{ name: string; value: string }[]>
+  /** Only if there is none of that name. */
+  add(name: string, value: string): Promise<boolean>
+  set(name: string, value: string): Promise<void>
+  remove(name: string): Promise<boolean>
 }
 
 /** Every method rejects with `StoreUnavailable` when the database cannot be reached or written. */
@@ -161,10 +192,14 @@ export interface Store {
    * them, and they are cleared once it has finished.
    */
   scrub(): Promise<unknown>
-  /** A value that is kept beside the jobs. */
-  note?(name: string): Promise<string | undefined>
-  /** Resolves when the store can take mail. */
-  ping(): Promise<void>
+  /** Without them there are no pauses or alerts. */
+  notes?: Notes
+  /** For the mail that was accepted in the hour of `since` and later. */
+  measured?(since: number): Promise<Measured[]>
+  /** The bytes that the store's disk has free, and in all, where that can be told. */
+  room?(): Promise<{ free: number; total: number } | undefined>
+  /** Resolves when the store can take mail. A write that worked within `trustMs` spares it one of its own. */
+  ping(trustMs?: number): Promise<void>
   close(): Promise<void>
 }
 

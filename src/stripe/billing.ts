@@ -36,6 +36,8 @@ export interface BillingOptions {
   compose: Compose
   clock: Clock
   logger: Logger
+  /** For lines that a stranger can cause. */
+  sparingly: Logger
   connect(baseUrl: string): Transport
   /** How long message records are kept. Duplicate keys outlive them. */
   recordMs: number
@@ -70,6 +72,7 @@ export function createBilling({
   compose,
   clock,
   logger,
+  sparingly,
   connect,
   recordMs,
 }: BillingOptions): Billing {
@@ -188,7 +191,7 @@ export function createBilling({
     async receive(body, signature, requestId) {
       if (!(await signedByStripe(body, signature, webhookSecrets, clock.now()))) {
         const reason = webhookSecrets.length ? 'its signature does not hold' : 'STRIPE_WEBHOOK_SECRET is not set'
-        logger.warn({ requestId, provider: 'stripe', reason }, 'webhook refused')
+        sparingly.warn({ requestId, provider: 'stripe', reason }, 'webhook refused')
         return undefined
       }
       const done = await act(await readEvent(body, settings), requestId)

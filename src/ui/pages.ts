@@ -3,6 +3,7 @@ import { html } from 'hono/html'
 import type { Services } from '../http/context.ts'
 import { Problem, toProblem } from '../http/problem.ts'
 import { assetRoutes } from './assets.ts'
+import { basePathOf, underBasePath } from './base-path.ts'
 import { dashboardRoutes } from './dashboard/routes.ts'
 import { docsRoutes } from './docs/routes.ts'
 import { createLayout } from './layout.ts'
@@ -13,8 +14,9 @@ import { studioRoutes } from './studio/routes.ts'
 
 /** Every page, behind the same headers and with errors that a person can read. */
 export function createPages(services: Services): Hono<PageEnv> {
-  const layout = createLayout(services.settings)
   const sessions = createSessions(services)
+  const layout = createLayout(services, sessions)
+  const base = basePathOf(services.settings)
 
   function errorPage(c: PageContext, problem: Problem) {
     const { title, detail, status } = problem.body()
@@ -29,6 +31,8 @@ export function createPages(services: Services): Hono<PageEnv> {
   }
 
   const app = new Hono<PageEnv>({ strict: false })
+  if (base) app.use(underBasePath(base))
+  app
     .use(strictHeaders, sameOriginActions)
     .route('/ui', assetRoutes())
     .route('/docs', docsRoutes(services, layout))

@@ -1,9 +1,9 @@
 import type { Context } from 'hono'
-import { readBytes } from '../http/input.ts'
+import type { Bodies } from '../http/body/read.ts'
 import { MB } from '../message/limits.ts'
 
 export interface PageEnv {
-  Bindings: { requestId: string; address: string }
+  Bindings: { requestId: string; address: string; bodies: Bodies }
   /** `signedIn` is set when a session cookie opened the page. */
   Variables: { signedIn?: boolean }
 }
@@ -18,8 +18,10 @@ const filled = (params: URLSearchParams): Fields => Object.fromEntries([...param
 
 export const queryOf = (c: PageContext) => filled(new URL(c.req.url).searchParams)
 
-export const formOf = async (c: PageContext) =>
-  filled(new URLSearchParams(new TextDecoder().decode(await readBytes(c, FORM_BYTES))))
+export const formOf = (c: PageContext) =>
+  c.env.bodies.with(c, { holder: 'page visitors', limit: FORM_BYTES }, (open) =>
+    filled(new URLSearchParams(new TextDecoder().decode(open()))),
+  )
 
 export const pick = (fields: Fields, names: readonly string[]): Fields =>
   Object.fromEntries(names.flatMap((name) => (fields[name] ? [[name, fields[name]]] : [])))

@@ -1,11 +1,8 @@
 import { type Context, Hono } from 'hono'
 import type { Env, Services } from '../http/context.ts'
+import { basePathOf } from './base-path.ts'
 import type { PageEnv } from './request.ts'
-
-/** The Node server tells the socket's address. Cloudflare sets a header, which elsewhere anyone could. */
-function addressOf(c: Context): string {
-  return c.env?.incoming?.socket?.remoteAddress ?? c.req.header('cf-connecting-ip') ?? ''
-}
+import { visitorOf } from './visitor.ts'
 
 /** The pages for people. Their code is loaded when the first is asked for. */
 export function pageRoutes(services: Services) {
@@ -14,10 +11,14 @@ export function pageRoutes(services: Services) {
 
   async function serve(c: Context<Env>) {
     pages ??= import('./pages.ts').then(({ createPages }) => createPages(services))
-    return (await pages).fetch(c.req.raw, { requestId: c.get('requestId'), address: addressOf(c) })
+    return (await pages).fetch(c.req.raw, {
+      requestId: c.get('requestId'),
+      address: visitorOf(c, services.settings.access.trustedProxies),
+      bodies: services.bodies,
+    })
   }
 
   app.on('GET', ['/docs', '/ui/*'], serve)
   app.on(['GET', 'POST'], ['/dashboard/*', ...(services.settings.previews ? ['/preview/*'] : [])], serve)
-  return app.get('/', (c) => c.redirect('/dashboard'))
+  return app.get('/', (c) => c.redirect(`${basePathOf(services.settings)}/dashboard`))
 }

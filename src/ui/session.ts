@@ -3,6 +3,7 @@ import { sameKey } from '../http/auth.ts'
 import type { Services } from '../http/context.ts'
 import { Problem } from '../http/problem.ts'
 import { sha256Hex } from '../message/text.ts'
+import { basePathOf } from './base-path.ts'
 import type { PageContext } from './request.ts'
 
 const COOKIE = 'postern_session'
@@ -14,6 +15,7 @@ export type Sessions = ReturnType<typeof createSessions>
 /** A session is a cookie signed with `ADMIN_KEY`, so every instance honours it and a new key ends it. */
 export function createSessions({ settings, clock, limiter, store, logger }: Services) {
   const { adminKey, keyless } = settings.access
+  const path = basePathOf(settings) || '/'
   const secret = `postern dashboard session ${adminKey}`
 
   async function read(c: PageContext) {
@@ -24,7 +26,7 @@ export function createSessions({ settings, clock, limiter, store, logger }: Serv
 
   return {
     async isAdmin(c: PageContext): Promise<boolean> {
-      if (keyless) return true
+      if (keyless || c.get('signedIn')) return true
       const bearer = /^Bearer +(\S+)$/i.exec(c.req.header('authorization') ?? '')?.[1]
       if (adminKey && bearer && sameKey(bearer, adminKey)) return true
       const session = await read(c)
@@ -35,8 +37,8 @@ export function createSessions({ settings, clock, limiter, store, logger }: Serv
 
     /** Whether `given` is the key. Throws a 429 for an address that has tried too often. */
     async signIn(c: PageContext, given: string): Promise<boolean> {
-      // Addresses share 256 counters, so that guessers cannot fill the limiter with keys.
-      const { count, resetMs } = await limiter.count(`sign-in:${(await sha256Hex(secret + c.env.address)).slice(0, 2)}`)
+      // Addresses share 65,536 counters, so that guessers cannot fill the limiter with keys.
+      const { count, resetMs } = await limiter.count(`sign-in:${(await sha256Hex(secret + c.env.address)).slice(0, 4)}`)
       if (count > TRIES_A_MINUTE) {
         const detail = `Too many tries. Wait ${Math.ceil(resetMs / 1000)} seconds.`
         throw new Problem(429, 'rate_limited', detail, { retryAfterMs: resetMs })
@@ -46,7 +48,7 @@ export function createSessions({ settings, clock, limiter, store, logger }: Serv
         return false
       }
       await setSignedCookie(c, COOKIE, `${clock.now() + LIFE_MS}_${crypto.randomUUID()}`, secret, {
-        path: '/',
+        path,
         httpOnly: true,
         sameSite: 'Strict',
         secure: [c.req.url, c.req.header('origin'), c.req.header('x-forwarded-proto')].some((each) =>
@@ -60,7 +62,7 @@ export function createSessions({ settings, clock, limiter, store, logger }: Serv
     /** The store remembers it, so that a copy of the cookie opens nothing either. */
     async signOut(c: PageContext): Promise<void> {
       const session = await read(c)
-      deleteCookie(c, COOKIE, { path: '/' })
+      deleteCookie(c, COOKIE, { path })
       if (!session) return
       await store.commit([{ claim: { key: session.key, fingerprint: '', jobId: null, keepUntil: session.endsAt } }])
     },

@@ -3,17 +3,20 @@ import { createApp } from '../app.ts'
 import { NEVER } from '../delivery/sending/scheduler.ts'
 import type { Logger } from '../message/environment.ts'
 import { MB } from '../message/limits.ts'
+import { shortKeys } from '../settings/access.ts'
 import type { Environment } from '../settings/reader.ts'
 import { createTemplates } from '../templates/rendering/render.ts'
-import { limitBodies } from './body-limit.ts'
 import { createFetchTransports } from './fetch-transport.ts'
 import { createMaintenance } from './maintenance.ts'
 import { readWorkerSettings } from './settings.ts'
 import { openStorage } from './storage.ts'
 
+/** A request is copied several times on its way to the store, and a Worker has 128 MB. */
+const MEMORY = { requestBytes: 8 * MB, heldBytes: 9 * MB }
 const BYTES_IN_FLIGHT = 4 * MB
 /** A paced call or a quick retry is waited for; anything later gets an alarm of its own. */
 const LINGER_MS = 600
+const ALERT_MS = 2000
 /** With the longest PROVIDER_TIMEOUT_MS and upload on top, this is within an alarm's 15 minutes. */
 const BUDGET_MS = 60_000
 
@@ -46,15 +49,25 @@ export async function openService({ env, storage, logger, onDue }: WorkerService
     templates: createTemplates({ bundle, brand: settings.brand }),
     openTransport: createFetchTransports({ onCall: () => calls++ }),
     bytesInFlight: BYTES_IN_FLIGHT,
+    memory: MEMORY,
   })
+  const { monitor, pauses } = app.services
+  pauses.onResume(() => onDue(Date.now()))
+  for (const words of shortKeys(settings.access)) logger.warn({}, words)
   const maintenance = createMaintenance(app, storage.kv)
 
   return {
-    fetch: limitBodies(app.fetch),
+    async fetch(request) {
+      const response = await app.fetch(request)
+      // A refusal or a delivery event may call for an alert, and only an alarm sends those.
+      if (settings.alerts && request.method === 'POST') onDue(Date.now() + ALERT_MS)
+      return response
+    },
     async work() {
       calls = 0
       const next = await app.services.dispatcher.drain({ lingerMs: LINGER_MS, budgetMs: BUDGET_MS })
       await maintenance.runIfDue()
+      await monitor.review()
       logger.debug({ calls }, 'alarm finished')
       return spent() ? Date.now() : Math.min(next ?? NEVER, await maintenance.nextAt())
     },

@@ -6,6 +6,9 @@ import { type Connection, IN_LIST } from '../store/sqlite/connection.ts'
 import { migrate } from '../store/sqlite/migrations.ts'
 import { createSqliteQueue } from '../store/sqlite/queue.ts'
 
+/** The most that Cloudflare lets one object hold. */
+const OBJECT_BYTES = 10e9
+
 function withBytes(row: Record<string, unknown>) {
   for (const column in row) {
     const value = row[column]
@@ -47,6 +50,7 @@ export function openStorage(
       if (Number.isFinite(first)) onDue(first)
       return results
     },
+    room: async () => ({ free: OBJECT_BYTES - storage.sql.databaseSize, total: OBJECT_BYTES }),
     async close() {},
   }
   return { store: createSqlStore(database), queue: createSqliteQueue({ database, leads: () => true }) }

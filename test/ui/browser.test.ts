@@ -1,32 +1,12 @@
 import { once } from 'node:events'
 import { createServer } from 'node:http'
-import { afterAll, expect, onTestFinished, test } from 'vitest'
+import { expect, onTestFinished } from 'vitest'
 import { plain, welcome } from '../support/api.ts'
 import { startService, startWith } from '../support/service.ts'
 import { checkout, wranglerDev } from '../workers/wrangler.ts'
-import { executablePath, launch } from './browser.ts'
+import { inBrowser, inMail, sees } from './browser.ts'
 import { KEYLESS, PIXEL } from './forms.ts'
 import { templateFolder } from './template-folder.ts'
-
-let browser
-afterAll(async () => (await browser)?.close())
-
-/** A test with a fresh page. A script error on the page fails it. */
-const inBrowser = (name, run, options = {}) =>
-  test(name, { timeout: 180_000 }, async ({ skip }) => {
-    skip(!executablePath, 'Chromium is not on PATH, and CHROMIUM_PATH is not set')
-    browser ??= launch()
-    const context = await (await browser).newContext(options)
-    onTestFinished(() => context.close())
-    const page = await context.newPage()
-    const errors = []
-    page.on('pageerror', (error) => errors.push(error.message))
-    await run(page)
-    expect(errors).toEqual([])
-  })
-
-const inMail = (page, selector = 'body') => page.frameLocator('iframe').locator(selector)
-const sees = (locator, text) => expect.poll(() => locator.innerText({ timeout: 2000 }).catch(() => '')).toContain(text)
 
 inBrowser('a saved template or sample changes the studio, and a broken one shows where', async (page) => {
   const { save, env } = templateFolder()

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
 import { chromium } from 'playwright-core'
+import { afterAll, expect, onTestFinished, test } from 'vitest'
 
 const onPath = (process.env.PATH ?? '')
   .split(delimiter)
@@ -9,3 +10,24 @@ const onPath = (process.env.PATH ?? '')
 export const executablePath = process.env.CHROMIUM_PATH || onPath.find((path) => existsSync(path))
 
 export const launch = () => chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] })
+
+let browser
+afterAll(async () => (await browser)?.close())
+
+/** A test with a fresh page. A script error on the page fails it. */
+export const inBrowser = (name, run, options = {}) =>
+  test(name, { timeout: 180_000 }, async ({ skip }) => {
+    skip(!executablePath, 'Chromium is not on PATH, and CHROMIUM_PATH is not set')
+    browser ??= launch()
+    const context = await (await browser).newContext(options)
+    onTestFinished(() => context.close())
+    const page = await context.newPage()
+    const errors = []
+    page.on('pageerror', (error) => errors.push(error.message))
+    await run(page)
+    expect(errors).toEqual([])
+  })
+
+export const inMail = (page, selector = 'body') => page.frameLocator('iframe').locator(selector)
+export const sees = (locator, text) =>
+  expect.poll(() => locator.innerText({ timeout: 2000 }).catch(() => '')).toContain(text)

@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs'
 import { loadEnvironment } from '../../node/env-file.ts'
+import { shortKeys } from '../../settings/access.ts'
 import { type Environment, SettingsError } from '../../settings/reader.ts'
 import { readSettings, type Settings } from '../../settings/settings.ts'
 import { print, verdict } from '../output.ts'
@@ -15,15 +16,11 @@ interface DoctorOptions extends DomainOptions {
   json?: boolean
 }
 
-const SHORTEST_KEY = 16
 const { ok, warning, error } = resultsOf('settings')
 
 function checkSettings({ access, providers, production, encryptionKeys }: Settings): Result[] {
   const results = [ok('All are valid.')]
-  const keys = [...access.callers.map(({ name, key }) => [`The key of "${name}"`, key]), ['ADMIN_KEY', access.adminKey]]
-  for (const [what] of keys.filter(([, key]) => key && key.length < SHORTEST_KEY)) {
-    results.push(warning(`${what} is short enough to guess.`, 'Make one with: openssl rand -hex 24'))
-  }
+  for (const words of shortKeys(access)) results.push(warning(words, 'Make one with: openssl rand -hex 24'))
   if (providers.order.includes('inbox')) {
     results.push(warning('The inbox provider sends no mail.', 'For real mail, name another in EMAIL_PROVIDER.'))
   }

@@ -40,7 +40,12 @@ export async function checkStore(env: Environment, settings: Settings, withTempl
   const { databaseUrl } = settings
   const inMemory = databaseUrl === ':memory:'
   const isNew = !inMemory && !databaseUrl.includes('://') && !existsSync(databaseUrl)
-  const quiet = { LOG_LEVEL: 'silent', ...(isNew && { DATABASE_URL: ':memory:' }) }
+  const quiet = {
+    LOG_LEVEL: 'silent',
+    ALERT_URL: '',
+    OTEL_SDK_DISABLED: 'true',
+    ...(isNew && { DATABASE_URL: ':memory:' }),
+  }
   // A broken template has been reported, and must not hide the state of the store.
   const templates = withTemplates ? {} : { TEMPLATES_DIR: '', STRIPE_TEMPLATES: '' }
   try {

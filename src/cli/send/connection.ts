@@ -27,7 +27,7 @@ function fetchThrough(proxy: ProxySettings) {
 }
 
 /** Finds the running service and a key for it in the settings. */
-export function connect(givenUrl?: string): Connection {
+export function connect(givenUrl?: string, { admin = false } = {}): Connection {
   const read = new Reader({ ...loadEnvironment(), '--url': givenUrl })
   const host = (read.text('HOST') ?? '0.0.0.0').replace(/^(?:0\.0\.0\.0|::)$/, '127.0.0.1')
   const local = () =>
@@ -35,7 +35,7 @@ export function connect(givenUrl?: string): Connection {
   const given = read.url('--url') ?? read.url('POSTERN_URL')
   const url = given ?? local()
   const { callers, adminKey } = readAccess(read)
-  const key = read.token('POSTERN_KEY') ?? callers[0]?.key ?? adminKey
+  const key = (admin ? adminKey : undefined) ?? read.token('POSTERN_KEY') ?? callers[0]?.key ?? adminKey
   if (!URL.canParse(url)) read.fault('HOST', 'is not a host name. Mend it, or give --url.')
   // A service on this machine is never reached by a proxy.
   const proxy = given && !isLoopback(new URL(url).hostname) ? readProxy(read) : undefined
@@ -60,6 +60,7 @@ export function connect(givenUrl?: string): Connection {
 export function explain({ code, status, message, retryable }: PosternError, more = ''): CommandError {
   const mends = {
     network: ' Start it with "postern serve", or give --url.',
+    admin_only: ' Set it, or give it as POSTERN_KEY.',
     unauthorized: ' Set POSTERN_KEY to a key from its API_KEYS.',
   }
   const mend = mends[code as keyof typeof mends] ?? ''

@@ -12,16 +12,19 @@ import { erase } from './erase.ts'
 export interface RetryOptions {
   /** Send a mail whose outcome is unknown afresh, by any provider, although it may then arrive twice. */
   allowDuplicate?: boolean
+  /** Whose retry it is. Nobody else's mail is then sent by it. */
+  caller?: string
 }
+
+export type BulkFilter = JobFilter & { code?: ErrorCode }
 
 /** What a person can do to stored jobs. `cancel` and `retry` throw `Conflict` when the job's state forbids it. */
 export interface Control {
   cancel(job: Job): Promise<Job>
   retry(job: Job, options?: RetryOptions): Promise<Job>
-  retryAll(
-    filter: JobFilter & { code?: ErrorCode },
-    options?: RetryOptions,
-  ): Promise<{ retried: number; skipped: number }>
+  /** `skipped` counts waiting mail for which it is too late. */
+  cancelAll(filter: BulkFilter): Promise<{ cancelled: number; skipped: number }>
+  retryAll(filter: BulkFilter, options?: RetryOptions): Promise<{ retried: number; skipped: number }>
   /** `pending` counts what could not be erased yet without harm to other mail, or is still in the database's log. */
   erase(email: string): Promise<{ erased: number; pending: number }>
 }
@@ -58,9 +61,14 @@ export function createControl({
   logger: Logger
 }): Control {
   /** Applies the change that `plan` makes of the job, reading it again whenever another writer came first. */
-  async function apply(given: Job, plan: (job: Job) => Promise<Change> | Change, event: string): Promise<Job> {
+  async function apply(
+    given: Job,
+    plan: (job: Job) => Promise<Change | Conflict> | Change | Conflict,
+    event: string,
+  ): Promise<Job> {
     for (let job: Job | undefined = given; job; [job] = await store.jobs([given.id])) {
       const change = await plan(job)
+      if (change instanceof Conflict) throw change
       const [result] = await ledger.save([change])
       if (!result?.ok) continue
       for (const { after } of change.update ?? []) logger.info(logFields(after), `${after.kind} ${event}`)
@@ -70,13 +78,18 @@ export function createControl({
   }
 
   /** A batch that may have gone out can only be repeated whole, so all its failed members are queued again. */
-  async function retryChange(job: Job, { allowDuplicate }: RetryOptions): Promise<Change> {
+  async function retryChange(job: Job, { allowDuplicate, caller }: RetryOptions): Promise<Change | Conflict> {
     const now = clock.now()
     const refusal = whyNotRetry(job, now)
-    if (refusal) throw refusal
+    if (refusal) return refusal
     const { call } = job
     const { moving, whole } = await batchOf(store, job)
     if (!call || allowDuplicate || !whole) return stepping([job], () => to.requeued(job, undefined, now))
+    if (caller !== undefined && moving.some((member) => member.caller !== caller)) {
+      const message =
+        "It may have gone out in a batch with another caller's mail, which can only be repeated whole. Ask the admin, or give allowDuplicate."
+      return new Conflict('outcome_unknown', message)
+    }
     return stepping(moving, (member, index) => to.requeued(member, index ? { ...call, members: undefined } : call, now))
   }
 
@@ -86,12 +99,28 @@ export function createControl({
         given,
         (job) => {
           if (job.status === 'cancelled') return {}
-          const refusal = whyNotCancel(job)
-          if (refusal) throw refusal
-          return stepping([job], () => to.cancelled(job, clock.now()))
+          return whyNotCancel(job) ?? stepping([job], () => to.cancelled(job, clock.now()))
         },
         'cancelled',
       ),
+
+    async cancelAll({ code, ...filter }) {
+      const total = { cancelled: 0, skipped: 0 }
+      for await (const page of pagesOf(store, { ...filter, status: 'queued' })) {
+        let jobs = page.filter((job) => !code || job.error?.code === code)
+        // One that was written meanwhile may only have moved to another lane.
+        while (jobs.length) {
+          const able = jobs.filter((job) => !whyNotCancel(job))
+          const results = await ledger.save(able.map((job) => stepping([job], () => to.cancelled(job, clock.now()))))
+          const stale = able.filter((_, index) => !results[index]?.ok)
+          total.cancelled += able.length - stale.length
+          total.skipped += jobs.length - able.length
+          jobs = stale.length ? await store.jobs(stale.map(({ id }) => id)) : []
+        }
+      }
+      logger.info({ caller: filter.caller, ...total }, 'bulk cancel')
+      return total
+    },
 
     retry: (given, options = {}) => apply(given, (job) => retryChange(job, options), 'queued again'),
 
@@ -102,17 +131,16 @@ export function createControl({
         const changes: Change[] = []
         for (const job of page) {
           if (batchMates.has(job.id) || (code && job.error?.code !== code)) continue
-          if (whyNotRetry(job, clock.now())) {
+          const change = await retryChange(job, { ...options, caller: filter.caller })
+          if (change instanceof Conflict) {
             total.skipped++
             continue
           }
-          const change = await retryChange(job, options)
           if (job.call?.batched) for (const { after } of change.update ?? []) batchMates.add(after.id)
           changes.push(change)
         }
         for (const [index, { ok }] of (await ledger.save(changes)).entries()) {
-          const mine = changes[index]?.update?.filter(({ after }) => !filter.caller || after.caller === filter.caller)
-          total[ok ? 'retried' : 'skipped'] += mine?.length ?? 0
+          total[ok ? 'retried' : 'skipped'] += changes[index]?.update?.length ?? 0
         }
       }
       logger.info({ caller: filter.caller, ...total }, 'bulk retry')

@@ -21,7 +21,7 @@ const inUse = (job: Job, key: string) =>
 
 /** Format 1 has `replyTo` only in the body, which may be encrypted, so such mail is read for as long as it has one. */
 async function* oldRepliesTo({ store, ledger }: Parts, key: string): AsyncGenerator<Job[]> {
-  const last = await store.note?.(LAST_OF_FORMAT_1)
+  const last = (await store.notes?.list(LAST_OF_FORMAT_1))?.[0]?.value
   if (!last) return
   for await (const page of pagesOf(store, { kind: 'mail', until: timeOf(last) + 1 })) {
     for (const jobs of stepsOf(page.filter(({ size }) => size))) {

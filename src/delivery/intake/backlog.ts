@@ -1,6 +1,8 @@
 import type { Store } from '../../store/contract.ts'
 
 const STALE_MS = 1000
+/** No caller has this name. */
+const ALL = '*'
 
 export class BacklogFull extends Error {
   constructor(max: number) {
@@ -11,43 +13,58 @@ export class BacklogFull extends Error {
 
 export interface Backlog {
   /** Takes up to `wanted` places, and tells how many it got. */
-  reserve(wanted: number): Promise<number>
+  reserve(caller: string, wanted: number): Promise<number>
   /** Called once the mails that took `places` are stored, or have failed to be. */
-  settle(places: number): void
+  settle(caller: string, places: number): void
 }
 
-/** Keeps an upper estimate of the waiting mail, and asks the store only when that is old or reaches the cap. */
-export function createBacklog(store: Store, max: number): Backlog {
-  let estimate = 0
-  let storing = 0
-  let reserved = 0
+/**
+ * Keeps an upper estimate of the waiting mail, and asks the store only when that is old or reaches the cap. However full
+ * others have made the backlog, a caller may have an equal share of `max` waiting.
+ */
+export function createBacklog(store: Store, max: number, callers: number): Backlog {
+  const share = Math.ceil(max / Math.max(callers, 1))
+  const accounts = new Map<string, { estimate: number; storing: number; reserved: number }>()
   let countedAt = Number.NEGATIVE_INFINITY
   let counting: Promise<void> | undefined
 
+  function accountOf(name: string) {
+    const account = accounts.get(name) ?? { estimate: Number.POSITIVE_INFINITY, storing: 0, reserved: 0 }
+    accounts.set(name, account)
+    return account
+  }
+
   async function count() {
-    const unseen = storing - reserved
-    const { counts } = await store.stats()
-    estimate = counts.queued + counts.sending + unseen + reserved
+    const unseen = new Map([...accounts].map(([name, { storing, reserved }]) => [name, storing - reserved]))
+    const { counts, waiting } = await store.stats()
+    for (const [name, account] of accounts) {
+      const stored = name === ALL || !waiting ? counts.queued + counts.sending : (waiting[name] ?? 0)
+      account.estimate = stored + (unseen.get(name) ?? 0) + account.reserved
+    }
     countedAt = performance.now()
   }
 
   return {
-    async reserve(wanted) {
+    async reserve(caller, wanted) {
       if (!max) return wanted
-      if (estimate + wanted > max || performance.now() - countedAt > STALE_MS) {
+      const [all, own] = [accountOf(ALL), accountOf(caller)]
+      const free = () => Math.max(0, max - all.estimate, share - own.estimate)
+      if (free() < wanted || performance.now() - countedAt > STALE_MS) {
         counting ??= count().finally(() => {
           counting = undefined
         })
         await counting
       }
-      const granted = Math.max(0, Math.min(wanted, max - estimate))
-      estimate += granted
-      storing += granted
-      reserved += granted
+      const granted = Math.min(wanted, free())
+      for (const account of [all, own]) {
+        account.estimate += granted
+        account.storing += granted
+        account.reserved += granted
+      }
       return granted
     },
-    settle(places) {
-      storing -= places
+    settle(caller, places) {
+      if (max) for (const name of [ALL, caller]) accountOf(name).storing -= places
     },
   }
 }

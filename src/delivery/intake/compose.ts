@@ -5,15 +5,17 @@ import { newId } from '../../message/id.ts'
 import { InvalidInput } from '../../message/invalid-input.ts'
 import { exceedsBytes, KB, LIMITS, MB } from '../../message/limits.ts'
 import { type Address, MAIL_FORMAT, type Mail } from '../../message/mail.ts'
+import { Forbidden } from '../../message/refusals.ts'
 import type { SendRequest } from '../../message/send-request.ts'
 import type { Provider } from '../../providers/contract.ts'
 import type { Rendered, Templates } from '../../templates/contract.ts'
+import { type BrakeSettings, isAllowed } from '../brakes/contract.ts'
 import type { Draft } from '../record/ledger.ts'
 import { warningsOf } from '../sending/call/prepare.ts'
 import { checkMail } from '../sending/mail-route.ts'
 
-/** Renders and checks a send. Throws `InvalidInput`. */
-export type Compose = (request: SendRequest, origin: Pick<Draft, 'caller' | 'requestId'>) => Draft
+/** Renders and checks a send. Throws `InvalidInput`, or `Forbidden` for a sender that is not the caller's. */
+export type Compose = (request: SendRequest, origin: Pick<Draft, 'caller' | 'requestId' | 'trace'>) => Draft
 
 const invalid = (path: string, message: string, code?: string) => new InvalidInput([{ path, message }], code)
 
@@ -77,10 +79,20 @@ export function createCompose(options: {
   providers: Provider[]
   from: Address
   clock: Clock
+  allowedSenders?: BrakeSettings['allowedSenders']
 }): Compose {
   const { templates, providers, clock } = options
 
-  return (request, { caller, requestId }) => {
+  return (request, { caller, requestId, trace }) => {
+    const from = request.from ?? options.from
+    const senders = options.allowedSenders?.get(caller)
+    if (senders && !isAllowed(senders, addressKey(from.email))) {
+      const whose = request.from ? from.email : `the default sender, ${from.email}`
+      throw new Forbidden(
+        'sender_not_allowed',
+        `${caller} may not send from ${whose}, only from ${senders.join(', ')} (ALLOWED_SENDERS).`,
+      )
+    }
     const now = clock.now()
     const { template } = request
     const seen = new Set<string>()
@@ -95,7 +107,7 @@ export function createCompose(options: {
     const mail: Mail = {
       id: newId('mail', now),
       createdAt: now,
-      from: request.from ?? options.from,
+      from,
       to,
       cc,
       bcc,
@@ -120,6 +132,7 @@ export function createCompose(options: {
       kind: 'mail',
       caller,
       requestId,
+      trace,
       createdAt: now,
       priority: request.priority ?? (template ? templates.get(template)?.priority : undefined) ?? 'normal',
       sendAt: request.sendAt,

@@ -1,9 +1,11 @@
 import { Conflict } from '../../message/conflict.ts'
+import type { Cryptography } from '../../message/cryptography.ts'
 import type { Logger } from '../../message/environment.ts'
 import { InvalidInput } from '../../message/invalid-input.ts'
 import type { Status } from '../../message/job.ts'
-import { sha256Hex } from '../../message/text.ts'
+import { Forbidden } from '../../message/refusals.ts'
 import type { Change, Claim, Store } from '../../store/contract.ts'
+import type { Trip } from '../brakes/contract.ts'
 import { type Draft, type Ledger, logFields } from '../record/ledger.ts'
 import { BacklogFull, createBacklog } from './backlog.ts'
 
@@ -12,8 +14,8 @@ export interface Submission {
   idempotencyKey?: string
   /** The validated request. Under one key, an equal request is a repeat and another is a conflict. */
   request: unknown
-  /** May throw `InvalidInput`. */
-  draft(): Draft
+  /** May throw, or give, why it cannot be sent. */
+  draft(): Draft | InvalidInput | Forbidden
 }
 
 export interface Accepted {
@@ -24,16 +26,20 @@ export interface Accepted {
   replayed?: true
 }
 
-export type Refusal = InvalidInput | Conflict | BacklogFull
+export type Refusal = InvalidInput | Forbidden | Conflict | BacklogFull
 
-/** Stores the submissions durably, and answers for each in order. Rejects when the store is unavailable. */
+/** Stores one caller's submissions durably and together, and answers for each in order. Rejects when the store is unavailable. */
 export type Intake = (submissions: Submission[]) => Promise<(Accepted | Refusal)[]>
 
 export interface IntakeOptions {
   store: Store
   ledger: Ledger
   logger: Logger
+  cryptography: Cryptography
   maxBacklog: number
+  /** How many callers share the backlog. */
+  callers: number
+  onTrip(trip: Trip): void
   /** How long an idempotency key is kept at the least. */
   keyLifeMs: number
 }
@@ -48,21 +54,22 @@ const JUST_LAPSED = new Conflict('idempotency_conflict', 'This idempotency key h
 
 type Key = Pick<Claim, 'key' | 'fingerprint'>
 
-async function keyOf({ caller, idempotencyKey, request }: Submission): Promise<Key> {
+async function keyOf({ caller, idempotencyKey, request }: Submission, { sha256Hex }: Cryptography): Promise<Key> {
   return { key: `caller:${caller}:${idempotencyKey}`, fingerprint: await sha256Hex(JSON.stringify(request, sortKeys)) }
 }
 
-function tryDraft(submission: Submission): Draft | InvalidInput {
+export function tryDraft(submission: Submission): Draft | InvalidInput | Forbidden {
   try {
     return submission.draft()
   } catch (error) {
-    if (error instanceof InvalidInput) return error
+    if (error instanceof InvalidInput || error instanceof Forbidden) return error
     throw error
   }
 }
 
-export function createIntake({ store, ledger, logger, maxBacklog, keyLifeMs }: IntakeOptions): Intake {
-  const backlog = createBacklog(store, maxBacklog)
+export function createIntake(options: IntakeOptions): Intake {
+  const { store, ledger, logger, cryptography, maxBacklog, callers, keyLifeMs, onTrip } = options
+  const backlog = createBacklog(store, maxBacklog, callers)
 
   /** Replaces the answer of each submission whose key had been used before. */
   async function replay(answers: (Accepted | Refusal)[], repeats: Map<number, Key>) {
@@ -86,8 +93,10 @@ export function createIntake({ store, ledger, logger, maxBacklog, keyLifeMs }: I
   }
 
   return async (submissions) => {
+    const caller = submissions[0]?.caller
+    if (caller === undefined) return []
     const drafts = submissions.map(tryDraft)
-    const places = await backlog.reserve(drafts.filter((draft) => !(draft instanceof Error)).length)
+    const places = await backlog.reserve(caller, drafts.filter((draft) => !(draft instanceof Error)).length)
     const answers: (Accepted | Refusal)[] = []
     // A repeat gets its first answer even if the request would now be refused, so every key that is not newly
     // claimed is looked up.
@@ -98,7 +107,7 @@ export function createIntake({ store, ledger, logger, maxBacklog, keyLifeMs }: I
     try {
       for (const [index, draft] of drafts.entries()) {
         const submission = submissions[index] as Submission
-        const key = submission.idempotencyKey === undefined ? undefined : await keyOf(submission)
+        const key = submission.idempotencyKey === undefined ? undefined : await keyOf(submission, cryptography)
         if (key) repeats.set(index, key)
         if (draft instanceof Error || changes.length >= places) {
           answers.push(draft instanceof Error ? draft : new BacklogFull(maxBacklog))
@@ -120,9 +129,11 @@ export function createIntake({ store, ledger, logger, maxBacklog, keyLifeMs }: I
         if (job.warnings) logger.warn({ ...logFields(job), warnings: job.warnings }, 'accepted with warnings')
       }
     } finally {
-      backlog.settle(places)
+      backlog.settle(caller, places)
     }
     if (repeats.size) await replay(answers, repeats)
+    if (answers.some((answer) => answer instanceof BacklogFull)) onTrip({ brake: 'backlog_full', caller })
+    if (answers.some((answer) => answer instanceof Forbidden)) onTrip({ brake: 'sender_not_allowed', caller })
     return answers
   }
 }

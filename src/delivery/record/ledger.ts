@@ -1,6 +1,8 @@
+import { breathe } from '../../message/breathe.ts'
 import type { Clock } from '../../message/environment.ts'
 import { type Kind, newId } from '../../message/id.ts'
-import { attemptsMade, isWaiting, type Job, laneOf, type Status, type Summary } from '../../message/job.ts'
+import { attemptsMade, isWaiting, type Job, type Status, type Summary } from '../../message/job.ts'
+import { laneOf } from '../../message/lane.ts'
 import type { Priority } from '../../message/mail.ts'
 import { iso, type MessageView, toView } from '../../message/view.ts'
 import {
@@ -16,7 +18,7 @@ import { createRecentPayloads, decodePayload, encodePayload, htmlOf } from './pa
 import { createStencils } from './stencil.ts'
 
 /** A job before it is stored. */
-export interface Draft extends Summary, Pick<Job, 'sendAt' | 'expiresAt' | 'warnings' | 'solo'> {
+export interface Draft extends Summary, Pick<Job, 'sendAt' | 'expiresAt' | 'warnings' | 'solo' | 'trace'> {
   id: string
   kind: Kind
   caller: string
@@ -56,6 +58,7 @@ const REPORTED = new Set<Status>(['sent', 'failed', 'delivered', 'bounced', 'com
 export const logFields = (job: Job, attempt = attemptsMade(job)) => ({
   id: job.id,
   requestId: job.requestId,
+  traceId: job.trace?.slice(3, 35),
   caller: job.caller,
   attempt,
 })
@@ -81,6 +84,7 @@ export function createLedger(options: { store: Store; cipher: Cipher; clock: Clo
     const stencil = draft.fixedText && (await stencils.of(draft.fixedText, html))
     const text = encodePayload(payload, stencil)
     const size = text.length + (stencil ? html.length : 0)
+    await breathe(size)
     const body = keyId ? await cipher.seal(id, text) : text
     if (!sendAt) recent.keep(id, payload, size)
     const job: Job = {
@@ -105,9 +109,10 @@ export function createLedger(options: { store: Store; cipher: Cipher; clock: Clo
       tags: draft.tags,
       size,
       keyId,
-      lane: laneOf(kind),
+      lane: laneOf(draft),
       dueAt: Math.max(createdAt, sendAt ?? 0),
       solo: draft.solo,
+      trace: draft.trace,
       round: 0,
       tries: 0,
       warnings: draft.warnings,
@@ -121,6 +126,7 @@ export function createLedger(options: { store: Store; cipher: Cipher; clock: Clo
     if (!bytes) return { ok: false, reason: 'its content is no longer stored' }
     try {
       const payload = await decodePayload(await cipher.open(job, bytes), (id) => stencils.pieces(id, job.keyId))
+      await breathe(bytes.length)
       return { ok: true, payload: payload as T }
     } catch (error) {
       if (error instanceof StoreUnavailable) throw error
@@ -136,7 +142,7 @@ export function createLedger(options: { store: Store; cipher: Cipher; clock: Clo
     const now = clock.now()
     const payload: Callback = { type: `message.${status}`, timestamp: iso(now), data: await view(job) }
     // The recipients are listed so that erasing a person finds their callbacks too.
-    const { caller, requestId, to, cc, bcc, replyTo } = job
+    const { caller, requestId, trace, to, cc, bcc, replyTo } = job
     const summary = { to, cc, bcc, replyTo, tags: { message: job.id, type: payload.type } }
     return seal({
       id: newId('callback', now),
@@ -145,6 +151,7 @@ export function createLedger(options: { store: Store; cipher: Cipher; clock: Clo
       priority: 'normal',
       caller,
       requestId,
+      trace,
       payload,
       ...summary,
     })

@@ -1,4 +1,5 @@
 // A job's payload as stored text, and the payloads that need not be read back.
+import { jsonPieces } from '../../message/json-pieces.ts'
 import { MB } from '../../message/limits.ts'
 import { type Cut, joinCut, type Stencil } from './stencil.ts'
 
@@ -15,10 +16,12 @@ export const htmlOf = (payload: object) =>
  */
 export function encodePayload(payload: object, stencil?: Stencil): string {
   const html = htmlOf(payload)
-  if (html === undefined) return JSON.stringify(payload)
-  if (stencil) return JSON.stringify([stencil.stored.id, stencil.cut(html), { ...payload, html: '' }])
-  if (html.includes('\0') || !html.isWellFormed()) return JSON.stringify(payload)
-  return `${JSON.stringify({ ...payload, html: '' })}\n${html}`
+  const json = (value: object) => jsonPieces(value).reduce((text, piece) => text + piece)
+  if (html === undefined) return json(payload)
+  if (stencil)
+    return `[${JSON.stringify(stencil.stored.id)},${JSON.stringify(stencil.cut(html))},${json({ ...payload, html: '' })}]`
+  if (html.includes('\0') || !html.isWellFormed()) return json(payload)
+  return `${json({ ...payload, html: '' })}\n${html}`
 }
 
 export async function decodePayload(

@@ -8,8 +8,8 @@ import {
   isWaiting,
   type Job,
   type JobError,
-  laneOf,
 } from '../../message/job.ts'
+import { laneOf } from '../../message/lane.ts'
 import type { Success } from '../../message/outcome.ts'
 
 const MAX_ATTEMPTS_KEPT = 200
@@ -32,7 +32,7 @@ const follows = (call?: Call) => call?.batched && !call.members
 function waiting(job: Job, call: Call | undefined, at: number, provider?: string): Partial<Job> {
   if (follows(call)) return { status: 'queued', call, lane: undefined, dueAt: undefined }
   const dueAt = Math.min(at, call?.expiresAt ?? job.expiresAt ?? at)
-  return { status: 'queued', call, lane: laneOf(job.kind, isPartlySent(job) ? job.provider : provider), dueAt }
+  return { status: 'queued', call, lane: laneOf(job, isPartlySent(job) ? job.provider : provider), dueAt }
 }
 
 export const mergeWarnings = (job: Job, more: string[] = []) =>
@@ -47,8 +47,11 @@ function withAttempt(job: Job, provider: string, error: JobError | undefined, no
   return attempts.length > MAX_ATTEMPTS_KEPT ? attempts.toSpliced(1, 1) : attempts
 }
 
+/** For recipients who are left out by a brake, as address keys, the reason. */
+export type Reasons = Map<string, string>
+
 /** Records who is left out, once for each recipient. */
-function omitting(job: Job, omit: string[] | undefined, now: number): Partial<Job> {
+function omitting(job: Job, omit: string[] | undefined, now: number, reasons?: Reasons): Partial<Job> {
   if (!omit) return { omit }
   const added = omit
     .filter((recipient) => !job.omit?.includes(recipient))
@@ -57,6 +60,7 @@ function omitting(job: Job, omit: string[] | undefined, now: number): Partial<Jo
       type: 'suppressed' as const,
       at: now,
       recipient,
+      detail: reasons?.get(recipient),
       round: job.round,
     }))
   return { omit, events: [...job.events, ...added] }
@@ -65,23 +69,24 @@ function omitting(job: Job, omit: string[] | undefined, now: number): Partial<Jo
 export interface Start {
   call: Call
   omit?: string[]
+  reasons?: Reasons
   warnings?: string[]
   /** No idempotency key covers this repeat. */
   uncovered: boolean
 }
 
-export const started = (job: Job, { call, omit, warnings, uncovered }: Start, now: number) =>
+export const started = (job: Job, { call, omit, reasons, warnings, uncovered }: Start, now: number) =>
   revise(
     job,
     {
       status: 'sending',
       call: uncovered ? { ...call, blind: true } : call,
       provider: call.provider,
-      lane: follows(call) ? undefined : laneOf(job.kind, call.provider),
+      lane: follows(call) ? undefined : laneOf(job, call.provider),
       dueAt: undefined,
       possibleDuplicate: uncovered || job.possibleDuplicate,
       warnings: mergeWarnings(job, warnings),
-      ...omitting(job, omit, now),
+      ...omitting(job, omit, now, reasons),
     },
     now,
   )
@@ -184,15 +189,23 @@ export function abandoned(job: Job, members: string[] | undefined, now: number):
 }
 
 /** Nobody is left to send it to. */
-export const suppressed = (job: Job, omit: string[], now: number) =>
+export const suppressed = (job: Job, omit: string[], now: number, reasons?: Reasons) =>
   revise(
     job,
     {
       ...(isPartlySent(job) ? { status: 'sent', error: undefined } : { status: 'suppressed' }),
-      ...omitting(job, omit, now),
+      ...omitting(job, omit, now, reasons),
     },
     now,
   )
+
+/** A rule of ours has stopped it, with no attempt. `members` is its batch, if that is in doubt. */
+export const stopped = (job: Job, error: JobError, members: string[] | undefined, now: number) =>
+  revise(job, { status: 'failed', error, call: job.call && { ...job.call, unknown: true, members } }, now)
+
+/** Into the lane of the pause that holds it or, with none, back into its own. Its due time stays. */
+export const parked = (job: Job, lane: string | undefined, now: number) =>
+  revise(job, { ...waiting(job, job.call, job.dueAt ?? now, job.call?.provider), ...(lane && { lane }) }, now)
 
 export const cancelled = (job: Job, now: number) => revise(job, { status: 'cancelled' }, now)
 
@@ -208,19 +221,25 @@ export const unpinned = (job: Job, now: number) =>
     now,
   )
 
-/** A manual retry. With `call`, it repeats that call; without, it starts afresh under a new key. */
-export const requeued = (job: Job, call: Call | undefined, now: number) =>
-  revise(
+/**
+ * A manual retry. With `call`, it repeats that call; without, it starts afresh under a new key. Mail that a restore set
+ * aside goes alone and keeps its key, which a provider may know.
+ */
+export function requeued(job: Job, call: Call | undefined, now: number): Job {
+  const restored = job.error?.code === 'restored' && !job.call
+  return revise(
     job,
     {
       ...waiting(job, call && { ...call, blindRepeats: undefined }, now, call?.provider),
+      ...(restored ? { solo: true } : { round: job.round + 1 }),
       fates: isPartlySent(job) ? job.fates : undefined,
-      round: job.round + 1,
+      overLimit: undefined,
       tries: 0,
       failingSince: undefined,
       error: undefined,
       providerMessageId: isPartlySent(job) ? job.providerMessageId : undefined,
-      possibleDuplicate: job.call && !call ? true : job.possibleDuplicate,
+      possibleDuplicate: restored || (job.call && !call) ? true : job.possibleDuplicate,
     },
     now,
   )
+}

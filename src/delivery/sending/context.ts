@@ -2,7 +2,10 @@ import type { Clock, Elapsed, Logger } from '../../message/environment.ts'
 import type { Kind } from '../../message/id.ts'
 import type { Job } from '../../message/job.ts'
 import type { Outcome } from '../../message/outcome.ts'
+import type { Tracer } from '../../message/tracer.ts'
 import type { Limiter, Queue, Store } from '../../store/contract.ts'
+import type { BrakeSettings } from '../brakes/contract.ts'
+import type { Pauses } from '../brakes/pauses.ts'
 import type { Ledger } from '../record/ledger.ts'
 import type { RetryPolicy } from './call/retry.ts'
 import type { DestinationState } from './destination-state.ts'
@@ -25,6 +28,9 @@ export interface DeliveryContext {
   elapsed: Elapsed
   logger: Logger
   policy: RetryPolicy
+  brakes: BrakeSettings
+  pauses: Pauses
+  tracer?: Tracer
   /** Caps on what is in flight to one destination. */
   concurrency: number
   bytesInFlight: number

@@ -1,5 +1,6 @@
 import type { ErrorCode, Failure, Outcome } from '../../message/outcome.ts'
 import type { Destination } from '../../providers/contract.ts'
+import type { Size } from './call/plan.ts'
 import { boundRetryAfter, holdsAllMail, probeInterval, type RetryPolicy } from './call/retry.ts'
 
 /** Failed calls in a row after which new mail goes round a provider. */
@@ -26,7 +27,7 @@ export interface Health {
 export class DestinationState {
   readonly destination: Destination<unknown>
   inFlight = 0
-  bytesInFlight = 0
+  readonly bytesInFlight: Record<Size, number> = { small: 0, large: 0 }
   /** While it is failing, new mail goes round it until then. */
   restingUntil = 0
   /** The fault that stops all mail here, until a probe gets through. */
@@ -72,15 +73,15 @@ export class DestinationState {
     return this.#cautiousUntil ?? Number.POSITIVE_INFINITY
   }
 
-  enter(bytes: number, now: number): void {
+  enter(size: Size, bytes: number, now: number): void {
     this.#cautiousUntil ??= now + FIRST_REPLY_MS
     this.inFlight++
-    this.bytesInFlight += bytes
+    this.bytesInFlight[size] += bytes
   }
 
-  leave(bytes: number): void {
+  leave(size: Size, bytes: number): void {
     this.inFlight--
-    this.bytesInFlight -= bytes
+    this.bytesInFlight[size] -= bytes
   }
 
   /** Takes in a call's outcome, and returns how long the whole destination must now wait. `at` is the wall clock's. */

@@ -61,6 +61,7 @@ export function createDispatcher(context: DeliveryContext, routes: Route[]): Dis
     return createScheduler(context, route, { add, stopping: () => stopping })
   })
 
+  context.pauses.onResume(wake)
   ledger.listen(({ insert, update }) => {
     if (insert || update?.some(({ after }) => after.dueAt !== undefined)) wake()
   })

@@ -1,12 +1,16 @@
-import { type Job, laneOf } from '../../message/job.ts'
+import type { Job } from '../../message/job.ts'
 import type { Change } from '../../store/contract.ts'
+import type { Pause } from '../brakes/pauses.ts'
+import { stepping } from '../record/ledger.ts'
+import { parked } from '../record/transitions.ts'
 import { attempt, logChange, sleep } from './call/attempt.ts'
-import { planCalls, type Room } from './call/plan.ts'
+import { planCalls, type Room, sizeOf } from './call/plan.ts'
 import { type PreparedCall, prepareCalls } from './call/prepare.ts'
 import { triage } from './call/triage.ts'
 import type { DeliveryContext, Target } from './context.ts'
 import { chooseDestination, DestinationState, type Health } from './destination-state.ts'
 import { createFairTake } from './fair-take.ts'
+import { type Group, sortLanes } from './lanes.ts'
 import { absentDestination, type Route } from './route.ts'
 
 export const NEVER = Number.POSITIVE_INFINITY
@@ -24,6 +28,10 @@ const STREAM_MAILS = 8
 const PROBE_CHOICE = 200
 const repeatsSpent = ({ call }: Job) => call?.blindRepeats ?? -1
 
+/** Each caller gets batches of its own while a turn for every one of them takes no longer than this. */
+const LONGEST_ROUND_MS = 1600
+const NO_PAUSES = new Map<string, Pause>()
+
 export interface OpenCalls {
   /** Keeps track of a call until it has been recorded. */
   add(call: Promise<void>): void
@@ -38,22 +46,26 @@ export interface Scheduler {
 
 /** Moves one route's jobs from their lanes into calls. */
 export function createScheduler(context: DeliveryContext, route: Route, openCalls: OpenCalls): Scheduler {
-  const { store, queue, limiter, ledger, clock, elapsed } = context
+  const { queue, limiter, ledger, clock, elapsed } = context
   const { baseMs, windowMs } = context.policy
   // The rules for blind repeats and refused accounts are about mail.
   const policy = { ...(route.kind === 'mail' ? context.policy : { baseMs, windowMs }), ...route.policy }
   const onClock = (time: number) => clock.now() + time - elapsed()
   const active = route.destinations.map((destination) => new DestinationState(destination, policy))
   const standby = (route.standby ?? []).map((destination) => new DestinationState(destination, policy))
-  const states = new Map([...active, ...standby].map((state) => [laneOf(route.kind, state.destination.name), state]))
+  const states = new Map([...active, ...standby].map((state) => [state.destination.name, state]))
   const take = createFairTake(queue)
+  /** For each group and lane, the turn in which it last got a call. */
   const lastServed = new Map<string, number>()
   const gatherUntil = new Map<string, number>()
+  /** Groups whose last jobs mostly needed no call, as under a pause or a brake. The next are then taken in bulk. */
+  const clearing = new Set<string>()
+  const longestUnserved = (a: string, b: string) => (lastServed.get(a) ?? 0) - (lastServed.get(b) ?? 0)
   let turn = 0
 
-  function stateOf(lane: string): DestinationState {
-    const state = states.get(lane) ?? new DestinationState(absentDestination(lane.slice(route.kind.length + 1)), policy)
-    states.set(lane, state)
+  function stateOf(name: string): DestinationState {
+    const state = states.get(name) ?? new DestinationState(absentDestination(name), policy)
+    states.set(name, state)
     return state
   }
 
@@ -62,8 +74,9 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
     const cautious = elapsed() < state.cautiousUntil
     if (cautious && state.inFlight) return onClock(state.cautiousUntil)
     const free = cautious ? 1 : (state.destination.concurrency ?? context.concurrency) - state.inFlight
-    const bytes = context.bytesInFlight - state.bytesInFlight
-    if (free <= 0 || bytes <= 0) return NEVER
+    const share = context.bytesInFlight / 2
+    const bytes = { small: share - state.bytesInFlight.small, large: share - state.bytesInFlight.large }
+    if (free <= 0 || bytes.small <= 0) return NEVER
 
     const wait = await limiter.wait(state.destination.name)
     if (wait > LOOKAHEAD_MS) return clock.now() + wait - LOOKAHEAD_MS
@@ -73,7 +86,8 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
   }
 
   function start(target: Target, prepared: PreparedCall, startAt: number) {
-    target.state.enter(prepared.bytes, elapsed())
+    const size = sizeOf(prepared.jobs[0] as Job)
+    target.state.enter(size, prepared.bytes, elapsed())
     const run = async () => {
       const early = startAt - performance.now()
       if (early >= 1) await sleep(early)
@@ -81,17 +95,18 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
     }
     openCalls.add(
       run().finally(() => {
-        target.state.leave(prepared.bytes)
+        target.state.leave(size, prepared.bytes)
         return queue.release(prepared.taken)
       }),
     )
   }
 
-  /** Stores the claims and starts their calls. Returns the taken jobs that the calls now hold. */
-  async function dispatch(target: Target, taken: Job[], room: Room): Promise<Job[]> {
+  /** Stores the claims and starts their calls. `held` are the taken jobs that the calls now hold. */
+  async function dispatch(target: Target, taken: Job[], room: Room, pauses: Map<string, Pause>) {
     const { state } = target
-    const sorted = await triage(store, taken, active.includes(state), clock.now())
-    const { calls, changes } = await prepareCalls(context, target, planCalls(sorted.ready, room), sorted.omit)
+    const sorted = await triage(context, taken, active.includes(state), pauses)
+    const plan = planCalls(sorted.ready, room)
+    const { calls, changes } = await prepareCalls(context, target, plan, sorted.leftOut)
     const { intervalMs } = state
     const ahead = calls.length ? await limiter.reserve(state.destination.name, intervalMs * calls.length) : 0
     const firstSlot = performance.now() + ahead
@@ -105,50 +120,77 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
     }
     const claimed = going.filter((_, index) => results[index]?.ok)
     for (const [index, prepared] of claimed.entries()) start(target, prepared, firstSlot + index * intervalMs)
-    return claimed.flatMap((prepared) => prepared.taken)
+    return { held: claimed.flatMap((prepared) => prepared.taken), planned: plan.length, cleared: sorted.changes.length }
   }
 
   /** Whether mail in doubt must wait, and go one at a time, so that an outage does not use up its repeats. */
   const repeatsBlindly = ({ silent, destination }: DestinationState) =>
     silent && !destination.idempotencyWindowMs && policy.maxBlindRepeats !== undefined
 
-  async function serveLane(lane: string): Promise<number> {
-    const blind = lane !== route.kind && repeatsBlindly(stateOf(lane))
-    const choice = lane === route.kind ? chooseDestination(active, elapsed()) : { state: stateOf(lane), probe: blind }
+  async function serveGroup({ name, lanes, destination }: Group, pauses: Map<string, Pause>): Promise<number> {
+    const bound = destination === undefined ? undefined : stateOf(destination)
+    const blind = bound !== undefined && repeatsBlindly(bound)
+    const choice = bound ? { state: bound, probe: blind } : chooseDestination(active, elapsed())
     if (!choice) return onClock(Math.min(...active.map((state) => (state.inFlight ? NEVER : state.restingUntil))))
-    if (blind && choice.state.inFlight) return NEVER
-    if (blind && elapsed() < choice.state.blindRestUntil) return onClock(choice.state.blindRestUntil)
-    const gathering = (gatherUntil.get(lane) ?? 0) - performance.now()
-    if (gathering > 0 && choice.state.inFlight) return clock.now() + gathering
-    const room = await roomAt(choice.state, choice.probe)
+    const { state } = choice
+    if (blind && state.inFlight) return NEVER
+    if (blind && elapsed() < state.blindRestUntil) return onClock(state.blindRestUntil)
+    const gathering = (gatherUntil.get(name) ?? 0) - performance.now()
+    if (gathering > 0 && state.inFlight) return clock.now() + gathering
+    const room = await roomAt(state, choice.probe)
     if (typeof room === 'number') return room
+    room.mixed = lanes.length * state.intervalMs > LONGEST_ROUND_MS
 
-    const taken = await take(lane, blind ? PROBE_CHOICE : Math.min(room.calls * room.batchSize, MAX_TAKE), clock.now())
+    const wanted = blind ? PROBE_CHOICE : clearing.has(name) ? MAX_TAKE : room.calls * room.batchSize
+    const taken = await take(
+      name,
+      lanes.sort((a, b) => longestUnserved(`lane ${a}`, `lane ${b}`)),
+      Math.min(wanted, MAX_TAKE),
+      clock.now(),
+    )
     if (!taken.length) return clock.now() + RECHECK_MS
     if (blind) taken.sort((a, b) => repeatsSpent(a) - repeatsSpent(b))
-    lastServed.set(lane, ++turn)
+    lastServed.set(name, ++turn)
     const streaming = taken.length >= STREAM_MAILS && taken.length < room.batchSize
-    gatherUntil.set(lane, streaming ? performance.now() + GATHER_MS : 0)
+    gatherUntil.set(name, streaming ? performance.now() + GATHER_MS : 0)
     let held = new Set<Job>()
     try {
-      held = new Set(await dispatch({ route, state: choice.state, policy }, taken, room))
+      const done = await dispatch({ route, state, policy }, taken, room, pauses)
+      held = new Set(done.held)
+      for (const { lane = '' } of held) lastServed.set(`lane ${lane}`, ++turn)
+      if (done.cleared > done.planned) clearing.add(name)
+      else clearing.delete(name)
+      // Only large jobs wait, and there is no room for those.
+      return done.planned || done.cleared ? clock.now() : NEVER
     } finally {
       if (held.size < taken.length) await queue.release(taken.filter((job) => !held.has(job)))
     }
-    return clock.now()
+  }
+
+  /** Puts mail whose pause has ended back into its own lanes. */
+  async function unpark(lane: string): Promise<number> {
+    const now = clock.now()
+    const jobs = await queue.take({ lane, limit: MAX_TAKE, now })
+    try {
+      await ledger.save(jobs.map((job) => stepping([job], () => parked(job, undefined, now))))
+    } finally {
+      await queue.release(jobs)
+    }
+    return jobs.length ? now : now + RECHECK_MS
   }
 
   return {
     health: () => [...active, ...standby].map((state) => state.health(elapsed())),
 
     async serve(due) {
-      // Lanes that share a provider take turns at its slots.
-      const lanes = [...due]
-        .filter(([lane]) => lane === route.kind || lane.startsWith(`${route.kind}.`))
-        .sort(([a], [b]) => (lastServed.get(a) ?? 0) - (lastServed.get(b) ?? 0))
-      let next = NEVER
-      for (const [lane, at] of lanes) {
-        next = Math.min(next, at > clock.now() || openCalls.stopping() ? at : await serveLane(lane))
+      const pauses = route.kind === 'mail' ? await context.pauses.standing() : NO_PAUSES
+      const work = sortLanes(route.kind, due, pauses, clock.now())
+      if (openCalls.stopping()) return work.next
+      let { next } = work
+      for (const lane of work.resumed) next = Math.min(next, await unpark(lane))
+      // Groups that share a provider take turns at its slots.
+      for (const group of work.groups.sort((a, b) => longestUnserved(a.name, b.name))) {
+        if (!openCalls.stopping()) next = Math.min(next, await serveGroup(group, pauses))
       }
       return next
     },

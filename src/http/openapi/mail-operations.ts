@@ -2,7 +2,7 @@ import { z } from 'zod'
 import { LIMITS } from '../../message/limits.ts'
 import { batchEntry, renderRequest, sendRequest } from '../../message/send-request.ts'
 import { messageView } from '../../message/view.ts'
-import { callsQuery, listQuery, retryAllRequest, retryRequest, sendQuery } from '../queries.ts'
+import { callsQuery, cancelAllRequest, listQuery, retryAllRequest, retryRequest, sendQuery } from '../queries.ts'
 import type { Operation } from './operation.ts'
 import * as reply from './replies.ts'
 
@@ -93,6 +93,16 @@ export const mailOperations = (): Operation[] => [
     access: 'caller',
     body: { schema: retryAllRequest, examples: { 'after a bad key': { code: 'provider_account' } }, optional: true },
     replies: { 200: ['How many were queued, and how many could not be.', reply.retried] },
+  },
+  {
+    id: 'cancelMessages',
+    route: 'POST /messages/cancel',
+    tag: 'Messages',
+    summary: 'Cancel all waiting mail that matches a filter',
+    description: 'It needs at least one filter.',
+    access: 'caller',
+    body: { schema: cancelAllRequest, examples: { 'a mailing': { tag: 'mailing:spring' } }, optional: true },
+    replies: { 200: ['How many were cancelled, and for how many it was too late.', reply.cancelled] },
   },
   {
     id: 'listCalls',

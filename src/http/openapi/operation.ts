@@ -5,6 +5,7 @@ export const TAGS = {
   Messages: "What became of each mail. A caller's key sees only its own.",
   Templates: 'The templates, and what they make of some data.',
   Recipients: 'Addresses that get no mail, and erasure.',
+  Pauses: 'Paused mail is still accepted, and waits.',
   Subscribers: "Calls to Sequenzy's subscriber API, queued and retried like mail.",
   Webhooks: 'Events from Stripe and the providers. They are checked by signature and take no key.',
   Service: 'Health and figures.',
@@ -13,14 +14,14 @@ export const TAGS = {
 export const PROBLEMS = {
   400: 'The body cannot be read, or its signature does not hold.',
   401: 'The key is missing or not known.',
-  403: 'This needs `ADMIN_KEY`; or no keys are set, and the request came from another origin.',
+  403: "This needs `ADMIN_KEY`; the sender is not this caller's; or no keys are set, and the request came from another origin.",
   404: 'There is no such thing.',
   409: 'The idempotency key was used for another request, or the state of the message forbids this.',
   413: 'The body is too large.',
   415: 'The body is not `application/json`.',
   422: 'A field, the data or the template name is wrong. `errors` names each fault.',
   429: 'This caller is over its rate limit.',
-  503: 'The store is down or the backlog is full.',
+  503: 'The store is down, the backlog is full, or too many large requests are under way.',
 }
 
 /** One route of the API. The problems that follow from its access, query and body need not be listed. */
@@ -37,6 +38,6 @@ export interface Operation {
   query?: z.ZodType
   body?: { schema: z.ZodType; examples: Record<string, unknown>; optional?: true }
   /** By status: what it means, and its JSON schema or else its media type. */
-  replies: Record<number, [description: string, body?: z.ZodType | 'text/plain']>
+  replies: Record<number, [description: string, body?: z.ZodType | 'text/plain' | 'text/csv']>
   problems?: (keyof typeof PROBLEMS)[]
 }

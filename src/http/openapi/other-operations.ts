@@ -1,6 +1,13 @@
 import { z } from 'zod'
 import { SUBSCRIBER_CALLS, type SubscriberPath } from '../../providers/sequenzy/subscribers.ts'
-import { stripeEventsQuery, suppressionsQuery, suppressRequest } from '../queries.ts'
+import {
+  importRequest,
+  pauseRequest,
+  resumeRequest,
+  stripeEventsQuery,
+  suppressionsQuery,
+  suppressRequest,
+} from '../queries.ts'
 import type { Operation } from './operation.ts'
 import * as reply from './replies.ts'
 
@@ -46,6 +53,26 @@ export const otherOperations = (): Operation[] => [
     replies: { 201: ['Its record; the earlier one, if it was suppressed already.', reply.suppression] },
   },
   {
+    id: 'exportSuppressions',
+    route: 'GET /suppressions/export',
+    tag: 'Recipients',
+    summary: 'All suppressed addresses, as CSV',
+    access: 'admin',
+    replies: { 200: ['The columns are `email`, `reason`, `detail` and `created_at`.', 'text/csv'] },
+  },
+  {
+    id: 'importSuppressions',
+    route: 'POST /suppressions/import',
+    tag: 'Recipients',
+    summary: 'Suppress up to 1,000 addresses',
+    access: 'admin',
+    body: {
+      schema: importRequest,
+      examples: { example: { suppressions: [{ email: 'old@example.com', reason: 'bounced' }] } },
+    },
+    replies: { 200: ['How many were added, and how many were suppressed already.', reply.imported] },
+  },
+  {
     id: 'unsuppress',
     route: 'DELETE /suppressions/{email}',
     tag: 'Recipients',
@@ -62,6 +89,36 @@ export const otherOperations = (): Operation[] => [
     access: 'admin',
     replies: { 200: ['How many messages were erased.', reply.erased] },
     problems: [422],
+  },
+  {
+    id: 'listPauses',
+    route: 'GET /pauses',
+    tag: 'Pauses',
+    summary: 'List the pauses that stand',
+    access: 'admin',
+    replies: { 200: ['All of them.', z.object({ data: z.array(reply.pause) })] },
+  },
+  {
+    id: 'pause',
+    route: 'POST /pause',
+    tag: 'Pauses',
+    summary: "Pause all delivery, or one caller's or template's",
+    access: 'admin',
+    body: {
+      schema: pauseRequest,
+      examples: { template: { template: 'receipt', reason: 'Wrong prices' } },
+      optional: true,
+    },
+    replies: { 200: ['It stands; the earlier one, if there was one.', reply.pause] },
+  },
+  {
+    id: 'resume',
+    route: 'POST /resume',
+    tag: 'Pauses',
+    summary: 'End the pause with this caller and template',
+    access: 'admin',
+    body: { schema: resumeRequest, examples: { template: { template: 'receipt' } }, optional: true },
+    replies: { 200: ['Whether there was one, and those that still stand.', reply.resumed] },
   },
   ...subscriberOperations(),
   {

@@ -46,6 +46,11 @@ export const eventsReceived = z.object({ received: z.literal(true), events: z.in
 
 export const content = anyObject.describe('The stored mail: addresses, subject, html, text, headers and attachments.')
 export const retried = z.object({ retried: z.int(), skipped: z.int() })
+export const cancelled = z.object({ cancelled: z.int(), skipped: z.int() })
+export const imported = z.object({ added: z.int(), known: z.int() })
+const optionalText = z.string().nullable()
+export const pause = z.object({ caller: optionalText, template: optionalText, reason: optionalText, since: time })
+export const resumed = z.object({ resumed: z.boolean(), standing: z.array(pause) })
 export const erased = z.object({ erased: z.int(), pending: z.int().describe('Still in use; ask again later.') })
 
 /** Those that the document names and refers to. */

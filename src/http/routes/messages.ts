@@ -5,11 +5,21 @@ import type { Job } from '../../message/job.ts'
 import type { JobFilter, Page } from '../../store/contract.ts'
 import type { Guards } from '../auth.ts'
 import type { Env, Services } from '../context.ts'
-import { optionalJson, valid } from '../input.ts'
+import { optionalJson, queryAndJson, valid } from '../input.ts'
 import { Problem } from '../problem.ts'
-import { callsQuery, emailParam, listQuery, pageOf, retryAllRequest, retryRequest } from '../queries.ts'
+import {
+  callsQuery,
+  cancelAllRequest,
+  emailParam,
+  listQuery,
+  pageOf,
+  retryAllRequest,
+  retryRequest,
+} from '../queries.ts'
 
-export function messageRoutes({ store, ledger, control }: Services, guards: Guards) {
+export function messageRoutes(services: Services, guards: Guards) {
+  const { store, ledger, control } = services
+
   /** Another caller's message is no different from one that does not exist. */
   async function ownJob(c: Context<Env>): Promise<Job> {
     const id = c.req.param('id') ?? ''
@@ -50,17 +60,20 @@ export function messageRoutes({ store, ledger, control }: Services, guards: Guar
     )
 
     .post('/messages/:id/retry', guards.caller, async (c) => {
-      const options = parseOrThrow(retryRequest, await optionalJson(c))
-      return c.json(await ledger.view(await control.retry(await ownJob(c), options)))
+      const options = parseOrThrow(retryRequest, await optionalJson(services, c))
+      const { name, admin } = c.get('caller')
+      const job = await control.retry(await ownJob(c), { ...options, caller: admin ? undefined : name })
+      return c.json(await ledger.view(job))
     })
 
     .post('/messages/retry', guards.caller, async (c) => {
-      // A filter counts wherever it is given: overlooking one would retry everything.
-      const body = await optionalJson(c)
-      const given = typeof body === 'object' && body && !Array.isArray(body) ? { ...c.req.query(), ...body } : body
-      const { allowDuplicate, ...filter } = parseOrThrow(retryAllRequest, given)
+      const { allowDuplicate, ...filter } = parseOrThrow(retryAllRequest, await queryAndJson(services, c))
       return c.json(await control.retryAll(scoped(c, filter), { allowDuplicate }))
     })
+
+    .post('/messages/cancel', guards.caller, async (c) =>
+      c.json(await control.cancelAll(scoped(c, parseOrThrow(cancelAllRequest, await queryAndJson(services, c))))),
+    )
 
     .delete('/recipients/:email', guards.admin, async (c) =>
       c.json(await control.erase(parseOrThrow(emailParam, c.req.param()).email)),

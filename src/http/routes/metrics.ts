@@ -11,7 +11,7 @@ type Sample = [value: number, labels?: Labels, suffix?: string]
 
 const BOUNDS_SECONDS = [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, Number.POSITIVE_INFINITY]
 
-/** No label holds a caller's text: each is a fixed word or a provider's checked name, so none needs escaping. */
+/** No label holds a caller's text: each is a fixed word or a checked name, so none needs escaping. */
 function family(name: string, type: 'counter' | 'gauge' | 'histogram', help: string, samples: Sample[]): string {
   const lines = samples.map(([value, labels = {}, suffix = '']) => {
     const pairs = Object.entries(labels).map(([label, text]) => `${label}="${text}"`)
@@ -50,7 +50,10 @@ function createCallMeter() {
   }
 }
 
-export function metricsRoutes({ store, dispatcher, clock, logger, onCall }: Services, guards: Guards) {
+export function metricsRoutes(
+  { store, dispatcher, clock, logger, refusals, pauses, onCall }: Services,
+  guards: Guards,
+) {
   const calls = createCallMeter()
   onCall(calls.record)
   // A counter that first appears at 1 would hide that first failure from `increase()`.
@@ -63,6 +66,7 @@ export function metricsRoutes({ store, dispatcher, clock, logger, onCall }: Serv
     const health = dispatcher.health()
     const up = health.map(({ name, state }): Sample => [Number(state === 'ok'), { provider: name }])
     const inFlight = health.map(({ name, inFlight }): Sample => [inFlight, { provider: name }])
+    const refused = refusals.counts().map(({ n, ...labels }): Sample => [n, labels])
     const text = [
       family('accepted_total', 'counter', 'Mail accepted. Store-wide.', [[totals.accepted]]),
       family('sent_total', 'counter', 'Mail that a provider took. Store-wide.', [[totals.sent]]),
@@ -74,6 +78,8 @@ export function metricsRoutes({ store, dispatcher, clock, logger, onCall }: Serv
       family('provider_call_duration_seconds', 'histogram', 'How long calls took. This process.', calls.durations()),
       family('provider_up', 'gauge', '0 while a provider is failing, throttled or out of quota. This process.', up),
       family('provider_in_flight', 'gauge', 'Calls under way. This process.', inFlight),
+      family('requests_refused_total', 'counter', 'Requests that got an error. This process.', refused),
+      family('paused', 'gauge', 'Pauses that stand. Store-wide.', [[(await pauses.standing()).size]]),
       family('log_lines_dropped_total', 'counter', 'Log lines that nobody read in time. This process.', [
         [logger.dropped?.() ?? 0],
       ]),

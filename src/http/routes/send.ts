@@ -1,21 +1,17 @@
 import { type Context, Hono } from 'hono'
 import { BacklogFull } from '../../delivery/intake/backlog.ts'
-import type { Accepted, Refusal, Submission } from '../../delivery/intake/intake.ts'
-import { parseOrThrow, toInvalidInput } from '../../message/fields.ts'
+import type { Accepted, Submission } from '../../delivery/intake/intake.ts'
+import type { Entry } from '../../delivery/intake/slices.ts'
+import { parseOrThrow } from '../../message/fields.ts'
 import { InvalidInput } from '../../message/invalid-input.ts'
 import { isWaiting } from '../../message/job.ts'
-import {
-  batchEntry,
-  batchRequest,
-  idempotencyKey,
-  identityOf,
-  type SendRequest,
-  sendRequest,
-} from '../../message/send-request.ts'
+import { batchEntry, idempotencyKey, identityOf, type SendRequest, sendRequest } from '../../message/send-request.ts'
 import type { MessageView } from '../../message/view.ts'
 import type { Guards } from '../auth.ts'
+import { readBatch } from '../body/batch.ts'
+import { parseJson } from '../body/json.ts'
 import type { Env, Services } from '../context.ts'
-import { jsonBody, valid } from '../input.ts'
+import { withJsonText } from '../input.ts'
 import { toProblem } from '../problem.ts'
 import { sendQuery } from '../queries.ts'
 import { stampedJson } from '../stamp.ts'
@@ -27,9 +23,9 @@ export function idempotencyKeyOf(c: Context): string | undefined {
   throw new InvalidInput(parsed.error.issues.map(({ message }) => ({ path: 'Idempotency-Key', message })))
 }
 
-/** Stores one submission, or throws why not. */
-export async function acceptOne({ intake }: Services, submission: Submission): Promise<Accepted> {
-  const [answer] = (await intake([submission])) as [Accepted | Refusal]
+/** Stores one send, or throws why not. */
+export async function acceptOne({ accept }: Services, caller: string, entry: Entry): Promise<Accepted> {
+  const [answer] = (await accept(caller, [entry])) as [Accepted | Error]
   if (answer instanceof Error) throw answer
   return answer
 }
@@ -41,18 +37,21 @@ export const answerWith = (c: Context<Env>, { id, status, warnings, replayed }: 
   stampedJson(c, message ?? { id, status, warnings }, message ? 200 : 202, replayed && REPLAYED)
 
 export function sendRoutes(services: Services, guards: Guards) {
-  const { compose, intake, ledger, store, watch } = services
+  const { compose, accept, ledger, store, watch } = services
 
   function submission(c: Context<Env>, request: SendRequest, key?: string): Submission {
     const caller = c.get('caller').name
-    const draft = () => compose(request, { caller, requestId: c.get('requestId') })
+    const draft = () => compose(request, { caller, requestId: c.get('requestId'), trace: c.get('trace') })
     return { caller, idempotencyKey: key, request: identityOf(request), draft }
   }
 
   return new Hono<Env>()
-    .post('/send', guards.caller, jsonBody, valid('json', sendRequest), async (c) => {
+    .post('/send', guards.caller, async (c) => {
       const { wait } = c.req.url.includes('?') ? parseOrThrow(sendQuery, c.req.query()) : { wait: 0 }
-      const accepted = await acceptOne(services, submission(c, c.req.valid('json'), idempotencyKeyOf(c)))
+      const accepted = await withJsonText(services, c, (read, bytes) => {
+        const open = () => submission(c, parseOrThrow(sendRequest, parseJson(read())), idempotencyKeyOf(c))
+        return acceptOne(services, c.get('caller').name, { bytes, open })
+      })
       if (!wait) return answerWith(c, accepted)
 
       const { id, status } = accepted
@@ -61,22 +60,23 @@ export function sendRoutes(services: Services, guards: Guards) {
       return answerWith(c, { ...accepted, status: job?.status ?? status })
     })
 
-    .post('/send/batch', guards.caller, jsonBody, valid('json', batchRequest), async (c) => {
-      // The request's own key stands in for entries that have none, so that a repeated request repeats no mail.
-      const shared = idempotencyKeyOf(c)
-      const entries = c.req.valid('json').messages.map((entry, index) => {
-        const parsed = batchEntry.safeParse(entry)
-        if (!parsed.success) return toInvalidInput(parsed.error)
-        const { idempotencyKey: own, ...request } = parsed.data
-        return submission(c, request, own ?? (shared && `${shared}\t${index}`))
+    .post('/send/batch', guards.caller, async (c) => {
+      const answers = await withJsonText(services, c, async (read) => {
+        const messages = await readBatch(read())
+        // The request's own key stands in for entries that have none, so that a repeated request repeats no mail.
+        const shared = idempotencyKeyOf(c)
+        const entries = messages.map(({ bytes, value }, index) => ({
+          bytes,
+          open() {
+            const { idempotencyKey: own, ...request } = parseOrThrow(batchEntry, value())
+            return submission(c, request, own ?? (shared && `${shared}\t${index}`))
+          },
+        }))
+        return accept(c.get('caller').name, entries)
       })
-      const stored = await intake(entries.filter((entry): entry is Submission => !(entry instanceof Error)))
-      if (stored.length && stored.every((answer) => answer instanceof BacklogFull)) throw stored[0]
-      const answers = stored.values()
-      const results = entries.map((entry) => {
-        const answer = entry instanceof Error ? entry : (answers.next().value as Accepted | Refusal)
-        return answer instanceof Error ? { error: toProblem(answer).body() } : answer
-      })
+      const valid = answers.filter((answer) => !(answer instanceof InvalidInput))
+      if (valid.length && valid.every((answer) => answer instanceof BacklogFull)) throw valid[0]
+      const results = answers.map((answer) => (answer instanceof Error ? { error: toProblem(answer).body() } : answer))
       return c.json({ results }, 202)
     })
 }

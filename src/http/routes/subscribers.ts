@@ -11,7 +11,7 @@ import { acceptOne, answerWith, idempotencyKeyOf } from './send.ts'
 export function subscriberRoutes(services: Services, guards: Guards) {
   const app = new Hono<Env>()
   for (const [path, schema] of Object.entries(SUBSCRIBER_CALLS)) {
-    app.post(path, guards.caller, jsonBody, valid('json', schema), async (c) => {
+    app.post(path, guards.caller, jsonBody(services), valid('json', schema), async (c) => {
       if (!services.settings.providers.http.sequenzy.apiKey) {
         const message = 'Subscriber calls go to Sequenzy, and SEQUENZY_API_KEY is not set.'
         throw new InvalidInput([{ path: '', message }], 'not_configured')
@@ -24,6 +24,7 @@ export function subscriberRoutes(services: Services, guards: Guards) {
         kind: 'subscriber',
         caller,
         requestId: c.get('requestId'),
+        trace: c.get('trace'),
         createdAt: now,
         priority: 'normal',
         to: body.email ? [body.email] : [],
@@ -31,7 +32,7 @@ export function subscriberRoutes(services: Services, guards: Guards) {
         payload: { path, body },
       }
       const submission = { caller, idempotencyKey: idempotencyKeyOf(c), request: draft.payload, draft: () => draft }
-      return answerWith(c, await acceptOne(services, submission))
+      return answerWith(c, await acceptOne(services, caller, { bytes: 0, open: () => submission }))
     })
   }
   return app

@@ -6,7 +6,8 @@ import type { Guards } from '../auth.ts'
 import type { Env, Services } from '../context.ts'
 import { jsonBody, valid } from '../input.ts'
 import { Problem } from '../problem.ts'
-import { emailParam, pageOf, suppressionsQuery, suppressRequest } from '../queries.ts'
+import { emailParam, importRequest, pageOf, suppressionsQuery, suppressRequest } from '../queries.ts'
+import { suppressionsCsv } from '../suppressions-csv.ts'
 
 const view = (suppression: Suppression) => ({ ...suppression, createdAt: iso(suppression.createdAt) })
 
@@ -31,9 +32,24 @@ export function suppressionRoutes(services: Services, guards: Guards) {
       const rows = await store.suppressions({ limit: limit + 1, cursor }, prefix)
       return c.json(pageOf(rows.map(view), limit, ({ email }) => email))
     })
-    .post('/suppressions', guards.admin, jsonBody, valid('json', suppressRequest), async (c) => {
+    .post('/suppressions', guards.admin, jsonBody(services), valid('json', suppressRequest), async (c) => {
       const { email, reason } = c.req.valid('json')
       return c.json(view(await suppress(services, email, reason)), 201)
+    })
+    .get('/suppressions/export', guards.admin, () => suppressionsCsv(store))
+    .post('/suppressions/import', guards.admin, jsonBody(services), valid('json', importRequest), async (c) => {
+      const given = c.req.valid('json').suppressions
+      const known = new Set((await store.suppressed(given.map(({ email }) => email))).map(({ email }) => email))
+      const fresh = given.filter(({ email }) => !known.has(email) && known.add(email))
+      const now = services.clock.now()
+      const records = fresh.map(({ detail = null, createdAt = now, ...rest }) => ({
+        ...rest,
+        detail,
+        createdAt,
+        messageId: null,
+      }))
+      await store.commit([{ suppress: records }])
+      return c.json({ added: fresh.length, known: given.length - fresh.length })
     })
     .delete('/suppressions/:email', guards.admin, async (c) => {
       if (await store.unsuppress(parseOrThrow(emailParam, c.req.param()).email)) return c.body(null, 204)

@@ -5,11 +5,11 @@ import type { Guards } from '../auth.ts'
 import type { Env, Services } from '../context.ts'
 import { jsonBody, valid } from '../input.ts'
 
-export const templateRoutes = ({ templates }: Services, guards: Guards) =>
+export const templateRoutes = (services: Services, guards: Guards) =>
   new Hono<Env>()
-    .get('/templates', guards.caller, (c) => c.json({ data: templates.list() }))
-    .post('/render', guards.caller, jsonBody, valid('json', renderRequest), (c) => {
+    .get('/templates', guards.caller, (c) => c.json({ data: services.templates.list() }))
+    .post('/render', guards.caller, jsonBody(services), valid('json', renderRequest), (c) => {
       const { template, data, locale } = c.req.valid('json')
-      const { subject, html, text } = renderWithinLimits(templates, template, data, locale)
+      const { subject, html, text } = renderWithinLimits(services.templates, template, data, locale)
       return c.json({ subject, html, text })
     })

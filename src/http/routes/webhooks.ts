@@ -1,9 +1,9 @@
-import { Hono } from 'hono'
+import { type Context, Hono } from 'hono'
 import { LIMITS } from '../../message/limits.ts'
 import { iso } from '../../message/view.ts'
 import type { Guards } from '../auth.ts'
 import type { Env, Services } from '../context.ts'
-import { readBytes, valid } from '../input.ts'
+import { valid } from '../input.ts'
 import { Problem } from '../problem.ts'
 import { pageOf, stripeEventsQuery } from '../queries.ts'
 
@@ -11,22 +11,30 @@ import { pageOf, stripeEventsQuery } from '../queries.ts'
 const badSignature = () =>
   new Problem(400, 'bad_signature', 'The signature is missing, wrong or stale, or no webhook secret is set.')
 
-export function webhookRoutes({ billing, providers, tracking, store, clock, logger }: Services, guards: Guards) {
+export function webhookRoutes(
+  { billing, providers, tracking, store, clock, sparingly, bodies }: Services,
+  guards: Guards,
+) {
+  const withBody = <T>(c: Context, use: (body: Uint8Array<ArrayBuffer>) => T) =>
+    bodies.with(c, { holder: 'webhook senders', limit: LIMITS.webhookBytes }, (open) => use(open()))
+
   return new Hono<Env>()
     .post('/webhooks/stripe', async (c) => {
-      const body = await readBytes(c, LIMITS.webhookBytes)
-      const record = await billing.receive(body, c.req.header('stripe-signature') ?? '', c.get('requestId'))
+      const record = await withBody(c, (body) =>
+        billing.receive(body, c.req.header('stripe-signature') ?? '', c.get('requestId')),
+      )
       if (!record) throw badSignature()
       return c.json({ received: true, outcome: record.outcome, detail: record.detail, messageId: record.jobId })
     })
 
     .post('/webhooks/:provider', async (c) => {
       const provider = providers.find(({ name }) => name === c.req.param('provider'))
-      const body = await readBytes(c, LIMITS.webhookBytes)
-      const events = await provider?.readWebhook?.({ body, headers: c.req.raw.headers, now: clock.now() })
+      const events = await withBody(c, (body) =>
+        provider?.readWebhook?.({ body, headers: c.req.raw.headers, now: clock.now() }),
+      )
       if (!provider || !events) {
         const reason = provider?.readWebhook ? 'its signature does not hold' : 'no webhook secret is set for it'
-        logger.warn({ requestId: c.get('requestId'), provider: provider?.name, reason }, 'webhook refused')
+        sparingly.warn({ requestId: c.get('requestId'), provider: provider?.name, reason }, 'webhook refused')
         throw badSignature()
       }
       await tracking.receive(provider.name, events)

@@ -1,13 +1,13 @@
 import { setImmediate } from 'node:timers/promises'
 import type { ChangeResult, Claim } from '../contract.ts'
 import type { Database, Value } from '../sql/database.ts'
-import { guardsOf, planCommit } from '../sql/plan-commit.ts'
+import { type Counter, guardsOf, planCommit } from '../sql/plan-commit.ts'
 import type { JobRow, RowChange } from '../sql/rows.ts'
-import { CLAIM_COLUMNS, rareStatements } from '../sql/statements.ts'
+import { CLAIM_COLUMNS, COUNTER_COLUMNS, rareStatements } from '../sql/statements.ts'
 import type { Pool, Session } from './pool.ts'
 import { fitText, fitValue } from './text.ts'
 import type { Tickets } from './tickets.ts'
-import { addTallies, insertClaims, insertJobs, removeJobs, updateJobs, writeParked } from './writes.ts'
+import { addTallies, insertClaims, insertJobs, removeJobs, updateCounters, updateJobs, writeParked } from './writes.ts'
 
 /** Runs the SQL that the stores share: `?` becomes `$n`, and a JSON list becomes an array. */
 function query<Row>(session: Session, sql: string, params: Value[] = []): Promise<Row[]> {
@@ -22,7 +22,7 @@ function query<Row>(session: Session, sql: string, params: Value[] = []): Promis
 
 /** Rows are locked in id order. A key that nobody holds cannot be locked, so there the unique index decides. */
 async function readGuards(session: Session, changes: RowChange[]): Promise<Parameters<typeof planCommit>[1]> {
-  const { jobIds, keys } = guardsOf(changes)
+  const { jobIds, keys, counted } = guardsOf(changes)
   const read = async <Row>(sql: string, list: string[]) =>
     list.length ? session.rows<Row>(sql, [list.map(fitText)]) : []
   const versions = await read<{ id: string; version: number }>(
@@ -33,8 +33,18 @@ async function readGuards(session: Session, changes: RowChange[]): Promise<Param
     `SELECT ${CLAIM_COLUMNS}, place FROM unnest($1::text[]) WITH ORDINALITY AS r(key, place) JOIN claims USING (key)`,
     keys,
   )
+  // Writing a counter's row, even a new one, locks it until the commit.
+  const counters = await read<Counter>(
+    `INSERT INTO counters (key, n, ends_at) SELECT key, 0, 0 FROM unnest($1::text[]) AS key ORDER BY key
+     ON CONFLICT (key) DO UPDATE SET n = counters.n RETURNING ${COUNTER_COLUMNS}`,
+    counted,
+  )
   // A very long key is stored shortened.
-  return { versions, claims: claims.map(({ place, ...claim }) => ({ ...claim, key: keys[place - 1] as string })) }
+  return {
+    versions,
+    counters,
+    claims: claims.map(({ place, ...claim }) => ({ ...claim, key: keys[place - 1] as string })),
+  }
 }
 
 export function createDatabase(options: { pool: Pool; tickets: Tickets; close(): Promise<void> }): Database {
@@ -43,7 +53,7 @@ export function createDatabase(options: { pool: Pool; tickets: Tickets; close():
     Object.assign(row, { ticket: moved && row.lane !== null && row.dueAt !== null ? crypto.randomUUID() : null })
 
   async function commit(session: Session, changes: RowChange[]): Promise<ChangeResult[]> {
-    const { results, passed, tallies } = planCommit(changes, await readGuards(session, changes))
+    const { results, passed, tallies, counters } = planCommit(changes, await readGuards(session, changes))
     const inserts = passed.flatMap(({ insert = [] }) => insert).map((row) => ticketed(row, true))
     const updates = passed.flatMap(({ update = [] }) => update).map((row) => ticketed(row, row.moved))
     const claims = passed.flatMap(({ claim }) => claim ?? [])
@@ -53,6 +63,7 @@ export function createDatabase(options: { pool: Pool; tickets: Tickets; close():
     await insertJobs(session, inserts)
     await updateJobs(session, updates)
     await removeJobs(session, removals)
+    await updateCounters(session, counters)
     await writeParked(session, passed)
     for (const [sql, params] of rareStatements(passed)) await query(session, sql, params)
     await tickets.issue(session, [...inserts, ...updates])

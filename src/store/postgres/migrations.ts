@@ -70,7 +70,11 @@ const MIGRATIONS = [
 
   `CREATE TABLE notes (name ${KEY} PRIMARY KEY, value text NOT NULL);
    INSERT INTO notes SELECT 'last-of-format-1', id FROM jobs WHERE id > 'msg_' AND id < 'msh' ORDER BY id DESC LIMIT 1;
-   ALTER TABLE paces ADD booked_at ${TIME} NOT NULL DEFAULT 0`,
+   ALTER TABLE paces ADD booked_at ${TIME} NOT NULL DEFAULT 0;
+   CREATE TABLE counters (key ${KEY} PRIMARY KEY, n integer NOT NULL, ends_at ${TIME} NOT NULL);
+   CREATE INDEX counters_lapse ON counters (ends_at);
+   INSERT INTO tallies (minute, name, shard, n) SELECT 0, 'waiting:' || caller, 0, count(*) FROM jobs
+     WHERE status IN ('queued', 'sending') AND id > 'msg_' AND id < 'msh' GROUP BY caller`,
 ]
 
 /**

@@ -1,7 +1,8 @@
 // Each kind of write as one statement for a whole group of changes.
 import type { Claim } from '../contract.ts'
-import type { Tally } from '../sql/plan-commit.ts'
+import type { Counter } from '../sql/plan-commit.ts'
 import type { InsertRow, ParkedRow, RemoveRow, RowChange, UpdateRow } from '../sql/rows.ts'
+import type { Tally } from '../sql/tallies.ts'
 import type { Session } from './pool.ts'
 import { escapeText, fitText, fitValue } from './text.ts'
 
@@ -121,6 +122,14 @@ export async function writeParked(session: Session, changes: RowChange[]): Promi
       SELECT * FROM ${from} ORDER BY id ON CONFLICT DO NOTHING`,
   )
 }
+
+export const updateCounters = (session: Session, counters: Counter[]) =>
+  write(
+    session,
+    counters,
+    { key: 'text', n: 'int', endsAt: 'float8' },
+    (from) => `UPDATE counters SET n = r.n, ends_at = r."endsAt" FROM ${from} WHERE counters.key = r.key`,
+  )
 
 /** Each connection adds to one of sixteen shards, so that instances seldom wait for each other's commit. */
 export const addTallies = (session: Session, tallies: Tally[]) =>

@@ -1,4 +1,4 @@
-import type { ChangeResult } from '../contract.ts'
+import type { ChangeResult, Store } from '../contract.ts'
 import type { Grouping } from '../group-commit.ts'
 import type { RowChange } from './rows.ts'
 
@@ -13,6 +13,7 @@ export interface Database extends Grouping {
   /** Follows a column to test it against a list, which is bound as one JSON parameter. */
   inList: string
   scrub?(): Promise<boolean>
+  room?: Store['room']
   close(): Promise<void>
 }
 

@@ -1,38 +1,45 @@
-import { isWaiting } from '../../message/job.ts'
-import type { ChangeResult, Claim } from '../contract.ts'
+import type { ChangeResult, Claim, Count } from '../contract.ts'
 import type { RowChange } from './rows.ts'
+import { type Tally, talliesOf } from './tallies.ts'
 
-/** A sum to add to. `minute` is 0 for a figure that is not part of a series. */
-export interface Tally {
-  name: string
-  minute: number
-  delta: number
+export interface Counter {
+  key: string
+  n: number
+  endsAt: number
 }
 
 /** What must be read, under the transaction's locks, to judge these changes. */
-export function guardsOf(changes: RowChange[]): { jobIds: string[]; keys: string[] } {
+export function guardsOf(changes: RowChange[]): { jobIds: string[]; keys: string[]; counted: string[] } {
   const jobIds: string[] = []
   const keys: string[] = []
-  for (const { update = [], remove = [], claim, unless } of changes) {
+  const counted = new Set<string>()
+  for (const { update = [], remove = [], claim, unless, count = [] } of changes) {
+    for (const { key } of count) counted.add(key)
     for (const { id } of update) jobIds.push(id)
     for (const { id } of remove) jobIds.push(id)
     if (claim) keys.push(claim.key)
     if (unless) keys.push(unless)
   }
-  return { jobIds, keys }
+  return { jobIds, keys, counted: [...counted] }
 }
 
 /** Decides which changes pass, each seeing those before it. Every database commits by this one rule. */
 export function planCommit(
   changes: RowChange[],
-  stored: { versions: { id: string; version: number }[]; claims: Claim[] },
-): { results: ChangeResult[]; passed: RowChange[]; tallies: Tally[] } {
+  stored: { versions: { id: string; version: number }[]; claims: Claim[]; counters: Counter[] },
+): { results: ChangeResult[]; passed: RowChange[]; tallies: Tally[]; counters: Counter[] } {
   const versions = new Map(stored.versions.map(({ id, version }) => [id, version]))
   const claims = new Map(stored.claims.map((claim) => [claim.key, claim]))
+  const counters = new Map(stored.counters.map((counter) => [counter.key, counter]))
   const passed: RowChange[] = []
 
+  function windowOf({ key, at, endsAt }: Count): Counter {
+    const counter = counters.get(key)
+    return counter && counter.endsAt > at ? counter : { key, n: 0, endsAt }
+  }
+
   const results = changes.map((change): ChangeResult => {
-    const { update = [], remove = [], claim, unless } = change
+    const { update = [], remove = [], claim, unless, count } = change
     const taken = claim && claims.get(claim.key)
     if (taken) return { ok: false, reason: 'claimed', claim: taken }
     if (unless && claims.has(unless)) return { ok: false, reason: 'unless' }
@@ -40,6 +47,9 @@ export function planCommit(
       update.every(({ id, version }) => versions.get(id) === version - 1) &&
       remove.every(({ id, version }) => versions.get(id) === version)
     if (!current) return { ok: false, reason: 'stale' }
+    const over = count?.filter((each) => windowOf(each).n >= each.max)
+    if (over?.length) return { ok: false, reason: 'over', keys: over.map(({ key }) => key) }
+    for (const counter of count?.map(windowOf) ?? []) counters.set(counter.key, { ...counter, n: counter.n + 1 })
 
     // Forgetting the version lets each job be written once in a transaction.
     for (const { id } of update) versions.delete(id)
@@ -48,40 +58,5 @@ export function planCommit(
     passed.push(change)
     return { ok: true }
   })
-  return { results, passed, tallies: talliesOf(passed) }
-}
-
-/** Counts are kept beside the jobs because counting a million rows is too slow for a request. */
-function talliesOf(changes: RowChange[]): Tally[] {
-  const tallies = new Map<string, Tally>()
-  function add(name: string, delta: number, minute = 0) {
-    const key = minute ? `${name} ${minute}` : name
-    const tally = tallies.get(key)
-    if (tally) tally.delta += delta
-    else tallies.set(key, { name, minute, delta })
-  }
-
-  for (const { insert = [], update = [], remove = [], probe } of changes) {
-    if (probe) add('probes', 1)
-    for (const { kind, status } of insert) {
-      if (kind !== 'mail') continue
-      add(status, 1)
-      add('total:accepted', 1)
-    }
-    for (const { kind, status } of remove) if (kind === 'mail') add(status, -1)
-    for (const { kind, status, was, updatedAt, errorCode } of update) {
-      if (kind !== 'mail' || status === was) continue
-      add(was, -1)
-      add(status, 1)
-      const minute = Math.floor(updatedAt / 60_000)
-      if (status === 'failed') {
-        add(`total:failed:${errorCode}`, 1)
-        add('failed', 1, minute)
-      } else if (isWaiting(was) && ['sent', 'delivered', 'bounced', 'complained'].includes(status)) {
-        add('total:sent', 1)
-        add('sent', 1, minute)
-      }
-    }
-  }
-  return [...tallies.values()].filter(({ delta }) => delta !== 0)
+  return { results, passed, tallies: talliesOf(passed), counters: [...counters.values()] }
 }

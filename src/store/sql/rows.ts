@@ -3,6 +3,7 @@ import type { Kind } from '../../message/id.ts'
 import { type Job, recipientsOf, type Status } from '../../message/job.ts'
 import { PRIORITIES } from '../../message/mail.ts'
 import type { Change, NewJob, ParkedEvent } from '../contract.ts'
+import { measuresOf } from '../measures.ts'
 
 /** A job's document, beside the values that are indexed or counted. */
 export interface JobRow {
@@ -10,6 +11,7 @@ export interface JobRow {
   kind: Kind
   version: number
   status: Status
+  caller: string
   lane: string | null
   dueAt: number | null
   /** 0 is the most urgent. */
@@ -19,7 +21,6 @@ export interface JobRow {
 }
 
 export interface InsertRow extends JobRow {
-  caller: string
   template: string | null
   keyId: string | null
   /** From when a mail counts as waiting; null for other jobs. */
@@ -39,9 +40,11 @@ export interface UpdateRow extends JobRow {
   finishedAt: number | null
   hasBody: number
   errorCode: string | null
+  /** See `measures.ts`. `minute` starts the hour in which it was accepted. */
+  measured?: { minute: number; template: string; measures: string[] }
 }
 
-export interface RemoveRow extends Pick<JobRow, 'id' | 'kind' | 'version' | 'status'> {
+export interface RemoveRow extends Pick<JobRow, 'id' | 'kind' | 'version' | 'status' | 'caller'> {
   terms: string[]
 }
 
@@ -55,7 +58,7 @@ export interface ParkedRow {
 }
 
 /** A change made of plain values, which are cheap to hand to another thread. */
-export interface RowChange extends Pick<Change, 'claim' | 'unless' | 'suppress' | 'stripeEvent'> {
+export interface RowChange extends Pick<Change, 'claim' | 'unless' | 'count' | 'suppress' | 'stripeEvent'> {
   insert?: InsertRow[]
   update?: UpdateRow[]
   remove?: RemoveRow[]
@@ -101,6 +104,7 @@ function insertRow({ job, body, stencil }: NewJob): InsertRow {
 }
 
 function updateRow(before: Job, job: Job): UpdateRow {
+  const measures = measuresOf(before, job)
   return {
     id: job.id,
     kind: job.kind,
@@ -111,6 +115,12 @@ function updateRow(before: Job, job: Job): UpdateRow {
     priority: PRIORITIES.indexOf(job.priority),
     updatedAt: job.updatedAt,
     doc: JSON.stringify(job),
+    caller: job.caller,
+    measured: measures && {
+      minute: 60 * Math.floor(job.createdAt / 3_600_000),
+      template: job.template ?? '',
+      measures,
+    },
     was: before.status,
     moved: job.lane !== before.lane || job.dueAt !== before.dueAt,
     busy: job.status === 'sending' || (job.status === 'queued' && job.call?.batched) ? 1 : 0,
@@ -136,6 +146,7 @@ function parkedRow(parked: ParkedEvent): ParkedRow {
 export function toRows({
   claim,
   unless,
+  count,
   insert,
   update,
   remove,
@@ -148,6 +159,7 @@ export function toRows({
   // A lone surrogate would not come back from the database as it went in, and the key would not be recognised.
   if (claim) rows.claim = { ...claim, key: claim.key.toWellFormed() }
   if (unless) rows.unless = unless.toWellFormed()
+  if (count) rows.count = count
   if (suppress) rows.suppress = suppress
   if (stripeEvent) rows.stripeEvent = stripeEvent
   if (insert) rows.insert = insert.map(insertRow)
@@ -158,6 +170,7 @@ export function toRows({
       kind: job.kind,
       version: job.version,
       status: job.status,
+      caller: job.caller,
       terms: termsOf(job),
     }))
   }

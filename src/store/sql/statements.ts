@@ -1,6 +1,7 @@
 import type { Value } from './database.ts'
 import type { RowChange } from './rows.ts'
 
+export const COUNTER_COLUMNS = 'key, n, ends_at AS "endsAt"'
 export const CLAIM_COLUMNS = 'key, fingerprint, job_id AS "jobId", keep_until AS "keepUntil"'
 
 /** The writes of a transaction that are too few to need a bulk form in each dialect. */

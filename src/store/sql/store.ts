@@ -3,11 +3,11 @@ import { groupCommit } from '../group-commit.ts'
 import type { Database, Value } from './database.ts'
 import { eventQueries } from './event-queries.ts'
 import { jobQueries } from './job-queries.ts'
+import { createNotes } from './notes.ts'
 import { type RowChange, toRows } from './rows.ts'
 import { statQueries } from './stat-queries.ts'
 
 const PRUNE_ROWS = 1000
-const FRESH_MS = 500
 
 /** Runs `work`, and reports whatever goes wrong in it as `StoreUnavailable`. */
 export async function orUnavailable<T>(work: () => Promise<T> | T): Promise<T> {
@@ -55,19 +55,21 @@ export function createSqlStore(driver: Database): Store {
 
     async prune({ now, recordsBefore, parkedBefore }) {
       await deleteWhere('claims', 'key', 'keep_until < ? AND NOT EXISTS (SELECT 1 FROM jobs WHERE id = job_id)', now)
+      await deleteWhere('counters', 'key', 'ends_at < ?', now)
       await deleteWhere('parked_events', 'id', 'received_at < ?', parkedBefore)
       await deleteWhere('stripe_events', 'id', 'received_at < ?', recordsBefore)
       await query('DELETE FROM tallies WHERE minute > 0 AND minute < ?', [Math.floor(recordsBefore / 60_000)])
     },
 
-    async ping() {
+    async ping(trustMs = 500) {
       // A full or read-only store still answers reads, so only a write shows that it works. Just after one, it is enough
       // that the database would allow another.
-      const recent = writtenAt !== undefined && performance.now() - writtenAt < FRESH_MS
+      const recent = writtenAt !== undefined && performance.now() - writtenAt < trustMs
       await (recent ? query('UPDATE tallies SET n = n WHERE minute < 0') : commit([{ probe: true }]))
     },
 
-    note: async (name) => (await query<{ value: string }>('SELECT value FROM notes WHERE name = ?', [name]))[0]?.value,
+    notes: createNotes(database),
+    room: async () => driver.room?.(),
     scrub: () => orUnavailable(async () => (await driver.scrub?.()) ?? true),
     close: () => driver.close(),
   }

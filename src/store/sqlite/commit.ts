@@ -1,7 +1,7 @@
 import type { ChangeResult, Claim } from '../contract.ts'
 import { guardsOf, planCommit } from '../sql/plan-commit.ts'
 import type { InsertRow, RowChange, UpdateRow } from '../sql/rows.ts'
-import { CLAIM_COLUMNS, rareStatements } from '../sql/statements.ts'
+import { CLAIM_COLUMNS, COUNTER_COLUMNS, rareStatements } from '../sql/statements.ts'
 import { type Connection, IN_LIST } from './connection.ts'
 
 /** A Durable Object's row holds 2 MB. */
@@ -98,17 +98,21 @@ function write(db: Connection, change: RowChange) {
 }
 
 export function commitToSqlite(db: Connection, changes: RowChange[]): ChangeResult[] {
-  const { jobIds, keys } = guardsOf(changes)
+  const { jobIds, keys, counted } = guardsOf(changes)
   const read = <Row>(sql: string, list: string[]) =>
     list.length ? db.all<Row>(`${sql} ${IN_LIST}`, [JSON.stringify(list)]) : []
 
   return db.transaction(() => {
-    const { results, passed, tallies } = planCommit(changes, {
+    const { results, passed, tallies, counters } = planCommit(changes, {
       versions: read('SELECT id, version FROM jobs WHERE id', jobIds),
       claims: read<Claim>(`SELECT ${CLAIM_COLUMNS} FROM claims WHERE key`, keys),
+      counters: read(`SELECT ${COUNTER_COLUMNS} FROM counters WHERE key`, counted),
     })
     for (const change of passed) write(db, change)
     for (const [sql, params] of rareStatements(passed)) db.run(sql, params)
+    for (const { key, n, endsAt } of counters) {
+      db.run('INSERT OR REPLACE INTO counters (key, n, ends_at) VALUES (?, ?, ?)', [key, n, endsAt])
+    }
     for (const { minute, name, delta } of tallies) {
       db.run(
         'INSERT INTO tallies (minute, name, shard, n) VALUES (?, ?, 0, ?) ON CONFLICT DO UPDATE SET n = n + excluded.n',

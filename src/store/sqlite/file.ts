@@ -11,7 +11,7 @@ const WAIT_FOR_LOCKS = 'PRAGMA busy_timeout = 5000'
 const require = createRequire(import.meta.url)
 
 /** Node 20 has no `node:sqlite`, and Node 22's warns on each start; the package has the same API. */
-function open(path: string): DatabaseSync {
+export function open(path: string): DatabaseSync {
   const builtIn = Number.parseInt(process.versions.node, 10) >= 24
   const sqlite: typeof import('node:sqlite') = require(builtIn ? 'node:sqlite' : '@photostructure/sqlite')
   return new sqlite.DatabaseSync(path)

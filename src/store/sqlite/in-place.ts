@@ -45,10 +45,10 @@ export function whileInPlace(store: Store, files: string[], logger: Logger): Sto
       fault && (fault === 'replaced' || changes.some(isIntake))
         ? Promise.reject(new StoreUnavailable(FAULTS[fault]))
         : store.commit(changes),
-    async ping() {
+    async ping(trustMs) {
       if (!closed) check()
       if (fault) throw new StoreUnavailable(FAULTS[fault])
-      await store.ping()
+      await store.ping(trustMs)
     },
     close() {
       closed = true

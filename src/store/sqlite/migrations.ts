@@ -61,7 +61,11 @@ const MIGRATIONS = [
    ) WITHOUT ROWID`,
 
   `CREATE TABLE notes (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
-   INSERT INTO notes SELECT 'last-of-format-1', id FROM jobs WHERE id > 'msg_' AND id < 'msh' ORDER BY id DESC LIMIT 1`,
+   INSERT INTO notes SELECT 'last-of-format-1', id FROM jobs WHERE id > 'msg_' AND id < 'msh' ORDER BY id DESC LIMIT 1;
+   CREATE TABLE counters (key TEXT PRIMARY KEY, n INTEGER NOT NULL, ends_at INTEGER NOT NULL) WITHOUT ROWID;
+   CREATE INDEX counters_lapse ON counters (ends_at);
+   INSERT INTO tallies (minute, name, shard, n) SELECT 0, 'waiting:' || caller, 0, count(*) FROM jobs
+     WHERE status IN ('queued', 'sending') AND id > 'msg_' AND id < 'msh' GROUP BY caller`,
 ]
 
 function formatOf(db: Connection): number {

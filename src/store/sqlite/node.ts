@@ -1,10 +1,13 @@
 import { chmodSync, realpathSync, statSync } from 'node:fs'
-import { extname, resolve } from 'node:path'
+import { statfs } from 'node:fs/promises'
+import { dirname, extname, resolve } from 'node:path'
 import { setImmediate } from 'node:timers/promises'
 import { Worker } from 'node:worker_threads'
 import type { Logger } from '../../message/environment.ts'
+import { MB } from '../../message/limits.ts'
 import type { Queue, Store } from '../contract.ts'
 import type { Database } from '../sql/database.ts'
+import type { RowChange } from '../sql/rows.ts'
 import { createSqlStore } from '../sql/store.ts'
 import { IN_LIST } from './connection.ts'
 import { createPrivateFile, openDeliveryLock } from './file.ts'
@@ -13,6 +16,20 @@ import { createSqliteQueue } from './queue.ts'
 import type { Reply, Task } from './thread.ts'
 
 const POLL_MS = 250
+
+/** A message is copied twice and grows as it is written, so a large body is copied once here and handed over. */
+function detachLargeBodies(changes: RowChange[]): ArrayBuffer[] {
+  const buffers: ArrayBuffer[] = []
+  for (const { insert = [] } of changes) {
+    for (const row of insert) {
+      if (row.body.length <= MB) continue
+      const bytes = typeof row.body === 'string' ? new TextEncoder().encode(row.body) : new Uint8Array(row.body)
+      row.body = bytes
+      buffers.push(bytes.buffer)
+    }
+  }
+  return buffers
+}
 
 function startThread(path: string): Database {
   const entry = new URL(`./thread${extname(import.meta.url)}`, import.meta.url)
@@ -31,10 +48,10 @@ function startThread(path: string): Database {
     else waiter?.resolve(reply.value as never)
   })
 
-  const ask = <T>(task: Task) =>
+  const ask = <T>(task: Task, transfer?: ArrayBuffer[]) =>
     new Promise<T>((done, reject) => {
       if (ended) return reject(ended)
-      worker.postMessage(task)
+      worker.postMessage(task, transfer)
       pending.push({ resolve: done, reject })
     })
 
@@ -43,7 +60,7 @@ function startThread(path: string): Database {
     gather: () => setImmediate(),
     depth: 4,
     query: (sql, params) => ask({ sql, params }),
-    commit: (changes) => ask({ changes }),
+    commit: (changes) => ask({ changes }, detachLargeBodies(changes)),
     scrub: () => ask({ scrub: true }),
     async close() {
       if (!ended) await ask({ close: true })
@@ -61,6 +78,11 @@ function secure(path: string): string {
   return realpathSync(path)
 }
 
+async function roomBeside(file: string) {
+  const { bavail, blocks, bsize } = await statfs(dirname(file))
+  return blocks ? { free: bavail * bsize, total: blocks * bsize } : undefined
+}
+
 /** A store and its queue in one SQLite file, made if it is missing; or in memory, for the path `:memory:`. */
 export async function openSqlite(path: string, logger: Logger): Promise<{ store: Store; queue: Queue }> {
   const file = path === ':memory:' ? undefined : secure(path)
@@ -72,7 +94,7 @@ export async function openSqlite(path: string, logger: Logger): Promise<{ store:
     closing ??= database.close().finally(() => lock?.close())
     return closing
   }
-  const store = createSqlStore({ ...database, close })
+  const store = createSqlStore({ ...database, close, room: async () => (file ? roomBeside(file) : undefined) })
   return {
     store: file ? whileInPlace(store, [resolve(path), `${file}-wal`], logger) : store,
     queue: createSqliteQueue({ database, leads: () => lock?.acquire() ?? true, pollMs: file ? POLL_MS : undefined }),

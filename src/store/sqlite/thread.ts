@@ -1,6 +1,8 @@
 // The thread that owns the database file, so that an fsync never blocks the event loop that serves requests.
+
+import { getHeapStatistics } from 'node:v8'
 import { parentPort, workerData } from 'node:worker_threads'
-import { KB } from '../../message/limits.ts'
+import { KB, MB } from '../../message/limits.ts'
 import { messageOf } from '../../message/text.ts'
 import { isIntake } from '../contract.ts'
 import type { Value } from '../sql/database.ts'
@@ -14,6 +16,7 @@ export type Task = { sql: string; params?: Value[] } | { changes: RowChange[] } 
 export type Reply = { value: unknown } | { error: string }
 
 const UPKEEP_MS = 1000
+const GARBAGE_BYTES = 20 * MB
 /** Pages that a write may split, whatever it holds. */
 const SLACK_BYTES = 64 * KB
 
@@ -81,5 +84,11 @@ parentPort?.on('message', (task: Task) => {
   } catch (error) {
     reply = { error: messageOf(error) }
   }
-  parentPort?.postMessage(reply)
+  const rows: { bytes?: Uint8Array<ArrayBuffer> }[] = 'sql' in task && 'value' in reply ? (reply.value as []) : []
+  parentPort?.postMessage(
+    reply,
+    rows.flatMap(({ bytes }) => (bytes && bytes.length >= MB ? bytes.buffer : [])),
+  )
+  // The copies of a large body would otherwise lie here until several more had come.
+  if (globalThis.gc && getHeapStatistics().external_memory > GARBAGE_BYTES) setImmediate(() => globalThis.gc?.())
 })

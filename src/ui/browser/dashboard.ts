@@ -4,7 +4,7 @@ import type { Kit } from './kit.ts'
 /** Keeps the page's live regions current. */
 export function dashboard(window: Window, kit: Kit) {
   window.addEventListener('change', ({ target }) => {
-    if (target.matches('.filters select')) target.closest('form')?.requestSubmit()
+    if (target.matches('.filters[role=search] select')) target.closest('form')?.requestSubmit()
   })
 
   let restUntil = 0

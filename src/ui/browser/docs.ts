@@ -1,7 +1,8 @@
 import type { Element, Window } from './dom.ts'
+import type { Kit } from './kit.ts'
 
 /** Sends the request of an operation's form. The key stays in its field, and is stored nowhere. */
-export function docs(window: Window) {
+export function docs(window: Window, kit: Kit) {
   const { document, location } = window
 
   function requestOf(form: Element) {
@@ -17,7 +18,12 @@ export function docs(window: Window) {
     }
     const body = form.querySelector('textarea')?.value.trim() || undefined
     if (body) headers['content-type'] = 'application/json'
-    return { url: `${location.origin}${path}${`${query}` && `?${query}`}`, method: form.dataset.method, headers, body }
+    return {
+      url: `${location.origin}${kit.base}${path}${`${query}` && `?${query}`}`,
+      method: form.dataset.method,
+      headers,
+      body,
+    }
   }
 
   function asCurl({ url, method, headers, body }: ReturnType<typeof requestOf>) {

@@ -71,5 +71,7 @@ export function createKit(window: Window) {
 
   localiseTimes()
   const parse = async (response: Response) => new window.DOMParser().parseFromString(await response.text(), 'text/html')
-  return { swap, repeat, parse }
+  /** What stands before our own paths. */
+  const base = document.querySelector('html')?.dataset.base ?? ''
+  return { swap, repeat, parse, base }
 }

@@ -20,8 +20,8 @@ export function studio(window: Window, kit: Kit) {
     if (!edited()) fields.delete('data')
     const response = await (form
       ? fetch(form.getAttribute('action') + action, { method: 'POST', body: fields })
-      : fetch('/preview'))
-    if (response.status === 404) location.href = '/preview'
+      : fetch(`${kit.base}/preview`))
+    if (response.status === 404) location.href = `${kit.base}/preview`
     const page = await kit.parse(response)
     if (turn !== latest && !action) return
     if (!page.querySelector('[data-revision]')) return report(page.querySelector('[role=alert]')?.textContent)
@@ -54,7 +54,7 @@ export function studio(window: Window, kit: Kit) {
   })
 
   void kit.repeat(200, async () => {
-    const response = await fetch('/preview/-/revision')
+    const response = await fetch(`${kit.base}/preview/-/revision`)
     if (!response.ok) throw new Error(response.statusText)
     if ((await response.text()) !== revision) await refresh()
   })

@@ -7,7 +7,7 @@ import type { MessageView } from '../../message/view.ts'
 import type { Layout } from '../layout.ts'
 import { badge, facts, notice, time } from '../parts.ts'
 import { formOf, link, type PageContext, type PageEnv, queryOf } from '../request.ts'
-import { duplicateChoice } from './bulk-retry.ts'
+import { duplicateChoice } from './bulk/retry.ts'
 import { contentCard, jobOf } from './content.ts'
 import { flags, messagePath, subjectOf } from './message-list.ts'
 import { timeline } from './timeline.ts'
@@ -16,14 +16,16 @@ function state(message: MessageView) {
   const { id, status, error, provider, possibleDuplicate, outcomeUnknown, warnings } = message
   const action = (name: string, content: unknown) =>
     html`<form class="actions end" method="post" action="${messagePath(id)}/${name}">${content}</form>`
-  const unknown = `${provider ?? 'The provider'} gave no clear answer, so this mail may have gone out. A repeat goes to the same provider, under the same idempotency key if it takes one.`
+  const unknown =
+    error?.code !== 'restored' &&
+    `${provider ?? 'The provider'} gave no clear answer, so this mail may have gone out. A repeat goes to the same provider, under the same idempotency key if it takes one.`
   return html`<div class="stack" id="state" data-live>
     <header class="heading"><h1>${subjectOf(message)}</h1>${badge(status)}${flags(message)}
       ${status === 'failed' && action('retry', html`${outcomeUnknown && duplicateChoice}<button class="primary">Retry</button>`)}
       ${status === 'queued' && !outcomeUnknown && action('cancel', html`<button class="danger">Cancel this mail</button>`)}
     </header>
     ${error && notice(status === 'failed' ? 'bad' : 'warn', html`<code>${error.code}</code> ${error.message}`)}
-    ${outcomeUnknown && notice('warn', unknown)}
+    ${outcomeUnknown && unknown && notice('warn', unknown)}
     ${possibleDuplicate && notice('warn', 'It was repeated where no idempotency key covered it, so it may have arrived twice.')}
     ${warnings.map((warning) => notice('warn', warning))}
   </div>`

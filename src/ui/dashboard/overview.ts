@@ -44,7 +44,7 @@ function provider({ name, state, inFlight, rate, lastError, lastSuccessAt }: Hea
 }
 
 export function overviewRoutes(services: Services, layout: Layout) {
-  const { store, clock, dispatcher, settings } = services
+  const { store, clock, monitor, settings } = services
   return new Hono<PageEnv>().get('/', async (c) => {
     const now = clock.now()
     const [stats, oldest, activity, jobs] = await Promise.all([
@@ -54,11 +54,9 @@ export function overviewRoutes(services: Services, layout: Layout) {
       store.list({ kind: 'mail' }, { limit: LATEST }),
     ])
     // A provider outside EMAIL_PROVIDER only stands by for old mail, and is shown once it has had some.
-    const providers = dispatcher
-      .health()
-      .filter(
-        ({ name, lastError, lastSuccessAt }) => settings.providers.order.includes(name) || lastError || lastSuccessAt,
-      )
+    const providers = (await monitor.health()).filter(
+      ({ name, lastError, lastSuccessAt }) => settings.providers.order.includes(name) || lastError || lastSuccessAt,
+    )
     const body = html`<header class="heading"><h1>Overview</h1><span class="muted">${settings.brand.name}</span></header>
       ${
         settings.providers.order.includes('inbox') &&
@@ -71,7 +69,7 @@ export function overviewRoutes(services: Services, layout: Layout) {
       <div class="split">${activity}
         <section class="card providers" id="providers" data-live><header><h2>Providers</h2></header>
           <ul class="stack">${providers.map((health) => provider(health, now))}</ul>
-          <small>As this process sees them. Where another process delivers, its calls do not show here.</small>
+          <small>As the processes that deliver see them, since they started.</small>
         </section>
       </div>
       <section class="card flush" id="latest" data-live>

@@ -5,6 +5,7 @@ import { listQuery, pageOf } from '../../http/queries.ts'
 import { toInvalidInput } from '../../message/fields.ts'
 import { isId } from '../../message/id.ts'
 import { STATUSES } from '../../message/job.ts'
+import { callerNames } from '../../settings/access.ts'
 import { counted, number } from '../format.ts'
 import type { Layout } from '../layout.ts'
 import { choiceFilter, empty, notice, option, pager, textFilter } from '../parts.ts'
@@ -12,18 +13,22 @@ import { type Fields, link, type PageEnv, pick, queryOf } from '../request.ts'
 import { messageList, messagePath, noMailYet } from './message-list.ts'
 
 const PATH = '/dashboard/messages'
-/** The filters that a search and a bulk retry share. */
+/** The filters that a search and the bulk actions share. */
 export const FILTERS = ['to', 'template', 'tag', 'caller']
 
-function retryReport({ retried, skipped }: Fields) {
-  const [done, left] = [Number(retried) || 0, Number(skipped) || 0]
+function bulkReport({ retried, cancelled, skipped }: Fields) {
+  const [done, left] = [Number(retried ?? cancelled) || 0, Number(skipped) || 0]
+  if (cancelled !== undefined) {
+    const late = left ? ` For ${number(left)} it was too late.` : ''
+    return notice(left ? 'warn' : 'good', `Cancelled ${counted(done, 'mail')}.${late}`)
+  }
   const rest = left ? ` Skipped ${number(left)} that had expired, lost their content or changed meanwhile.` : ''
   return retried !== undefined && notice(left ? 'warn' : 'good', `Queued ${counted(done, 'mail')} again.${rest}`)
 }
 
 export function searchRoutes(services: Services, layout: Layout) {
   const { store, settings, templates } = services
-  const callers = [...new Set(settings.access.callers.map(({ name }) => name)), 'admin', 'stripe', 'local']
+  const callers = callerNames(settings.access)
 
   const suggesting = (name: string, title: string, fields: Fields, values: string[]) =>
     html`<label>${title}<input name="${name}" value="${fields[name]}" list="${name}s" placeholder="Any" autocapitalize="off"></label>
@@ -43,13 +48,16 @@ export function searchRoutes(services: Services, layout: Layout) {
   return new Hono<PageEnv>().get('/messages', async (c) => {
     const query = queryOf(c)
     const fields = pick(query, [...FILTERS, 'status', 'cursor'])
+    const filter = pick(fields, FILTERS)
     const typed = fields.to?.trim() ?? ''
     if (isId(typed)) return c.redirect(messagePath(typed))
     const title = settings.providers.order.join() === 'inbox' ? 'Inbox' : 'Messages'
     const names = templates.list().map(({ name }) => name)
     const body = html`<header class="heading"><h1>${title}</h1>
-        <a class="button end" href="${link('/dashboard/retry', pick(fields, FILTERS))}">Retry failed mail…</a></header>
-      ${retryReport(query)}
+        <div class="actions end">
+          ${Object.keys(filter).length > 0 && html`<a class="button" href="${link('/dashboard/cancel', filter)}">Cancel waiting mail…</a>`}
+          <a class="button" href="${link('/dashboard/retry', filter)}">Retry failed mail…</a></div></header>
+      ${bulkReport(query)}
       <form class="filters" role="search" action="${PATH}">
         ${textFilter('to', 'Recipient', fields, 'Whole address, or a message id')}
         ${choiceFilter('status', 'Status', fields, STATUSES)}

@@ -3,6 +3,7 @@ import { html } from 'hono/html'
 import type { Services } from '../../http/context.ts'
 import { pageOf, suppressionsQuery, suppressRequest } from '../../http/queries.ts'
 import { suppress } from '../../http/routes/suppressions.ts'
+import { suppressionsCsv } from '../../http/suppressions-csv.ts'
 import { parseOrThrow, toInvalidInput } from '../../message/fields.ts'
 import type { Suppression } from '../../store/contract.ts'
 import type { Layout } from '../layout.ts'
@@ -40,7 +41,8 @@ export function suppressionRoutes(services: Services, layout: Layout) {
       prefix ? 'No address starts like that' : 'No address is suppressed',
       'Hard bounces and complaints are added by themselves.',
     )
-    const body = html`<header class="heading"><h1>Suppressions</h1><span class="muted">Addresses that get no mail</span></header>
+    const body = html`<header class="heading"><h1>Suppressions</h1><span class="muted">Addresses that get no mail</span>
+        <a class="button end" href="${PATH}/export">Export as CSV</a></header>
       ${report}
       <div class="pair">
         <form class="filters" role="search" action="${PATH}">${textFilter('prefix', 'Address starts with', fields)}<button>Search</button></form>
@@ -60,6 +62,7 @@ export function suppressionRoutes(services: Services, layout: Layout) {
       const done = DONE.get(c.req.query('done') ?? '')
       return show(c, done ? notice('good', done) : undefined)
     })
+    .get('/suppressions/export', () => suppressionsCsv(store))
     .post('/suppressions', async (c) => {
       const typed = pick(await formOf(c), ['email', 'reason'])
       const parsed = suppressRequest.safeParse(typed)

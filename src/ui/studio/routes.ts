@@ -27,7 +27,7 @@ const fromThisMachine: MiddlewareHandler = (c, next) => {
 }
 
 export function studioRoutes(services: Services, sessions: Sessions, layout: Layout) {
-  const { templates, settings, compose, intake } = services
+  const { templates, settings, compose, accept } = services
 
   function proofOf(c: PageContext, fields: Fields): Proof {
     const name = c.req.param('template') ?? ''
@@ -57,7 +57,7 @@ export function studioRoutes(services: Services, sessions: Sessions, layout: Lay
       const request = parseOrThrow(sendRequest, { to, template: info.name, data: parseData(json), locale })
       const caller = settings.access.keyless ? 'local' : 'admin'
       const draft = () => compose(request, { caller, requestId: c.env.requestId })
-      const [answer] = await intake([{ caller, request, draft }])
+      const [answer] = await accept(caller, [{ bytes: 0, open: () => ({ caller, request, draft }) }])
       if (!answer || answer instanceof Error) throw answer
       return notice('good', html`Queued for ${to}. <a href="${messagePath(answer.id)}">Follow it</a>`)
     } catch (error) {

@@ -54,6 +54,12 @@ summary { cursor: pointer }
   content: ""; display: inline-block; width: 7px; height: 7px; margin: 0 6px 1px 0; border-radius: 50%; background: var(--tone);
 }
 
+.paused {
+  display: flex; align-items: center; justify-content: center; gap: 8px 16px; padding: 7px 20px;
+  border-bottom: 1px solid color-mix(in srgb, var(--tone) 30%, transparent); background: color-mix(in srgb, var(--tone) 13%, var(--card));
+}
+.paused button { min-height: 28px; padding-block: 2px }
+
 .page, .stack { display: grid; grid-template-columns: minmax(0, 1fr); align-content: start; gap: 14px }
 .page { max-width: 1240px; margin: auto; padding: 26px 20px 60px; gap: 16px }
 .heading, .actions, .spread, .card > header { display: flex; flex-wrap: wrap; align-items: center; gap: 8px 12px }

@@ -30,6 +30,14 @@ a.tile:hover { border-color: var(--edge); text-decoration: none }
 .timeline li:not(:last-child)::after { content: ""; position: absolute; inset: 20px auto -1px 4px; width: 1px; background: var(--edge) }
 .timeline blockquote { margin-top: 6px; padding: 7px 10px; border-radius: 7px; background: var(--sunk); font: 12px/1.5 var(--mono) }
 
+.sideways { overflow-x: auto }
+.figures { width: 100%; min-width: 760px; table-layout: fixed; border-collapse: collapse; font-variant-numeric: tabular-nums }
+.figures th, .figures td { padding: 9px 18px 9px 0; text-align: right; vertical-align: baseline; border-top: 1px solid var(--line) }
+.figures thead th { padding-block: 8px; border: 0; font-size: 12px; color: var(--muted); background: var(--page) }
+.figures th { font-weight: 500 }
+.figures tr > :first-child { width: 22%; padding-left: 18px; text-align: left }
+.figures small { display: block; font-size: 12px }
+
 .reference { display: grid; grid-template-columns: 190px minmax(0, 1fr); align-items: start; gap: 28px }
 .reference .index { position: sticky; top: 78px }
 .reference .index label { margin-bottom: 14px }

@@ -2,6 +2,8 @@ import { randomBytes } from 'node:crypto'
 import { readdirSync, readFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { expect, test } from 'vitest'
+import { webCryptography } from '../../../src/message/cryptography.ts'
+import { nodeCryptography } from '../../../src/node/cryptography.ts'
 import { plain } from '../../support/api.ts'
 import { fakeProviders, scratchDir } from '../../support/scratch.ts'
 import { startService, startWith } from '../../support/service.ts'
@@ -138,4 +140,16 @@ test('someone who is only a replyTo is erased too, once the mail has gone to tho
   await settle()
   expect(await erase()).toEqual({ erased: 1, pending: 0 })
   expect(onDisk(db).toLowerCase().includes('forgetme')).toBe(false)
+})
+
+test("Node's cipher and Web Crypto open each other's bytes", async () => {
+  const raw = new Uint8Array(32).fill(9)
+  const keys = [await nodeCryptography.aesGcm(raw), await webCryptography.aesGcm(raw)]
+  for (const text of ['', 'Zoë', `${'x'.repeat(65_535)}😀`.repeat(3)]) {
+    expect(nodeCryptography.sha256Hex(text)).toBe(await webCryptography.sha256Hex(text))
+    for (const [from, to] of [keys, keys.toReversed()]) {
+      expect(new TextDecoder().decode(await to.open('id', await from.seal('id', text)))).toBe(text)
+      await expect(async () => to.open('other', await from.seal('id', text))).rejects.toThrow()
+    }
+  }
 })

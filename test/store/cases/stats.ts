@@ -1,22 +1,50 @@
 import { expect } from 'vitest'
 import { STATUSES } from '../../../src/message/job.ts'
-import { add, commit, step, T } from '../jobs.ts'
+import { add, commit, OK, step, T } from '../jobs.ts'
 
 const MINUTE = 60_000
 const NONE = Object.fromEntries(STATUSES.map((status) => [status, 0]))
 export const FAILED = { status: 'failed', error: { code: 'rejected', message: 'No.' } }
 
 export const statCases = {
+  async "counts each caller's waiting mail, and what became of each template's"({ store }) {
+    const [first, second, third] = await add(
+      store,
+      { template: 'a' },
+      { template: 'a' },
+      { caller: 'crm' },
+      { caller: 'crm' },
+    )
+    await step(store, await step(store, first, { status: 'delivered' }), { status: 'bounced' })
+    await step(store, second, FAILED)
+    await commit(store, { remove: [third] })
+    expect((await store.stats()).waiting).toEqual({ shop: 0, crm: 1 })
+    const counted = (await store.measured(T)).filter(({ n, measure }) => n && !measure.includes(':'))
+    expect(counted.map(({ caller, template, measure, n }) => `${caller} ${template} ${measure} ${n}`).sort()).toEqual([
+      'shop a bounced 1',
+      'shop a failed 1',
+      'shop a sent 1',
+    ])
+    expect(await store.measured(T + 60 * MINUTE)).toEqual([])
+  },
+
+  async 'a count refuses a change at its maximum, until its window ends'({ store }) {
+    const count = (at, ...keys) => ({ count: keys.map((key) => ({ key, max: 2, at, endsAt: at + MINUTE })) })
+    const results = await store.commit([count(T, 'a'), count(T, 'a', 'b'), count(T, 'a', 'b'), count(T, 'b')])
+    expect(results).toEqual([OK, OK, { ok: false, reason: 'over', keys: ['a'] }, OK])
+    expect(await store.commit([count(T + 1, 'b'), count(T + MINUTE, 'b')])).toMatchObject([{ ok: false }, OK])
+  },
+
   async 'counts mail alone, and keeps totals when it is removed'({ store }) {
-    expect(await store.stats()).toEqual({ counts: NONE, totals: { accepted: 0, sent: 0, failed: {} } })
+    expect(await store.stats()).toMatchObject({ counts: NONE, totals: { accepted: 0, sent: 0, failed: {} } })
     const jobs = await add(store, {}, {}, {}, { kind: 'callback' })
     const delivered = await step(store, await step(store, jobs[0], { status: 'sent' }), { status: 'delivered' })
     const failed = await step(store, jobs[1], FAILED)
     await step(store, jobs[3], { status: 'sent' })
     const totals = { accepted: 3, sent: 1, failed: { rejected: 1 } }
-    expect(await store.stats()).toEqual({ counts: { ...NONE, queued: 1, delivered: 1, failed: 1 }, totals })
+    expect(await store.stats()).toMatchObject({ counts: { ...NONE, queued: 1, delivered: 1, failed: 1 }, totals })
     await commit(store, { remove: [delivered, failed] })
-    expect(await store.stats()).toEqual({ counts: { ...NONE, queued: 1 }, totals })
+    expect(await store.stats()).toMatchObject({ counts: { ...NONE, queued: 1 }, totals })
   },
 
   async 'gives sends and failures by the minute'({ store }) {

@@ -1,6 +1,8 @@
-import { isWaiting, type Job } from '../../../message/job.ts'
+import { attemptsMade, isWaiting, type Job } from '../../../message/job.ts'
+import { readLane } from '../../../message/lane.ts'
 import { ERROR_CODES, type Failure, failure, type Outcome } from '../../../message/outcome.ts'
 import { messageOf } from '../../../message/text.ts'
+import type { Tracer } from '../../../message/tracer.ts'
 import type { Destination } from '../../../providers/contract.ts'
 import type { Change } from '../../../store/contract.ts'
 import { logFields } from '../../record/ledger.ts'
@@ -37,9 +39,26 @@ async function call(
   }
 }
 
+/** A batch serves many traces, so each of its mails gets a span. */
+const spanOf = (tracer: Tracer, job: Job, { payloads }: PreparedCall) =>
+  tracer.start(`send ${job.provider}`, {
+    kind: 'client',
+    parent: job.trace,
+    attributes: {
+      'postern.message.id': job.id,
+      'postern.kind': job.kind,
+      'postern.caller': job.caller,
+      'postern.template': job.template,
+      'postern.provider': job.provider,
+      'postern.attempt': attemptsMade(job) + 1,
+      'postern.batch.size': payloads.length,
+    },
+  })
+
 /** A provider's words are left to the message's record, since they may quote the mail. */
 export function logChange({ logger }: DeliveryContext, { update = [] }: Change): void {
   for (const { after: job } of update) {
+    if (job.lane && readLane(job.lane).pause) continue
     const fields = Object.assign(logFields(job), { provider: job.provider, code: job.error?.code })
     if (job.status === 'failed') logger.error(fields, `${job.kind} failed`)
     else if (job.status === 'queued') logger.warn(fields, `${job.kind} will be tried again`)
@@ -60,7 +79,13 @@ export async function attempt(
   const { route, state } = target
   const { name } = state.destination
   const began = performance.now()
+  const spans = context.tracer && prepared.jobs.map((job) => spanOf(context.tracer as Tracer, job, prepared))
   const answer = await call(state.destination, prepared)
+  const place = (job: Job) => prepared.members?.indexOf(job.id) ?? 0
+  for (const [index, span] of spans?.entries() ?? []) {
+    const outcome = Array.isArray(answer) ? (answer[place(prepared.jobs[index] as Job)] as Outcome) : answer
+    span.end({ failed: !outcome.ok, attributes: { 'error.type': outcome.ok ? undefined : outcome.code } })
+  }
   const overall = Array.isArray(answer) ? (answer.find(({ ok }) => ok) ?? (answer[0] as Outcome)) : answer
   context.onCall({ kind: route.kind, provider: name, durationMs: performance.now() - began, outcome: overall })
 
@@ -68,7 +93,6 @@ export async function attempt(
   // The pause is a courtesy to the provider: if it cannot be stored, the next 429 asks for it again.
   if (pauseMs) await context.limiter.pause(name, pauseMs).catch(() => {})
 
-  const place = (job: Job) => prepared.members?.indexOf(job.id) ?? 0
   const change = Array.isArray(answer)
     ? afterAnswers(context, target, prepared.jobs, (job) => answer[place(job)] as Outcome)
     : afterFailure(

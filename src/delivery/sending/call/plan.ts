@@ -3,31 +3,38 @@ import { MB } from '../../../message/limits.ts'
 
 const MAX_BATCH_BYTES = 4 * MB
 
-/**
- * Jobs may share a batch when they would share its fate. A provider refuses a whole batch for one sender's domain,
- * and a batch whose outcome is unknown expires with its first member.
- */
-function batchKey(job: Job): string | undefined {
-  if (job.solo || job.call) return undefined
-  const domain = job.from?.slice(job.from.lastIndexOf('@'))
-  return job.expiresAt ? `${domain} ${Math.floor(job.expiresAt / 60_000)}` : domain
-}
+/** Large jobs have their own share of the bytes in flight, so that slow uploads hold up no other mail. */
+export type Size = 'small' | 'large'
+export const sizeOf = ({ size }: Job): Size => (size > MB ? 'large' : 'small')
 
 export interface Room {
   calls: number
   batchSize: number
-  /** The first job is planned whatever its size. */
-  bytes: number
+  /** While any is left, one more job is planned whatever its size. */
+  bytes: Record<Size, number>
+  /** Callers share batches, since there are too many of them for each to get its own in time. */
+  mixed?: boolean
+}
+
+/**
+ * Jobs may share a batch when they would share its fate. A provider refuses a whole batch for one sender's domain, a
+ * batch whose outcome is unknown expires with its first member, and it can only be retried whole.
+ */
+function batchKey(job: Job, { mixed }: Room): string | undefined {
+  if (job.solo || job.call || sizeOf(job) === 'large') return undefined
+  const key = `${mixed ? '' : job.caller}${job.from?.slice(job.from.lastIndexOf('@'))}`
+  return job.expiresAt ? `${key} ${Math.floor(job.expiresAt / 60_000)}` : key
 }
 
 /** Groups jobs into calls, keeping their order. Jobs for which there is no room are left out. */
 export function planCalls(jobs: Job[], room: Room): Job[][] {
   const calls: Job[][] = []
   const open = new Map<string, { jobs: Job[]; bytes: number }>()
-  let bytes = 0
+  const left = { ...room.bytes }
   for (const job of jobs) {
-    if (calls.length && bytes + job.size > room.bytes) break
-    const key = batchKey(job)
+    const size = sizeOf(job)
+    if (left[size] <= 0) continue
+    const key = batchKey(job, room)
     const batch = key === undefined ? undefined : open.get(key)
     if (batch && batch.jobs.length < room.batchSize && batch.bytes + job.size <= MAX_BATCH_BYTES) {
       batch.jobs.push(job)
@@ -39,7 +46,7 @@ export function planCalls(jobs: Job[], room: Room): Job[][] {
     } else {
       continue
     }
-    bytes += job.size
+    left[size] -= job.call?.members ? MAX_BATCH_BYTES : job.size
   }
   return calls
 }

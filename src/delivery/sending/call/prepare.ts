@@ -9,6 +9,7 @@ import * as to from '../../record/transitions.ts'
 import type { DeliveryContext, Target } from '../context.ts'
 import { isOutOfRepeats, isUncovered, probeInterval } from './retry.ts'
 import { afterFailure } from './settle.ts'
+import type { LeftOut } from './triage.ts'
 
 /** One call, ready to be made once `claim` is stored. */
 export interface PreparedCall {
@@ -37,7 +38,7 @@ export async function prepareCalls(
   context: DeliveryContext,
   target: Target,
   plan: Job[][],
-  omit: Map<string, string[]>,
+  leftOut: Map<string, LeftOut>,
 ): Promise<{ calls: PreparedCall[]; changes: Change[] }> {
   const { destination } = target.state
   const batches = await Promise.all(
@@ -92,7 +93,7 @@ export async function prepareCalls(
   function first(planned: Job[]): PreparedCall | undefined {
     const going: { job: Job; payload: unknown; warnings: string[] }[] = []
     for (const job of planned) {
-      const payload = payloadOf(job, omit.get(job.id), [job])
+      const payload = payloadOf(job, leftOut.get(job.id)?.omit, [job])
       if (payload === undefined) continue
       const findings = destination.check?.(payload) ?? NO_FINDINGS
       const refusal = findings.find(({ level }) => level === 'refuse')
@@ -115,7 +116,7 @@ export async function prepareCalls(
     }
     const leading = call.batched ? { ...call, members: jobs.map(({ id }) => id) } : call
     const claim = stepping(jobs, (job, index) => {
-      const start = { call: index ? call : leading, omit: omit.get(job.id), warnings: going[index]?.warnings }
+      const start = { call: index ? call : leading, ...leftOut.get(job.id), warnings: going[index]?.warnings }
       return to.started(job, { ...start, uncovered: false }, now)
     })
     return prepared(

@@ -1,45 +1,79 @@
 import { addressKey } from '../../../message/address.ts'
 import { isPartlySent, type Job, recipientsOf, settledRecipients } from '../../../message/job.ts'
-import type { Change, Store } from '../../../store/contract.ts'
+import { pauseLane } from '../../../message/lane.ts'
+import type { Change } from '../../../store/contract.ts'
+import { isAllowed } from '../../brakes/contract.ts'
+import { type Pause, pauseOf } from '../../brakes/pauses.ts'
+import { limitReason } from '../../brakes/recipient-limit.ts'
 import { batchOf } from '../../record/batch.ts'
 import { stepping } from '../../record/ledger.ts'
 import * as to from '../../record/transitions.ts'
+import type { DeliveryContext } from '../context.ts'
+
+/** The recipients who do not get a mail, as address keys. */
+export interface LeftOut {
+  omit: string[]
+  reasons: to.Reasons
+}
 
 export interface Triage {
   /** To be sent. */
   ready: Job[]
-  /** For a ready job, its suppressed recipients. */
-  omit: Map<string, string[]>
+  /** By the id of a ready job. */
+  leftOut: Map<string, LeftOut>
   /** What becomes of the others. */
   changes: Change[]
 }
 
 /** Sorts out the taken jobs that need no call. `takesNew` is false for a destination that only finishes its own. */
-export async function triage(store: Store, jobs: Job[], takesNew: boolean, now: number): Promise<Triage> {
+export async function triage(
+  { store, clock, brakes }: DeliveryContext,
+  jobs: Job[],
+  takesNew: boolean,
+  pauses: Map<string, Pause>,
+): Promise<Triage> {
+  const now = clock.now()
   const keys = jobs.map((job) => (job.kind === 'mail' ? recipientsOf(job).map(addressKey) : []))
   const asked = keys.flat()
   const blocked = new Set(asked.length ? (await store.suppressed(asked)).map(({ email }) => email) : [])
-  const result: Triage = { ready: [], omit: new Map(), changes: [] }
+  const { allowedRecipients, recipientLimitPerHour } = brakes
+  const result: Triage = { ready: [], leftOut: new Map(), changes: [] }
   const settle = async (job: Job, step: (member: Job) => Job) =>
     result.changes.push(stepping((await batchOf(store, job)).moving, step))
 
-  for (const [index, job] of jobs.entries()) {
+  function leftOutOf(job: Job, recipients: string[]): (LeftOut & { everyone: boolean }) | undefined {
     const settled = settledRecipients(job)
-    const recipients = keys[index]?.filter((key) => !settled?.includes(key)) ?? []
+    if (!blocked.size && !settled && !allowedRecipients && !job.overLimit) return undefined
+    const open = recipients.filter((key) => !settled?.includes(key))
+    const reasons: to.Reasons = new Map()
+    for (const key of open) {
+      if (allowedRecipients && !isAllowed(allowedRecipients, key)) reasons.set(key, 'is not in ALLOWED_RECIPIENTS')
+      else if (job.overLimit?.includes(key)) reasons.set(key, limitReason(recipientLimitPerHour))
+    }
     // Whoever was left out of a mail that others have got stays out.
-    const isOmitted = (key: string) => blocked.has(key) || (settled && job.omit?.includes(key))
-    const omit = blocked.size || settled ? recipients.filter(isOmitted) : []
+    const omit = open.filter((key) => blocked.has(key) || reasons.has(key) || (settled && job.omit?.includes(key)))
+    return omit.length ? { omit, reasons, everyone: omit.length === open.length } : undefined
+  }
+
+  for (const [index, job] of jobs.entries()) {
+    const left = leftOutOf(job, keys[index] ?? [])
+    const pause = pauses.size ? pauseOf(pauses, job) : undefined
     if (job.status === 'sending') {
       await settle(job, (member) => to.interrupted(member, now))
     } else if ((job.call?.expiresAt ?? job.expiresAt ?? Number.POSITIVE_INFINITY) <= now) {
       await settle(job, (member) => to.expired(member, job.call?.members, now))
-    } else if (omit.length && omit.length === recipients.length && !job.call?.batched) {
-      await settle(job, (member) => to.suppressed(member, omit, now))
+    } else if (job.overLimit && job.to.every((email) => job.overLimit?.includes(addressKey(email)))) {
+      const message = `Its recipient ${limitReason(recipientLimitPerHour)}. A retry sends it all the same.`
+      await settle(job, (member) => to.stopped(member, { code: 'recipient_limit', message }, undefined, now))
+    } else if (pause !== undefined) {
+      result.changes.push(stepping([job], () => to.parked(job, pauseLane(pause), now)))
+    } else if (left?.everyone && !job.call?.batched) {
+      await settle(job, (member) => to.suppressed(member, left.omit, now, left.reasons))
     } else if (!takesNew && !job.call && !isPartlySent(job)) {
       await settle(job, (member) => to.unpinned(member, now))
     } else {
       result.ready.push(job)
-      if (omit.length) result.omit.set(job.id, omit)
+      if (left) result.leftOut.set(job.id, left)
     }
   }
   return result

@@ -1,0 +1,116 @@
+import { chownSync, existsSync, realpathSync, renameSync, rmSync, statSync } from 'node:fs'
+import { dirname, resolve } from 'node:path'
+import { setAside } from '../delivery/follow-up/set-aside.ts'
+import { messageOf } from '../message/text.ts'
+import { loadEnvironment } from '../node/env-file.ts'
+import { openStore } from '../node/open-store.ts'
+import { Reader, SettingsError } from '../settings/reader.ts'
+import { readDatabaseUrl } from '../settings/settings.ts'
+import { copyDatabase, isInUse, sync } from '../store/sqlite/copy.ts'
+import { CommandError, counted, print } from './output.ts'
+
+const SILENT = { debug() {}, info() {}, warn() {}, error() {} }
+const BESIDE = ['', '-wal', '-shm', '-lock', '-reserve']
+
+function databaseUrl(): string {
+  const read = new Reader(loadEnvironment())
+  const url = readDatabaseUrl(read)
+  if (read.faults.length) throw new SettingsError(read.faults)
+  return url
+}
+
+const realPath = (path: string) => (existsSync(path) ? realpathSync(path) : resolve(path))
+
+/** The store's file, which must not be `other`. `instead` is what to do on PostgreSQL. */
+function storeFile(other: string, instead: string): string {
+  const url = databaseUrl()
+  if (url.includes('://')) throw new CommandError(`DATABASE_URL names PostgreSQL. ${instead}`)
+  if (url === ':memory:') throw new CommandError('DATABASE_URL is :memory:, which has no file.')
+  const file = realPath(url)
+  if (BESIDE.some((end) => realPath(other) === file + end))
+    throw new CommandError(`${other} is the store itself. Name another file.`)
+  return file
+}
+
+function copy(source: string, target: string): number {
+  if (!existsSync(source)) throw new CommandError(`${source}: there is no such file.`)
+  try {
+    return copyDatabase(source, target)
+  } catch (error) {
+    throw new CommandError(`${source} cannot be copied: ${messageOf(error)}. Nothing has been changed.`)
+  }
+}
+
+export function backup(file: string, { force, json }: { force?: boolean; json?: boolean }): void {
+  const store = storeFile(file, 'Back it up with pg_dump.')
+  if (existsSync(file) && !force) throw new CommandError(`${file} exists. Name another file, or give --force.`)
+  // A backup that is cut short must not take the place of a good one.
+  const partial = `${file}.${process.pid}.partial`
+  const mails = copy(store, partial)
+  try {
+    renameSync(partial, file)
+  } finally {
+    rmSync(partial, { force: true })
+  }
+  sync(dirname(file))
+  print(json, { ok: true, file, mails }, [`Wrote ${counted(mails, 'mail')} to ${file}.`])
+}
+
+async function setAsideIn(url: string) {
+  const { store } = await openStore(url, SILENT)
+  try {
+    return await setAside(store, Date.now())
+  } catch (error) {
+    throw new CommandError(`The mail cannot be set aside: ${messageOf(error)}.`)
+  } finally {
+    await store.close()
+  }
+}
+
+const report = ({ setAside, scheduled }: Awaited<ReturnType<typeof setAsideIn>>) => [
+  `Set aside ${counted(setAside, 'mail')} that may have gone out since the backup; ${scheduled} scheduled for later will be sent.`,
+  ...(setAside
+    ? [
+        'They are failed, with the code "restored". Retry those that should go, in the dashboard or by POST /messages/retry.',
+      ]
+    : []),
+]
+
+/** The backup is prepared beside the store, so that whatever goes wrong leaves the store as it was. */
+export async function restore(file: string, { json }: { json?: boolean }): Promise<void> {
+  const store = storeFile(file, 'Restore it with pg_restore, and run "postern set-aside" before Postern starts.')
+  const refuseInUse = () => {
+    if (isInUse(store)) throw new CommandError(`${store} is in use. Stop Postern first; nothing has been changed.`)
+  }
+  refuseInUse()
+  const prepared = `${store}.${process.pid}.partial`
+  try {
+    copy(file, prepared)
+    const total = await setAsideIn(prepared)
+    refuseInUse()
+    const { uid, gid } = statSync(existsSync(store) ? store : dirname(store))
+    if (process.getuid?.() === 0) chownSync(prepared, uid, gid)
+    const kept = existsSync(store)
+      ? `${store}.before-restore-${new Date().toISOString().replace(/\D/g, '')}`
+      : undefined
+    for (const end of ['', '-wal']) if (kept && existsSync(store + end)) renameSync(store + end, kept + end)
+    for (const end of BESIDE) rmSync(store + end, { force: true })
+    renameSync(prepared, store)
+    sync(dirname(store))
+    print(json, { ok: true, ...total, kept }, [
+      `Restored ${store}.${kept ? ` What it held is kept as ${kept}.` : ''}`,
+      ...report(total),
+    ])
+  } finally {
+    for (const end of BESIDE) rmSync(prepared + end, { force: true })
+  }
+}
+
+/** The last step of a restore that another tool has made. */
+export async function setAsideCommand({ json }: { json?: boolean }): Promise<void> {
+  const url = databaseUrl()
+  if (!url.includes('://') && !existsSync(url)) throw new CommandError(`${url}: there is no such file.`)
+  if (!url.includes('://') && isInUse(realPath(url))) throw new CommandError(`${url} is in use. Stop Postern first.`)
+  const total = await setAsideIn(url)
+  print(json, { ok: true, ...total }, report(total))
+}

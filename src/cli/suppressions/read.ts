@@ -1,0 +1,64 @@
+// Suppression lists as providers export them.
+import type { SuppressionImport } from '../../client/types.ts'
+import { unguarded } from '../../http/suppressions-csv.ts'
+import { parseAddresses } from '../../message/address.ts'
+import { providerWords } from '../../providers/untrusted.ts'
+import { CommandError } from '../output.ts'
+import { readTable } from '../send/csv-table.ts'
+
+/** For each field, the columns that may hold it, the best first. Case, spaces and punctuation do not count. */
+const COLUMNS = {
+  email: ['email', 'emailaddress', 'address', 'recipient', 'recipientemail', 'mail', 'to'],
+  reason: ['suppressionreason', 'origin', 'type', 'reason', 'event'],
+  detail: ['detail', 'error', 'reason', 'description', 'suppressionreason'],
+  createdAt: ['createdat', 'created', 'lastupdatetime', 'timestamp', 'date'],
+  code: ['code', 'status'],
+}
+
+const nameOf = (cell: string) => cell.toLowerCase().replace(/[^a-z]/g, '')
+const isHeader = (cells: string[]) => cells.some((cell) => !cell.includes('@') && COLUMNS.email.includes(nameOf(cell)))
+
+function reasonOf(words: string, code = ''): SuppressionImport['reason'] {
+  if (/^(spam ?)?(complain|report)|^spam$/i.test(words)) return 'complained'
+  return /bounce|^5\d\d\b/i.test(words) || /^5(\d\d|\.\d+\.\d+)$/.test(code) ? 'bounced' : undefined
+}
+
+/** Seconds since 1970, or a date that names its year first or its month in words. Without an offset it is UTC. */
+function timeOf(text = ''): Date | undefined {
+  const iso = /^\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?$/.test(text) ? `${text.replace(' ', 'T')}Z` : text
+  const at = /^\d{9,10}$/.test(text) ? Number(text) * 1000 : /^\d{4}-|[a-z]{3}.*\d{4}/i.test(text) ? Date.parse(iso) : 0
+  return at > 0 && at < Date.UTC(9999, 0) ? new Date(at) : undefined
+}
+
+/** `fallback` is the reason for a row that gives none. */
+export function readSuppressions(text: string, fallback: SuppressionImport['reason']) {
+  const table = readTable(
+    text,
+    (cells) =>
+      (isHeader(cells) ? 100 : 0) + (cells.some((cell) => cell.includes('@')) || isHeader(cells) ? cells.length : 0),
+  )
+  if (!table) throw new CommandError('The file has no column of addresses. Name it "email".')
+  const { header, above, rows } = table
+  const names = isHeader(header.cells) ? header.cells.map(nameOf) : undefined
+  const found: SuppressionImport[] = []
+  const faults: { line: number; message: string }[] = []
+
+  for (const { line, cells, fault } of names ? rows : [...above, header, ...rows]) {
+    const all = (field: keyof typeof COLUMNS) =>
+      COLUMNS[field].flatMap((name) => cells[names?.indexOf(name) ?? -1] || []).map(unguarded)
+    const parsed = parseAddresses(
+      (names ? all('email')[0] : cells.find((cell) => cell.includes('@'))) ?? cells[0] ?? '',
+    )
+    if (fault || !parsed.ok) {
+      faults.push({ line, message: fault ?? (parsed.ok ? '' : parsed.message) })
+      continue
+    }
+    const said = all('reason')
+    const reason = said.includes('manual')
+      ? 'manual'
+      : (said.map((words) => reasonOf(words)).find(Boolean) ?? reasonOf('', all('code')[0]) ?? fallback)
+    const detail = providerWords(all('detail').find((words) => words !== reason) ?? '') || undefined
+    for (const { email } of parsed.value) found.push({ email, reason, detail, createdAt: timeOf(all('createdAt')[0]) })
+  }
+  return { found, faults }
+}

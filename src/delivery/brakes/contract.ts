@@ -1,0 +1,18 @@
+/** Address keys, and domains written as `@example.com`. */
+export type AllowList = string[]
+
+export interface BrakeSettings {
+  recipientLimitPerHour?: number
+  allowedRecipients?: AllowList
+  /** By caller. One that is not listed may send from any address. */
+  allowedSenders: Map<string, AllowList>
+}
+
+/** A brake that has just stopped a caller's mail. */
+export interface Trip {
+  brake: 'recipient_limit' | 'sender_not_allowed' | 'backlog_full'
+  caller: string
+}
+
+export const isAllowed = (list: AllowList, key: string) =>
+  list.includes(key) || list.includes(key.slice(key.lastIndexOf('@')))

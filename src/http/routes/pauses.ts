@@ -1,0 +1,46 @@
+import { Hono } from 'hono'
+import type { Pause, Scope } from '../../delivery/brakes/pauses.ts'
+import { parseOrThrow } from '../../message/fields.ts'
+import { didYouMean, InvalidInput } from '../../message/invalid-input.ts'
+import { iso } from '../../message/view.ts'
+import { callerNames } from '../../settings/access.ts'
+import type { Guards } from '../auth.ts'
+import type { Env, Services } from '../context.ts'
+import { queryAndJson } from '../input.ts'
+import { pauseRequest, resumeRequest } from '../queries.ts'
+
+const view = ({ caller, template, reason, since }: Pause) => ({
+  caller: caller ?? null,
+  template: template ?? null,
+  reason: reason ?? null,
+  since: iso(since),
+})
+
+/** A misspelt name would pause nothing and seem to have worked. One that only stored mail still has is taken. */
+export async function pause(
+  { pauses, settings, templates, store }: Services,
+  { reason, ...scope }: Scope & { reason?: string },
+) {
+  const known = { caller: callerNames(settings.access), template: templates.list().map(({ name }) => name) }
+  for (const path of ['caller', 'template'] as const) {
+    const name = scope[path]
+    if (!name || known[path].includes(name) || (await store.list({ kind: 'mail', [path]: name }, { limit: 1 })).length)
+      continue
+    throw new InvalidInput([{ path, message: `"${name}" is no ${path}.${didYouMean(name, known[path])}` }])
+  }
+  return pauses.pause(scope, reason)
+}
+
+export function pauseRoutes(services: Services, guards: Guards) {
+  const { pauses } = services
+  const standing = async () => [...(await pauses.standing()).values()].map(view)
+  return new Hono<Env>()
+    .get('/pauses', guards.admin, async (c) => c.json({ data: await standing() }))
+    .post('/pause', guards.admin, async (c) =>
+      c.json(view(await pause(services, parseOrThrow(pauseRequest, await queryAndJson(services, c))))),
+    )
+    .post('/resume', guards.admin, async (c) => {
+      const resumed = await pauses.resume(parseOrThrow(resumeRequest, await queryAndJson(services, c)))
+      return c.json({ resumed, standing: await standing() })
+    })
+}

@@ -1,0 +1,76 @@
+import type { Trip } from '../delivery/brakes/contract.ts'
+import type { CallReport } from '../delivery/sending/context.ts'
+import type { Health } from '../delivery/sending/destination-state.ts'
+import type { Clock, Logger } from '../message/environment.ts'
+import { messageOf } from '../message/text.ts'
+import type { Transport } from '../providers/transport.ts'
+import type { Store } from '../store/contract.ts'
+import type { AlertSettings } from './alerts/contract.ts'
+import { createWorkerReports } from './workers.ts'
+
+export interface Monitor {
+  /** Shares this process's view of the providers, and sends the alerts that are due. It never rejects. */
+  review(): Promise<void>
+  /** The mail providers, as the processes that call them see them. */
+  health(): Promise<Health[]>
+  onCall(report: CallReport): void
+  onTrip(trip: Trip): void
+  close(): Promise<void>
+}
+
+export interface MonitorOptions {
+  settings: { alerts?: AlertSettings; brand: { name: string }; publicUrl?: string }
+  store: Store
+  clock: Clock
+  logger: Logger
+  /** Whether other processes may use the store too. */
+  shared: boolean
+  ownHealth(): Health[]
+  connect(url: string): Transport
+}
+
+export async function createMonitor({
+  settings,
+  shared,
+  ownHealth,
+  connect,
+  ...parts
+}: MonitorOptions): Promise<Monitor> {
+  const { notes } = parts.store
+  const reports = shared && notes ? createWorkerReports(notes, parts.clock, ownHealth) : undefined
+  const transport = settings.alerts && connect(settings.alerts.url)
+  const alerts =
+    settings.alerts &&
+    transport &&
+    notes &&
+    (await import('./alerts/alerts.ts')).createAlerts({
+      ...parts,
+      notes,
+      transport,
+      settings: settings.alerts,
+      service: settings.brand.name,
+      dashboard: settings.publicUrl && `${settings.publicUrl}/dashboard`,
+      isSpeaker: async () => (await reports?.isYoungest()) ?? true,
+    })
+  let reviewing: Promise<void> | undefined
+
+  // A store that is down is told by the alerts, and by every request.
+  const quietly = (work?: Promise<void>) =>
+    work?.catch((error) => parts.logger.debug({ reason: messageOf(error) }, 'monitoring could not use the store'))
+
+  return {
+    review() {
+      reviewing ??= Promise.all([quietly(reports?.publish()), quietly(alerts?.review())]).then(() => {
+        reviewing = undefined
+      })
+      return reviewing
+    },
+    health: async () => (await reports?.health()) ?? ownHealth(),
+    onCall: (report) => alerts?.onCall(report),
+    onTrip: (trip) => alerts?.onTrip(trip),
+    async close() {
+      await reviewing
+      await Promise.all([quietly(reports?.withdraw()), transport?.close()])
+    },
+  }
+}

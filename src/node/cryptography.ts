@@ -1,0 +1,43 @@
+import { createCipheriv, createDecipheriv, createHash, createSecretKey, randomFillSync } from 'node:crypto'
+import { type Cryptography, NONCE_BYTES } from '../message/cryptography.ts'
+import { piecesOf } from '../message/text.ts'
+
+const TAG_BYTES = 16
+const PIECE = 64 * 1024
+
+/** Web Crypto copies its input and its output whole, by way of the thread pool. This works in place, a piece at a time. */
+export const nodeCryptography: Cryptography = {
+  sha256Hex(input) {
+    const hash = createHash('sha256')
+    for (const piece of typeof input === 'string' ? piecesOf(input, PIECE) : [input]) hash.update(piece)
+    return hash.digest('hex')
+  },
+
+  aesGcm(rawKey) {
+    const key = createSecretKey(rawKey)
+    return {
+      seal(id, text) {
+        const sealed = new Uint8Array(NONCE_BYTES + Buffer.byteLength(text) + TAG_BYTES)
+        const cipher = createCipheriv('aes-256-gcm', key, randomFillSync(sealed.subarray(0, NONCE_BYTES))).setAAD(
+          Buffer.from(id),
+        )
+        let end = NONCE_BYTES
+        for (const piece of piecesOf(text, PIECE)) end += cipher.update(piece, 'utf8').copy(sealed, end)
+        cipher.final()
+        sealed.set(cipher.getAuthTag(), end)
+        return sealed
+      },
+
+      open(id, sealed) {
+        const decipher = createDecipheriv('aes-256-gcm', key, sealed.subarray(0, NONCE_BYTES), {
+          authTagLength: TAG_BYTES,
+        })
+        decipher.setAAD(Buffer.from(id)).setAuthTag(sealed.subarray(-TAG_BYTES))
+        const bytes = sealed.subarray(NONCE_BYTES, -TAG_BYTES)
+        for (let at = 0; at < bytes.length; at += PIECE) bytes.set(decipher.update(bytes.subarray(at, at + PIECE)), at)
+        decipher.final()
+        return bytes
+      },
+    }
+  },
+}

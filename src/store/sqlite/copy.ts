@@ -1,0 +1,59 @@
+import { closeSync, existsSync, fsyncSync, openSync, rmSync } from 'node:fs'
+import { messageOf } from '../../message/text.ts'
+import { createPrivateFile, open, openDeliveryLock } from './file.ts'
+
+export function sync(path: string): void {
+  const descriptor = openSync(path, 'r')
+  try {
+    fsyncSync(descriptor)
+  } catch (error) {
+    // Windows cannot sync a folder.
+    if (process.platform !== 'win32') throw error
+  } finally {
+    closeSync(descriptor)
+  }
+}
+
+/**
+ * Copies a Postern database, as it is at one moment, into a new file that only its owner can read. It is one read, so
+ * writers neither wait for it nor make it start again, and deleted data is left behind. Gives the number of mails.
+ */
+export function copyDatabase(source: string, target: string): number {
+  const db = open(source)
+  try {
+    db.exec('PRAGMA busy_timeout = 5000')
+    const tables = db
+      .prepare("SELECT count(*) AS n FROM sqlite_master WHERE name IN ('jobs', 'bodies', 'migrations')")
+      .get()
+    if (tables?.n !== 3) throw new Error('it is not a Postern database')
+    createPrivateFile(target)
+    db.prepare('VACUUM INTO ?').run(target)
+    const copy = open(target)
+    const mails = copy.prepare("SELECT count(*) AS n FROM jobs WHERE id > 'msg_' AND id < 'msh'").get()
+    copy.close()
+    sync(target)
+    return Number(mails?.n)
+  } catch (error) {
+    rmSync(target, { force: true })
+    throw error
+  } finally {
+    db.close()
+  }
+}
+
+/** Whether any process has the database open. One that is too damaged to tell shows by its delivery lock. */
+export function isInUse(path: string): boolean {
+  if (!existsSync(path)) return false
+  const lock = openDeliveryLock(`${path}-lock`)
+  const db = open(path)
+  try {
+    if (!lock.acquire()) return true
+    db.exec('PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; ROLLBACK')
+    return false
+  } catch (error) {
+    return messageOf(error).includes('locked')
+  } finally {
+    db.close()
+    lock.close()
+  }
+}

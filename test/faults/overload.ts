@@ -1,0 +1,149 @@
+// One caller overloads the built command, which has a heap of 512 MB, while another sends ordinary mail. The benchmark
+// reports what this measures, and the test asks only that it lives and keeps its promise.
+import { randomBytes } from 'node:crypto'
+import { once } from 'node:events'
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
+import { createServer, request } from 'node:http'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { spawnCommand } from '../support/process.ts'
+
+const json = (value) => Buffer.from(JSON.stringify(value))
+const MARK = Buffer.from('"subject":"')
+
+function receipts(count) {
+  const { default: sample } = JSON.parse(
+    readFileSync(new URL('../../templates/receipt/samples.json', import.meta.url), 'utf8'),
+  )
+  // The most lines that a batch of 1,000 can hold within a request. Each mail renders to about 600 KB.
+  const items = Array.from({ length: 720 }, () => ({ description: 'x', amount: 1 }))
+  return json({
+    messages: Array(count).fill({ to: 'bulk@example.com', template: 'receipt', data: { ...sample, items } }),
+  })
+}
+
+const structure = (bytes) =>
+  `{"to":"bulk@example.com","template":"welcome","data":{"a":[${'{},'.repeat(bytes / 3)}{}]}}`
+
+/** Each gives a path, a body and how many such requests come at once. `scale` 1 is the usual size. */
+export const LOADS = {
+  batch: (scale) => [['/send/batch', receipts(Math.min(1000, 1000 * scale)), Math.ceil(scale)]],
+  attachments(scale) {
+    const attachments = [{ filename: 'a.bin', content: randomBytes(18e6).toString('base64') }]
+    return [['/send', json({ to: 'bulk@example.com', subject: 'Large', text: 'Hi', attachments }), 30 * scale]]
+  },
+  structure: (scale) => [
+    ['/send', Buffer.from(structure(24e6)), Math.ceil(scale)],
+    ['/send/batch', Buffer.from(`{"messages":[${Array(96).fill(structure(249_000))}]}`), Math.ceil(scale)],
+  ],
+  mix: (scale) => [LOADS.batch, LOADS.attachments, LOADS.structure].flatMap((load) => load(scale)),
+}
+
+function call(url, key, body?) {
+  return new Promise((resolve) => {
+    const headers = { authorization: `Bearer ${key}`, 'content-type': 'application/json' }
+    const sent = request(url, { method: body ? 'POST' : 'GET', headers, agent: false }, (reply) =>
+      reply.resume().on('close', () => resolve(reply.statusCode)),
+    )
+    sent.on('error', (error) => resolve(error.code)).end(body)
+  })
+}
+
+/** A Resend that only looks for subjects, since parsing what it gets would hold up the measuring. */
+async function startSink() {
+  const subjects = []
+  const server = createServer((incoming, reply) => {
+    const data = []
+    let tail = Buffer.alloc(0)
+    incoming.on('data', (chunk) => {
+      const bytes = Buffer.concat([tail, chunk])
+      let from = 0
+      for (let at = bytes.indexOf(MARK); at >= 0; at = bytes.indexOf(MARK, from)) {
+        const end = bytes.indexOf('"', at + MARK.length)
+        if (end < 0) break
+        data.push({ id: `id-${subjects.push(bytes.toString('utf8', at + MARK.length, end))}` })
+        from = end
+      }
+      tail = bytes.subarray(Math.max(from, bytes.length - 200))
+    })
+    incoming.on('end', () => setTimeout(() => reply.end(JSON.stringify({ ...data[0], data })), 100))
+  })
+  await once(server.listen(0, '127.0.0.1'), 'listening')
+  return {
+    subjects,
+    url: `http://127.0.0.1:${server.address().port}`,
+    close: () => server.close().closeAllConnections(),
+  }
+}
+
+export async function overload(name: keyof typeof LOADS, scale: number) {
+  const load = LOADS[name](scale)
+  const sink = await startSink()
+  const cwd = mkdtempSync(join(tmpdir(), 'postern-overload-'))
+  const env = {
+    NODE_OPTIONS: '--max-old-space-size=512',
+    PORT: '0',
+    API_KEYS: 'bulk:bulk-key,shop:shop-key',
+    ENCRYPTION_KEY: randomBytes(32).toString('base64'),
+    FROM_EMAIL: 'hello@acme.test',
+    EMAIL_PROVIDER: 'resend',
+    RESEND_API_KEY: 're_loopback',
+    RESEND_BASE_URL: sink.url,
+  }
+  const service = spawnCommand(['serve'], { env, cwd, keep: false })
+  try {
+    const url = await service.started
+    const isWaiting = async (status) => {
+      const reply = await fetch(`${url}/messages?status=${status}&limit=1`, {
+        headers: { authorization: 'Bearer bulk-key' },
+      })
+      return (await reply.json()).data.length > 0
+    }
+    let loaded = true
+    async function probe(ask) {
+      const times = []
+      for (let n = 0; loaded; n++, await sleep(25)) {
+        const began = performance.now()
+        times.push({ status: await ask(n), ms: performance.now() - began })
+      }
+      return times
+    }
+    const probes = Promise.all([
+      probe(() => call(`${url}/health`)),
+      probe((n) =>
+        call(`${url}/send`, 'shop-key', json({ to: 'jane@example.com', subject: `Order ${n}`, text: 'Hi' })),
+      ),
+    ])
+
+    const answers = {}
+    try {
+      const calls = load.flatMap(([path, body, count]) =>
+        Array.from({ length: count }, () => call(url + path, 'bulk-key', body)),
+      )
+      for (const status of await Promise.all(calls)) answers[status] = (answers[status] ?? 0) + 1
+      while ((await isWaiting('queued')) || (await isWaiting('sending'))) await sleep(100)
+    } finally {
+      loaded = false
+    }
+    const [health, sends] = await probes
+    const orders = () => sink.subjects.filter((subject) => subject.startsWith('Order '))
+    for (let waited = 0; new Set(orders()).size < sends.length && waited < 10_000; waited += 50) await sleep(50)
+    const longest = (times) => Math.round(Math.max(...times.map(({ ms }) => ms)))
+    return {
+      answers,
+      longestStallMs: longest(health),
+      slowestSendMs: longest(sends),
+      peakMemoryMb: Math.round(
+        Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${service.pid}/status`, 'utf8'))[1]) / 1024,
+      ),
+      othersRefused: [...health, ...sends].filter(({ status }) => !(status < 300)).length,
+      othersLost: sends.length - new Set(orders()).size,
+      othersTwice: orders().length - new Set(orders()).size,
+    }
+  } finally {
+    await service.kill()
+    sink.close()
+    rmSync(cwd, { recursive: true, force: true })
+  }
+}

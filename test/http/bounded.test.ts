@@ -1,0 +1,115 @@
+import { randomBytes } from 'node:crypto'
+import { once } from 'node:events'
+import { request } from 'node:http'
+import * as fc from 'fast-check'
+import { expect, onTestFinished, test, vi } from 'vitest'
+import { createBudget } from '../../src/delivery/intake/budget.ts'
+import { readBatch } from '../../src/http/body/batch.ts'
+import { StoreUnavailable } from '../../src/store/contract.ts'
+import { plain, welcome } from '../support/api.ts'
+import { startCommand } from '../support/command.ts'
+import { startService } from '../support/service.ts'
+import { templateFolder } from '../ui/template-folder.ts'
+
+const MB = 2 ** 20
+const tooMany = `[${'{},'.repeat(200_000)}{}]`
+const withFile = (bytes) =>
+  plain('Large', { attachments: [{ filename: 'a.bin', content: randomBytes(bytes).toString('base64') }] })
+
+test('a batch that is cut into entries reads as JSON.parse reads it', async () => {
+  const tricky = fc.string({ unit: fc.constantFrom('"', '\\', '[', ']', '{', '}', ',', ':', 'é') })
+  const entry = fc.oneof(fc.jsonValue(), fc.dictionary(tricky, fc.oneof(tricky, fc.array(tricky))))
+  await fc.assert(
+    fc.asyncProperty(fc.array(entry, { minLength: 1 }), fc.nat(2), async (messages, indent) => {
+      const text = JSON.stringify({ messages }, null, indent) + ' '.repeat(150_001)
+      expect((await readBatch(text)).map(({ value }) => value())).toEqual(JSON.parse(text).messages)
+    }),
+    { seed: 3, numRuns: 200 },
+  )
+})
+
+test('an oversized structure is refused by its field, and in a batch spoils no other entry', async () => {
+  const { post, get } = await startCommand()
+  const entry = (field) => `{"to":"jane@example.com","template":"welcome","${field}":{"a":${tooMany}}}`
+  const errors = [{ path: 'data', message: 'is larger than 256 KB' }]
+  expect(await post('/send', entry('data'))).toMatchObject({ status: 422, body: { errors } })
+  expect(await post('/render', entry('data'))).toMatchObject({ status: 422, body: { errors } })
+  expect((await post('/send', entry('tags'))).body.errors[0].path).toBe('tags')
+  expect((await post('/send/batch', `{"messages":${tooMany}}`)).body.detail).toContain('at most 1000')
+
+  const good = JSON.stringify(plain())
+  expect((await post('/send/batch', `{"messages":[${good},${entry('data')},{"to":nul}]}`)).body.code).toBe(
+    'malformed_json',
+  )
+  expect((await get('/messages')).body.data).toEqual([])
+  const { results } = (await post('/send/batch', `{"messages":[${entry('data')},${good}]}`)).body
+  expect(results).toMatchObject([{ error: { errors } }, { status: 'queued' }])
+})
+
+test('the largest data that is allowed is still taken', async () => {
+  const { send } = await startService()
+  await send(welcome({ data: { ...welcome().data, a: Array(131_000).fill(0) } }))
+})
+
+function wideTemplate() {
+  const { save, env } = templateFolder()
+  save('note/body.html', `<p>{{ name }}</p>{% for n in range(190) %}<!-- ${'x'.repeat(10_000)} -->{% endfor %}`)
+  return env
+}
+const notes = (count) => ({
+  messages: Array.from({ length: count }, (_, n) => ({
+    to: 'j@example.com',
+    template: 'note',
+    data: { name: `${n}` },
+    idempotencyKey: `${n}`,
+  })),
+})
+
+test('entries past what a batch may render are refused, and a repeat takes them', async () => {
+  const { post } = await startService(wideTemplate(), { worker: false })
+  const { results } = (await post('/send/batch', notes(150))).body
+  expect(results.slice(0, 135).filter(({ error }) => error)).toEqual([])
+  expect(results.at(-1).error).toMatchObject({ status: 413, detail: expect.stringContaining('256 MB') })
+  const again = (await post('/send/batch', notes(150))).body.results
+  expect([again[0].replayed, again.at(-1).status]).toEqual([true, 'queued'])
+})
+
+test('when the store fails in the middle of a batch, the answer says which entries are stored', async () => {
+  const { post, get, app } = await startService(wideTemplate(), { worker: false })
+  const { store } = app.services
+  const { commit } = store
+  vi.spyOn(store, 'commit').mockImplementationOnce(commit).mockRejectedValue(new StoreUnavailable('down'))
+  const { status, body } = await post('/send/batch', notes(6))
+  expect([status, body.results.at(-1).error]).toMatchObject([202, { code: 'store_unavailable', retryable: true }])
+  const stored = (await get('/messages')).body.data.map(({ id }) => id).reverse()
+  expect(body.results.flatMap(({ id }) => id ?? [])).toEqual(stored)
+  expect(stored).not.toEqual([])
+})
+
+test.for([0, 23 * MB])('uploads that stall after %i bytes do not keep others out', async (sent) => {
+  const service = await startCommand()
+  const headers = { authorization: 'Bearer crm-key', 'content-type': 'application/json', 'content-length': 24 * MB }
+  const stalled = Array.from({ length: 4 }, () =>
+    request(`${service.url}/send`, { method: 'POST', headers }).on('error', () => {}),
+  )
+  onTestFinished(() => stalled.forEach((each) => void each.destroy()))
+  for (const each of stalled) each.write(Buffer.alloc(sent + 1, ' '))
+  const refused = sent ? Promise.any(stalled.map((each) => once(each, 'response'))) : undefined
+  await service.send(plain())
+  await service.send(withFile(15 * MB))
+  if (refused) expect((await refused)[0]).toMatchObject({ statusCode: 503, headers: { 'retry-after': '2' } })
+})
+
+test('callers that wait for the budget take turns, small work passes, and a wait ends', async () => {
+  const budget = createBudget({ limit: 100, own: 10 })
+  const first = budget.tryTake('bulk', 95)
+  const order = []
+  const wait = (caller) => budget.take(caller, 80).then((hold) => order.push(caller) && hold.resize(0))
+  const all = Promise.all([wait('bulk'), wait('bulk'), wait('bulk'), wait('shop')])
+  expect(budget.tryTake('bulk', 1)).toBeUndefined()
+  budget.tryTake('crm', 10).resize(0)
+  await expect(budget.take('crm', 50, 10)).rejects.toThrow('busy')
+  first.resize(0)
+  await all
+  expect(order).toEqual(['bulk', 'shop', 'bulk', 'bulk'])
+})
