@@ -11,6 +11,8 @@ RUN npm run build
 FROM node:24-slim AS dependencies
 WORKDIR /app
 COPY package.json package-lock.json .npmrc ./
+# MJML is optional in the package, and part of the image.
+RUN npm pkg delete devDependencies.mjml peerDependencies peerDependenciesMeta && npm pkg set dependencies.mjml="*"
 RUN npm ci --omit=dev --ignore-scripts
 
 FROM node:24-slim

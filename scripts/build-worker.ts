@@ -1,7 +1,8 @@
 // Wrangler's build step. It writes the module that the Worker imports as `postern:build`.
 import { mkdirSync, writeFileSync } from 'node:fs'
+import { resolve } from 'node:path'
 import { unstable_getVarsForDev, unstable_readConfig } from 'wrangler'
-import { readTemplateFiles } from '../src/node/template-files.ts'
+import { filtersFile, loadTemplateFiles, usesMarkdown } from '../src/node/template-extras.ts'
 import { Reader } from '../src/settings/reader.ts'
 import { bundleToModule } from '../src/templates/compiling/compile.ts'
 import { TemplateError } from '../src/templates/template-error.ts'
@@ -19,7 +20,12 @@ const read = new Reader({ TEMPLATES_DIR: process.env.TEMPLATES_DIR || configured
 const templatesDir = read.text('TEMPLATES_DIR')
 
 try {
-  const templates = bundleToModule(readTemplateFiles(templatesDir))
+  const files = await loadTemplateFiles(templatesDir)
+  const own = files.faults?.length ? undefined : filtersFile(templatesDir)
+  const modules = [usesMarkdown(files) && resolve('src/templates/rendering/markdown.ts'), own].filter(Boolean)
+  const imports = modules.map((path, at) => `import * as filters${at} from ${JSON.stringify(path)}\n`).join('')
+  const filters = `[${modules.map((_, at) => `filters${at}`)}].reduce((all, { default: more, ...named }) => ({ ...all, ...named, ...more }), {})`
+  const templates = imports + bundleToModule(files, filters, console.error)
   mkdirSync('.wrangler', { recursive: true })
   writeFileSync(
     '.wrangler/postern-build.js',

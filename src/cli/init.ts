@@ -1,7 +1,11 @@
 import { randomBytes } from 'node:crypto'
-import { existsSync, mkdirSync, writeFileSync } from 'node:fs'
-import { dirname, join } from 'node:path'
-import { print } from './output.ts'
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { dirname, join, resolve } from 'node:path'
+import { parse } from 'dotenv'
+import { didYouMean } from '../message/invalid-input.ts'
+import { decodeFile } from '../message/text.ts'
+import { readTemplateFiles } from '../node/template-files.ts'
+import { CommandError, EXIT, print } from './output.ts'
 
 const TEMPLATES = 'emails'
 const STARTER = `${TEMPLATES}/hello`
@@ -58,13 +62,12 @@ const STARTER_FILES = {
   'samples.json': json({ default: { name: 'Jane', url: 'https://example.com/' } }),
 }
 
-/** Writes what a new project needs, and leaves alone whatever is there. */
-export function init(folder: string, options: { json?: boolean }): void {
+function writerIn(folder: string) {
   const written: string[] = []
   const kept: string[] = []
 
   function write(name: string, text: string, mode?: number) {
-    const path = join(folder, name)
+    const path = resolve(folder, name)
     mkdirSync(dirname(path), { recursive: true })
     try {
       writeFileSync(path, text, { flag: 'wx', mode })
@@ -74,6 +77,39 @@ export function init(folder: string, options: { json?: boolean }): void {
       kept.push(name)
     }
   }
+  return { written, kept, write }
+}
+
+/** Copies a built-in mail into the project's templates. */
+function copyOut(folder: string, template: string, json?: boolean): void {
+  const { builtIn } = readTemplateFiles()
+  const names = Object.keys(builtIn).flatMap((path) => /^(.+)\/body\.html$/.exec(path)?.[1] ?? [])
+  if (!names.includes(template)) {
+    const hint = didYouMean(template, names) || ` There are: ${names.join(', ')}.`
+    throw new CommandError(`There is no built-in mail "${template}".${hint}`, EXIT.usage)
+  }
+  const settings = join(folder, '.env')
+  const configured =
+    process.env.TEMPLATES_DIR || (existsSync(settings) && parse(decodeFile(readFileSync(settings))).TEMPLATES_DIR)
+  const target = join(configured || TEMPLATES, template)
+  const { written, kept, write } = writerIn(folder)
+  if (['', '.html', '.njk', '.mjml'].some((ending) => existsSync(resolve(folder, target + ending)))) kept.push(target)
+  // The text part is left to be derived, so that it follows what is changed in the HTML.
+  const copied = Object.entries(builtIn).filter(
+    ([path]) => path.startsWith(`${template}/`) && !path.endsWith('/body.txt'),
+  )
+  for (const [path, text] of kept.length ? [] : copied) write(target + path.slice(template.length), text)
+  print(json, { ok: true, written, kept }, [
+    ...written.map((name) => `wrote  ${resolve(folder, name)}`),
+    ...kept.map((name) => `kept   ${resolve(folder, name)}; you have a template of this name already`),
+    `\nTo change a t("key") sentence, put that key under "${template}" in locales/en.json beside it, or write the text in its place.`,
+    ...(configured ? [] : [`Set TEMPLATES_DIR=./${TEMPLATES} to use it.`]),
+  ])
+}
+
+/** Writes what a new project needs, and leaves alone whatever is there. */
+function start(folder: string, options: { json?: boolean }): void {
+  const { written, kept, write } = writerIn(folder)
 
   // A file added to someone's own template of this name could break it.
   if (existsSync(join(folder, STARTER))) kept.push(STARTER)
@@ -92,3 +128,6 @@ export function init(folder: string, options: { json?: boolean }): void {
     `  npx postern send --to jane@example.com --template hello --data '{"name": "Jane"}'`,
   ])
 }
+
+export const init = (folder: string, options: { json?: boolean; template?: string }): void =>
+  options.template === undefined ? start(folder, options) : copyOut(folder, options.template, options.json)

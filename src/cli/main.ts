@@ -48,6 +48,7 @@ program
   .description('write .env with fresh keys, and a starter template; overwrites nothing')
   .argument('[folder]', 'where to write', '.')
   .option(...JSON_FLAG)
+  .option('--template <name>', 'only copy this built-in mail into your templates, to edit it')
   .action(async (folder, options) => (await import('./init.ts')).init(folder, options))
 program
   .command('check')

@@ -1,5 +1,6 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { dirname } from 'node:path'
+import { hasSchema, inferSchema } from '../templates/compiling/variables.ts'
 import { cleanText } from '../templates/files.ts'
 import { openLocalTemplates } from './local-templates.ts'
 import { CommandError, counted } from './output.ts'
@@ -8,12 +9,21 @@ import { docComment, propertyName, typeOfSchema } from './schema-type.ts'
 const HEADER = '// Written by "postern types" from the template schemas. Do not edit.'
 
 /** Writes the `Templates` type that `createClient<Templates>()` takes. */
-export function types({ templates: folder, out, check }: { templates?: string; out: string; check?: boolean }): void {
-  const templates = openLocalTemplates(folder).templates.list()
-  const members = templates.map(
-    ({ name, description, schema }) =>
-      `${docComment(description, '  ')}  ${propertyName(name)}: ${typeOfSchema(schema, '  ')}\n`,
-  )
+export async function types({
+  templates: folder,
+  out,
+  check,
+}: {
+  templates?: string
+  out: string
+  check?: boolean
+}): Promise<void> {
+  const { templates } = (await openLocalTemplates(folder)).bundle
+  const members = templates.map((template) => {
+    const { name, description, schema } = template.info
+    const type = typeOfSchema(hasSchema(template) ? schema : inferSchema(template), '  ')
+    return `${docComment(description, '  ')}  ${propertyName(name)}: ${type}\n`
+  })
   const source = `${HEADER}\n\nexport interface Templates {\n${members.join('')}}\n`
   if (out === '-') return void process.stdout.write(source)
 

@@ -34,3 +34,10 @@ export function* piecesOf(text: string, size: number): Generator<string> {
     yield text.slice(at, end)
   }
 }
+
+/**
+ * Text in Windows-1252 has its accented letters among plain ones. Other alphabets, read as it, give runs of them and of
+ * signs, and a Korean name of one syllable gives a word of two.
+ */
+export const OTHER_ALPHABET =
+  /[\u00a1-\u00ff]{4}|[\u0080-\u009f]|\p{L}[¹³¿¥£¯]\p{L}|(?<![^,;\t" ])[°-È][\u00a1-\u00fe](?![^,;\t" ])|[ƒˆ‰ŠŒŽ‚][^\s,;"][ƒˆ‰ŠŒŽ‚‘’“”•–—˜™š›œž]|[\u00a4-\u00c6][@-~][\u00a4-\u00bf]/u

@@ -1,30 +1,9 @@
-import { execFile } from 'node:child_process'
-import { extname } from 'node:path'
-import { fileURLToPath } from 'node:url'
-import { promisify } from 'node:util'
 import type { Logger } from '../message/environment.ts'
-import { sha256Hex } from '../message/text.ts'
 import type { Settings } from '../settings/settings.ts'
-import type { TemplateBundle, TemplateFiles } from '../templates/bundle.ts'
+import { compileTemplates } from '../templates/compiling/compile.ts'
 import type { Templates } from '../templates/contract.ts'
 import { createTemplates } from '../templates/rendering/render.ts'
-import { readTemplateFiles } from './template-files.ts'
-
-/** A test suite opens many services on the same files. */
-let latest: { digest: string; bundle: TemplateBundle } | undefined
-
-/** The compiler and its CSS inliner are large, and a module cannot be unloaded, so another process runs them. */
-async function compileApart(files: TemplateFiles): Promise<TemplateBundle> {
-  const input = JSON.stringify(files)
-  const digest = await sha256Hex(input)
-  if (latest?.digest === digest) return latest.bundle
-  const entry = fileURLToPath(new URL(`compile-process${extname(import.meta.url)}`, import.meta.url))
-  const running = promisify(execFile)(process.execPath, [entry], { encoding: 'base64', maxBuffer: Infinity })
-  running.child.stdin?.on('error', () => {}).end(input)
-  const { default: bundle } = await import(`data:text/javascript;base64,${(await running).stdout}`)
-  latest = { digest, bundle }
-  return bundle
-}
+import { loadTemplateFiles } from './template-extras.ts'
 
 /**
  * Compiles the built-in templates and the user's. Throws `TemplateError` for a broken one. With previews on, the
@@ -35,10 +14,9 @@ export async function loadTemplates(
   logger: Logger,
 ): Promise<{ templates: Templates; close(): void }> {
   if (settings.previews) return (await import('./watch-templates.ts')).watchTemplates(settings, logger)
-  const files = readTemplateFiles(settings.templatesDir)
-  // Compiling here throws a broken template's own error, and serves where no process can be started.
-  const bundle = await compileApart(files).catch(async () =>
-    (await import('../templates/compiling/compile.ts')).compileTemplates(files),
-  )
+  const bundle = compileTemplates(await loadTemplateFiles(settings.templatesDir))
+  for (const { file, line, cause } of bundle.faults) {
+    logger.warn({ reason: `${file}:${line}: ${cause}` }, 'a file among the templates is broken, and is not in use')
+  }
   return { templates: createTemplates({ bundle, brand: settings.brand }), close() {} }
 }

@@ -8,24 +8,40 @@ import { TemplateError } from '../templates/template-error.ts'
 /** The package's own templates. `src/node` and `dist/node` lie equally deep. */
 export const BUILT_IN_TEMPLATES_DIR = fileURLToPath(new URL('../../templates', import.meta.url))
 
-const TEMPLATE_FILE = /\.(html|txt|json|css|njk)$/
+const TEXT = /\.(html|txt|json|css|njk|mjml)$/
+const IMAGE = /\.(png|jpe?g|gif|webp|svg)$/i
+/** These have their reason to lie in any folder. */
+const EXPECTED = /(^filters\.js|\.md|(^|\/)(LICENSE|Thumbs\.db))$/
 
-/** The built-in templates with those in `userDir` laid over them, ready for `compileTemplates`. */
+/** The built-in templates with those in `userDir` laid over them. `withExtras` completes them. */
 export function readTemplateFiles(userDir?: string): TemplateFiles {
   if (userDir && !statSync(userDir, { throwIfNoEntry: false })?.isDirectory()) {
     throw new TemplateError(userDir, 1, 'There is no such folder. Create it, or change TEMPLATES_DIR.')
   }
-  return { builtIn: readFolder(BUILT_IN_TEMPLATES_DIR), own: userDir ? readFolder(userDir) : {} }
+  const paths = userDir ? filesIn(userDir) : []
+  const read = (path: string) => readFileSync(join(userDir ?? '', path))
+  return {
+    builtIn: readTexts(BUILT_IN_TEMPLATES_DIR, filesIn(BUILT_IN_TEMPLATES_DIR)),
+    own: readTexts(userDir ?? '', paths),
+    images: Object.fromEntries(
+      paths.filter((path) => IMAGE.test(path)).map((path) => [path, () => read(path).toString('base64')]),
+    ),
+    ignored: paths.filter((path) => !TEXT.test(path) && !IMAGE.test(path) && !EXPECTED.test(path)),
+  }
 }
 
-function readFolder(root: string, prefix = '', texts: FileTexts = {}): FileTexts {
-  for (const name of readdirSync(join(root, prefix)).sort()) {
-    if (name.startsWith('.') || name === 'node_modules') continue
-    const path = prefix + name
-    // `stat` follows links, which is how Kubernetes mounts a ConfigMap.
-    const entry = statSync(join(root, path), { throwIfNoEntry: false })
-    if (entry?.isDirectory()) readFolder(root, `${path}/`, texts)
-    else if (entry?.isFile() && TEMPLATE_FILE.test(name)) texts[path] = decodeFile(readFileSync(join(root, path)))
-  }
-  return texts
+const readTexts = (root: string, paths: string[]): FileTexts =>
+  Object.fromEntries(
+    paths.filter((path) => TEXT.test(path)).map((path) => [path, decodeFile(readFileSync(join(root, path)))]),
+  )
+
+function filesIn(root: string, prefix = ''): string[] {
+  return readdirSync(join(root, prefix))
+    .sort()
+    .flatMap((name) => {
+      if (name.startsWith('.') || name === 'node_modules') return []
+      // `stat` follows links, which is how Kubernetes mounts a ConfigMap.
+      const entry = statSync(join(root, prefix + name), { throwIfNoEntry: false })
+      return entry?.isDirectory() ? filesIn(root, `${prefix}${name}/`) : entry?.isFile() ? prefix + name : []
+    })
 }

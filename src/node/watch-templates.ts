@@ -2,31 +2,38 @@ import type { Logger } from '../message/environment.ts'
 import { messageOf } from '../message/text.ts'
 import type { Settings } from '../settings/settings.ts'
 import type { TemplateFiles } from '../templates/bundle.ts'
-import { checkFiles, checkTemplate, templateSources } from '../templates/checks/checks.ts'
+import { asFinding, checkFiles, checkTemplate, templateSources } from '../templates/checks/checks.ts'
 import { compileTemplates, TemplateError } from '../templates/compiling/compile.ts'
 import type { Templates, Workbench } from '../templates/contract.ts'
 import { overlay } from '../templates/files.ts'
 import { memo } from '../templates/memo.ts'
 import { createTemplates } from '../templates/rendering/render.ts'
-import { BUILT_IN_TEMPLATES_DIR, readTemplateFiles } from './template-files.ts'
+import { loadTemplateFiles } from './template-extras.ts'
+import { BUILT_IN_TEMPLATES_DIR } from './template-files.ts'
 import { watchFolders } from './watch-folders.ts'
 
 /** Templates that follow their files. A change that breaks one leaves the last good set in use. */
-export function watchTemplates({ templatesDir, brand }: Settings, logger: Logger) {
+export async function watchTemplates({ templatesDir, brand }: Settings, logger: Logger) {
   function compile(files: TemplateFiles) {
     const bundle = compileTemplates(files)
     const templates = createTemplates({ bundle, brand })
     const findings = memo(bundle.templates.length + 1, (name) =>
-      name ? checkTemplate({ bundle, templates, name }) : checkFiles(files, bundle),
+      name
+        ? checkTemplate({ bundle, templates, name })
+        : [...bundle.faults.map(asFinding), ...checkFiles(files, bundle)],
     )
     return { files, bundle, templates, findings }
   }
 
-  function reload() {
+  async function reload() {
     let files: TemplateFiles | undefined
     try {
-      files = readTemplateFiles(templatesDir)
-      current = compile(files)
+      files = await loadTemplateFiles(templatesDir)
+      const next = compile(files)
+      // A file that was broken at the start may be a stray one. One that breaks now is being worked on.
+      const fault = next.bundle.faults.find(({ file }) => !current.bundle.faults.some((old) => old.file === file))
+      if (fault) throw new TemplateError(fault.file, fault.line, fault.cause)
+      current = next
       workbench.fault = undefined
       logger.info({}, 'templates reloaded')
     } catch (error) {
@@ -39,10 +46,15 @@ export function watchTemplates({ templatesDir, brand }: Settings, logger: Logger
   }
 
   // Watching begins first, so that a save during the first compilation is not missed.
-  const close = watchFolders([BUILT_IN_TEMPLATES_DIR, ...(templatesDir ? [templatesDir] : [])], reload)
+  const close = watchFolders([BUILT_IN_TEMPLATES_DIR, ...(templatesDir ? [templatesDir] : [])], () => {
+    latest = latest.then(reload, () => {})
+  })
   let current: ReturnType<typeof compile>
+  let latest: Promise<unknown> = loadTemplateFiles(templatesDir).then((files) => {
+    current = compile(files)
+  })
   try {
-    current = compile(readTemplateFiles(templatesDir))
+    await latest
   } catch (error) {
     close()
     throw error
@@ -56,7 +68,7 @@ export function watchTemplates({ templatesDir, brand }: Settings, logger: Logger
   const templates: Templates = {
     list: () => current.templates.list(),
     get: (name) => current.templates.get(name),
-    render: (name, data, locale) => current.templates.render(name, data, locale),
+    render: (...given) => current.templates.render(...given),
     fixedText: (name) => current.templates.fixedText?.(name),
     workbench,
   }

@@ -1,4 +1,4 @@
-import type { Priority } from '../message/mail.ts'
+import type { Attachment, Priority } from '../message/mail.ts'
 
 export interface Brand {
   name: string
@@ -22,9 +22,14 @@ export interface TemplateInfo {
 }
 
 export interface Rendered {
+  /** Empty for a template that leaves it to the send. */
   subject: string
   html: string
   text: string
+  /** The template's own images. */
+  attachments?: Attachment[]
+  /** What the caller should know of its data. */
+  warnings?: string[]
 }
 
 export interface Templates {
@@ -32,9 +37,10 @@ export interface Templates {
   get(name: string): TemplateInfo | undefined
   /**
    * Throws `InvalidInput`, with code `unknown_template` (path `template`) or `invalid_data` (paths under `data`).
-   * The caller has already bounded the size and depth of `data`, and bounds the size of the result.
+   * The caller has already bounded the size and depth of `data`, and bounds the size of the result. A `subject` takes
+   * the place of the template's.
    */
-  render(name: string, data: Record<string, unknown>, locale?: string): Rendered
+  render(name: string, data: Record<string, unknown>, locale?: string, subject?: string): Rendered
   /** What the template's HTML says whatever the data, in pieces; the same array until the template changes. */
   fixedText?(name: string): string[] | undefined
   /** Present where the templates are compiled from files that are being watched. */
@@ -56,6 +62,17 @@ export interface Workbench {
 /** An `error` spoils the mail for every reader; a `warning` may for some. */
 export interface Finding {
   level: 'error' | 'warning'
-  rule: 'clipping' | 'css' | 'image-alt' | 'link' | 'schema' | 'render' | 'unused-file'
+  rule:
+    | 'clipping'
+    | 'css'
+    | 'image-alt'
+    | 'link'
+    | 'schema'
+    | 'render'
+    | 'unused-file'
+    | 'attachment'
+    | 'subject'
+    | 'compile'
+    | 'encoding'
   message: string
 }

@@ -23,6 +23,12 @@ export function localeLineage(tag: string): string[] {
   return parts.map((_, dropped) => parts.slice(0, parts.length - dropped).join('-'))
 }
 
+const RIGHT_TO_LEFT = /^(Adlm|Arab|Aran|Hebr|Mand|Mend|Nkoo|Rohg|Samr|Syrc|Thaa|Yezi)$/
+
+const likely = (tag: string) => new Intl.Locale(tag).maximize()
+
+export const isRightToLeft = (tag: string): boolean => RIGHT_TO_LEFT.test(likely(tag).script ?? '')
+
 export interface LocaleChoice {
   /** Whose strings are used. */
   translation: string
@@ -35,9 +41,15 @@ export function chooseLocale(wanted: string, available: string[], translated: bo
   const fallback = available[0] ?? 'en'
   const tag = canonicalLocale(wanted) ?? fallback
   const lineage = localeLineage(tag)
+  const { language, script, region } = likely(tag)
+  const related = available.filter((other) => likely(other).language === language)
+  // A reader of Traditional Chinese is better served by another region's than by Simplified.
+  const readable = related.filter((other) => likely(other).script === script)
+  const choices = readable.length ? readable : related
   const nearest =
-    lineage.find((parent) => available.includes(parent)) ??
-    available.find((other) => other.startsWith(`${lineage.at(-1)}-`))
+    lineage.find((parent) => choices.includes(parent)) ??
+    choices.find((other) => likely(other).region === region) ??
+    choices[0]
   // An English sentence should not hold a Japanese date. Nor should the machine's own locale stand in for an unknown one.
   const follows = (nearest || !translated) && Intl.DateTimeFormat.supportedLocalesOf(tag).length > 0
   return { translation: nearest ?? fallback, format: follows ? tag : (nearest ?? fallback) }

@@ -1,30 +1,25 @@
-// Nunjucks publishes no types for its parts. Importing them one by one keeps its file loaders out of the renderer.
+// Nunjucks publishes no types for its parts.
 
-declare module 'nunjucks/src/runtime.js' {
-  const runtime: {
-    Frame: new () => { topLevel: boolean }
-    SafeString: new (text: string) => { val: string }
+// This build has the whole environment, and neither the compiler nor the file loaders, so it runs on Workers.
+declare module 'nunjucks/browser/nunjucks-slim.js' {
+  export interface Environment {
+    globals: Record<string, unknown>
+    filters: Record<string, (...args: unknown[]) => unknown>
+    tests: Record<string, unknown>
+    render(name: string): string
   }
-  export default runtime
-}
-
-declare module 'nunjucks/src/filters.js' {
-  const filters: Record<string, (...args: unknown[]) => unknown>
-  export default filters
-}
-
-declare module 'nunjucks/src/tests.js' {
-  const tests: Record<string, (...args: unknown[]) => boolean>
-  export default tests
-}
-
-declare module 'nunjucks/src/globals.js' {
-  export default function globals(): Record<string, unknown>
-}
-
-declare module 'nunjucks/src/nodes.js' {
-  const nodes: Record<string, new (line: number, column: number, ...fields: unknown[]) => object>
-  export default nodes
+  const nunjucks: {
+    Environment: new (loader: object, options: { autoescape: boolean; dev: boolean }) => Environment
+    PrecompiledLoader: new (programs: object) => object
+    lib: { escape(text: string): string }
+    runtime: {
+      Frame: new () => object
+      SafeString: new (text: string) => { val: string }
+      inOperator(key: unknown, holder: unknown): boolean
+      memberLookup(holder: unknown, key: unknown): unknown
+    }
+  }
+  export default nunjucks
 }
 
 declare module 'nunjucks/src/lexer.js' {
@@ -43,29 +38,34 @@ declare module 'nunjucks/src/parser.js' {
   export default parser
 }
 
+declare module 'nunjucks/src/transformer.js' {
+  const transformer: { transform(root: object, asyncFilters: string[]): object }
+  export default transformer
+}
+
 declare module 'nunjucks/src/compiler.js' {
   class Compiler {
     constructor(name: string)
-    buffer: string
     compile(node: object, frame?: object): void
     getCode(): string
-    assertType(node: object, ...types: unknown[]): void
-    fail(message: string, line?: number): never
     _emit(code: string): void
+    _emitLine(code: string): void
+    _emitFuncBegin(node: object, name: string): void
     _compileAggregate(node: object, frame: object, start?: string, end?: string): void
     _compileMacro(node: object, frame?: object): string
-    _compileChildren(node: object, frame: object): void
   }
   const compiler: { Compiler: typeof Compiler }
   export default compiler
 }
 
-// This entry of juice leaves out its loader of remote files.
-declare module 'juice/client.js' {
-  export default function juice(html: string): string
+// This entry leaves out the tables of CSS properties.
+declare module 'css-tree/parser' {
+  export { parse as default } from 'css-tree'
 }
 
-declare module 'juice/lib/utils.js' {
-  const utils: { parseCSS(css: string): [selector: string, declarations: ArrayLike<Record<string, string>>][] }
-  export default utils
+declare module 'mjml' {
+  export default function mjml(
+    source: string,
+    options: object,
+  ): Promise<{ html: string; errors: { line: number; message: string }[] }>
 }

@@ -1,5 +1,7 @@
 import { html } from 'hono/html'
+import { MB } from '../message/limits.ts'
 import type { Attachment } from '../message/mail.ts'
+import type { Rendered } from '../templates/contract.ts'
 import { type Html, switcher } from './parts.ts'
 import type { Fields } from './request.ts'
 
@@ -32,6 +34,10 @@ export function withInlineImages(mail: string, attachments: Attachment[], budget
     return `data:${file.contentType};base64,${file.content}`
   })
 }
+
+/** A template's mail as a frame can show it. */
+export const withOwnImages = ({ html, attachments = [] }: Rendered): string =>
+  withInlineImages(html, attachments, 10 * MB)
 
 export const hasRemoteImages = (mail: string) =>
   /(?:\b(?:src|srcset|background|poster)\s*=|url\()\s*(?:["']|&quot;|&#39;)?(?:https?:)?\/\//i.test(mail)

@@ -78,6 +78,19 @@ test.for([
   expect(() => read(content)).toThrow(words)
 })
 
+test.for([
+  ['euc-kr', 'b1e8b9cebcf6', '김민수'],
+  ['euc-kr', 'b1e8', '김'],
+  ['euc-kr', 'c0cc20c1f6bfec', '이 지우'],
+  ['gbk', 'd5c5ceb0', '张伟'],
+  ['big5', 'a4fda470a9fa', '王小明'],
+  ['shift_jis', '82b382ad82e7', 'さくら'],
+])('names the encoding as the cause of %s %s', ([encoding, hex, name]) => {
+  const file = Buffer.concat([Buffer.from('email,name\na@example.com,'), Buffer.from(hex, 'hex')])
+  expect(() => read(file)).toThrow('line 2 does not look like Windows-1252')
+  expect(read(file, { encoding })).toMatchObject([{ name }])
+})
+
 test('takes a named encoding, and tells of a guessed one and of unused columns', () => {
   const cyrillic = Buffer.from('email,name\na@example.com,\xc8\xe2\xe0\xed', 'latin1')
   expect(read(cyrillic, { encoding: 'windows-1251' })).toMatchObject([{ name: 'Иван' }])

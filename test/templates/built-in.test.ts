@@ -13,10 +13,13 @@ test('the required data and priorities are as documented', () => {
   expect(summary).toEqual([
     ['action-required', undefined, undefined],
     ['contact', ['name', 'email', 'message'], undefined],
+    ['invitation', ['inviteUrl'], undefined],
+    ['magic-link', ['loginUrl'], 'high'],
     ['password-reset', ['resetUrl'], 'high'],
     ['payment-failed', undefined, undefined],
     ['receipt', ['amount', 'currency'], undefined],
     ['refund', undefined, undefined],
+    ['security-alert', undefined, 'high'],
     ['subscription-cancelled', undefined, undefined],
     ['trial-ending', undefined, undefined],
     ['verify-email', undefined, 'high'],

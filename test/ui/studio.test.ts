@@ -85,3 +85,16 @@ test.each([{}, DEV])('a broken template stops the start (%o)', async (options) =
     line: 3,
   })
 })
+
+test('an MJML file in a folder has its page, follows its saves, and outlives a broken one', async () => {
+  const { save, env } = templateFolder()
+  const mjml = (text) => `<mjml><mj-body><mj-raw>${text}</mj-raw></mj-body></mjml>`
+  save('orders/late.mjml', mjml('Before'))
+  const { url } = await startService({ ...env, ENABLE_PREVIEWS: 'true' })
+  const page = async (path = 'orders%2Flate') => (await fetch(`${url}/preview/${path}`)).text()
+  expect(await (await fetch(`${url}/preview`)).text()).toContain('href="/preview/orders%2Flate"')
+  save('orders/late.mjml', mjml('After'))
+  await expect.poll(page).toContain('After')
+  save('orders/late.mjml', mjml('{{#each a}}'))
+  await expect.poll(page).toMatch(/is Handlebars.*After/s)
+})

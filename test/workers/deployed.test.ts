@@ -15,7 +15,15 @@ vi.setConfig({ testTimeout: 180_000 })
 
 const STRIPE_SECRET = 'whsec_stripe'
 const ENCRYPTION_KEY = randomBytes(32).toString('base64')
-const project = checkout({ 'mail/ping/subject.txt': 'Ping {{ name }}', 'mail/ping/body.html': '<p>{{ name }}</p>' })
+const project = checkout({
+  'mail/ping/subject.txt': 'Ping {{ name }}',
+  'mail/ping/body.html': '<p>{{ name }}</p>',
+  'mail/filters.js': 'export const shout = (text) => text.toUpperCase()',
+  'mail/globals.json': '{ "team": "us" }',
+  'mail/logo.png': 'png',
+  'mail/orders/note.mjml': `<mjml><mj-head><mj-title>{{ team | shout }}</mj-title><mj-style>em { color: red }</mj-style></mj-head>
+    <mj-body><mj-raw>{{ note | markdown }}<img src="logo.png" alt=""></mj-raw></mj-body></mjml>`,
+})
 let config
 
 beforeAll(async () => {
@@ -52,6 +60,11 @@ describe('with keys and a provider', () => {
     const id = await worker.send(welcome())
     expect(await worker.until(id, 'sent')).toMatchObject({ providerMessageId: fake.delivered.at(-1).id })
     expect(fake.delivered.at(-1).html).toContain('https://acme.test/login')
+    expect((await worker.post('/render', { template: 'orders/note', data: { note: '*Hi*' } })).body).toMatchObject({
+      subject: 'US',
+      html: expect.stringContaining('<em style="color:red">Hi</em>'),
+      attachments: [{ filename: 'logo.png' }],
+    })
     const own = await worker.post('/send?wait=30', { to: 'j@example.com', template: 'ping', data: { name: 'C&A' } })
     expect(own).toMatchObject({ status: 200, body: { status: 'sent' } })
     expect(fake.delivered.at(-1)).toMatchObject({ subject: 'Ping C&A', html: expect.stringContaining('C&amp;A') })

@@ -47,7 +47,7 @@ async function examine({ dns, ...options }: DoctorOptions): Promise<Result[]> {
     if (!(thrown instanceof SettingsError)) throw thrown
     return [...thrown.faults.map((fault) => error(fault)), resultsOf('others').skipped('They need valid settings.')]
   }
-  const templates = checkTemplates()
+  const templates = await checkTemplates()
   const waited = await Promise.all([
     checkStore(env, settings, templates.level === 'ok'),
     checkProviders(settings),

@@ -12,10 +12,14 @@ import { type Result, resultsOf } from './result.ts'
 const LONG_WAIT_MINUTES = 15
 const { ok, warning, error } = resultsOf('store')
 
-export function checkTemplates(): Result {
+export async function checkTemplates(): Promise<Result> {
   const result = resultsOf('templates')
   try {
-    return result.ok(`${openLocalTemplates().templates.list().length} compile, and their samples render.`)
+    const { templates, faults } = await openLocalTemplates()
+    const [fault] = faults
+    if (fault)
+      return result.warning(`${fault.file}:${fault.line}: ${fault.cause}`, 'It is not in use. Run "postern check".')
+    return result.ok(`${templates.list().length} compile, and their samples render.`)
   } catch (thrown) {
     if (!(thrown instanceof TemplateError)) throw thrown
     return result.error(thrown.message, 'The service does not start until this is mended.')

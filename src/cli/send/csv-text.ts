@@ -1,4 +1,4 @@
-import { decodeFile, decodeText } from '../../message/text.ts'
+import { decodeFile, decodeText, OTHER_ALPHABET } from '../../message/text.ts'
 import { cleanText } from '../../templates/files.ts'
 import { lineAt } from '../../templates/template-error.ts'
 import { CommandError } from '../output.ts'
@@ -6,8 +6,6 @@ import { usage } from './options.ts'
 
 /** `.xlsx` and `.ods` are zip files; `.xls` has a mark of its own. */
 const WORKBOOK = /^(?:504b0304|d0cf11e0)/
-/** Text in Windows-1252 has its accented letters among plain ones. Other alphabets, read as it, give runs of them. */
-const OTHER_ALPHABET = /[\u00c0-\u00ff]{4}|[\u0080-\u009f]|\p{L}[¹³¿¥£¯]\p{L}/u
 /** How UTF-8 looks when it is read as Windows-1252. */
 const MISREAD_UTF8 = /Ã[\u00a0-\u00bf]|â€|^ï»¿/
 
@@ -16,7 +14,7 @@ function decodeAs(bytes: Buffer, encoding: string): string {
   try {
     decoder = new TextDecoder(encoding, { fatal: true })
   } catch {
-    throw usage(`--encoding is "${encoding}". Give a name such as utf-8, windows-1250, macintosh or shift_jis.`)
+    throw usage(`--encoding is "${encoding}". Give a name such as utf-8, windows-1250, macintosh, euc-kr or shift_jis.`)
   }
   try {
     return decoder.decode(bytes, { stream: true }) + decoder.decode()

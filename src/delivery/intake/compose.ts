@@ -19,8 +19,14 @@ export type Compose = (request: SendRequest, origin: Pick<Draft, 'caller' | 'req
 
 const invalid = (path: string, message: string, code?: string) => new InvalidInput([{ path, message }], code)
 
-export function renderWithinLimits(templates: Templates, name: string, data = {}, locale?: string): Rendered {
-  const rendered = templates.render(name, data, locale)
+export function renderWithinLimits(
+  templates: Templates,
+  name: string,
+  data = {},
+  locale?: string,
+  subject?: string,
+): Rendered {
+  const rendered = templates.render(name, data, locale, subject)
   if (exceedsBytes(rendered.html, LIMITS.htmlBytes)) {
     throw invalid('data', `makes more than ${LIMITS.htmlBytes / MB} MB of HTML`)
   }
@@ -30,7 +36,7 @@ export function renderWithinLimits(templates: Templates, name: string, data = {}
   return rendered
 }
 
-function contentOf(templates: Templates, request: SendRequest): Pick<Mail, 'subject' | 'html' | 'text'> {
+function contentOf(templates: Templates, request: SendRequest): Partial<Rendered> & { subject: string } {
   const { template, subject, html, text } = request
   if (template === undefined) {
     if (request.data) throw invalid('template', 'is required when there is data; html and text are sent as they are')
@@ -39,15 +45,12 @@ function contentOf(templates: Templates, request: SendRequest): Pick<Mail, 'subj
     return { subject, html: html || undefined, text: text || undefined }
   }
   if (html || text) throw invalid(html ? 'html' : 'text', 'cannot be given together with a template')
-  const rendered = renderWithinLimits(templates, template, request.data, request.locale)
-  const line = subject ?? rendered.subject
-  if (!line || line.length > LIMITS.subjectChars) {
-    throw invalid(
-      'data',
-      line ? `makes a subject of more than ${LIMITS.subjectChars} characters` : 'makes an empty subject',
-    )
+  const rendered = renderWithinLimits(templates, template, request.data, request.locale, subject)
+  if (!rendered.subject) throw invalid('subject', `is required, since the template "${template}" gives none`)
+  if (rendered.subject.length > LIMITS.subjectChars) {
+    throw invalid('data', `makes a subject of more than ${LIMITS.subjectChars} characters`)
   }
-  return { subject: line, html: rendered.html, text: rendered.text || undefined }
+  return rendered
 }
 
 /** Drops each address that `seen` already holds. */
@@ -102,7 +105,7 @@ export function createCompose(options: {
     }
     checkTimes(request, now)
 
-    const { subject, html, text } = contentOf(templates, request)
+    const { subject, html, text, attachments: images = [], warnings: ofData = [] } = contentOf(templates, request)
     const files = (request.attachments ?? []).map(toAttachment)
     const mail: Mail = {
       id: newId('mail', now),
@@ -117,12 +120,15 @@ export function createCompose(options: {
       text,
       headers: request.headers ?? {},
       tags: request.tags ?? {},
-      attachments: files.map(({ attachment }) => attachment),
+      attachments: [...files.map(({ attachment }) => attachment), ...images],
       format: MAIL_FORMAT,
     }
 
     const warnings = carry(providers, mail, template)
-    warnings.push(...files.flatMap((file, index) => file.warnings.map((text) => `attachments.${index}: ${text}`)))
+    warnings.push(
+      ...ofData,
+      ...files.flatMap((file, index) => file.warnings.map((text) => `attachments.${index}: ${text}`)),
+    )
     if (html && exceedsBytes(html, LIMITS.clipWarningBytes)) {
       warnings.push(`html: is over ${LIMITS.clipWarningBytes / KB} KB, and Gmail clips a mail at about 102 KB`)
     }
@@ -146,7 +152,7 @@ export function createCompose(options: {
       template,
       tags: request.tags,
       warnings: warnings.length ? warnings : undefined,
-      solo: files.length ? true : undefined,
+      solo: mail.attachments.length ? true : undefined,
       payload: mail,
       fixedText: template ? templates.fixedText?.(template) : undefined,
     }

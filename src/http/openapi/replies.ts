@@ -29,7 +29,16 @@ export const template = z.object({
   priority: z.enum(PRIORITIES).optional(),
 })
 
-export const rendered = z.object({ subject: z.string(), html: z.string(), text: z.string() })
+export const rendered = z.object({
+  subject: z.string().describe('Empty for a template that leaves it to the send.'),
+  html: z.string(),
+  text: z.string(),
+  attachments: z
+    .array(z.object({ filename: z.string(), content: z.string(), contentType: z.string(), contentId: z.string() }))
+    .describe("The template's own images, in base64.")
+    .optional(),
+  warnings: z.array(z.string()).optional(),
+})
 
 export const suppression = z.object({
   email: z.string(),

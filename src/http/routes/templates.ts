@@ -10,6 +10,12 @@ export const templateRoutes = (services: Services, guards: Guards) =>
     .get('/templates', guards.caller, (c) => c.json({ data: services.templates.list() }))
     .post('/render', guards.caller, jsonBody(services), valid('json', renderRequest), (c) => {
       const { template, data, locale } = c.req.valid('json')
-      const { subject, html, text } = renderWithinLimits(services.templates, template, data, locale)
-      return c.json({ subject, html, text })
+      const { attachments, ...mail } = renderWithinLimits(services.templates, template, data, locale)
+      const files = attachments?.map(({ filename, content, contentType, contentId }) => ({
+        filename,
+        content,
+        contentType,
+        contentId,
+      }))
+      return c.json({ ...mail, attachments: files?.length ? files : undefined })
     })

@@ -1,9 +1,9 @@
 import { Parser } from 'htmlparser2'
 import { didYouMean, InvalidInput } from '../../message/invalid-input.ts'
 import { exceedsBytes, KB, LIMITS } from '../../message/limits.ts'
-import type { CompiledTemplate, TemplateBundle, TemplateFiles } from '../bundle.ts'
+import type { FileFault, TemplateBundle, TemplateFiles } from '../bundle.ts'
+import { undeclared } from '../compiling/variables.ts'
 import type { Finding, Rendered, Templates } from '../contract.ts'
-import { isObject, member } from '../rendering/data-path.ts'
 import { ignoredCss } from './css-check.ts'
 
 export { templateSources } from '../files.ts'
@@ -11,11 +11,20 @@ export type { Finding }
 
 const warning = (rule: Finding['rule'], message: string): Finding => ({ level: 'warning', rule, message })
 const error = (rule: Finding['rule'], message: string): Finding => ({ level: 'error', rule, message })
+export const asFinding = ({ file, line, cause }: FileFault): Finding => error('compile', `${file}:${line}: ${cause}`)
 const distinct = (findings: Finding[]) => [...new Map(findings.map((found) => [found.message, found])).values()]
 
 /** What could go wrong with one rendered mail in a reader's client. */
-export function checkMail({ html }: Pick<Rendered, 'html'>): Finding[] {
+export function checkMail({ html, subject, attachments = [] }: Pick<Rendered, 'html'> & Partial<Rendered>): Finding[] {
   const findings: Finding[] = []
+  if (subject === '')
+    findings.push(warning('subject', 'It has no subject block or title, so each send must give a subject.'))
+  if (attachments.length) {
+    const size = Math.ceil(attachments.reduce((sum, { content }) => sum + content.length, 0) / KB)
+    const names = attachments.map(({ filename }) => filename).join(', ')
+    const cost = `That stores ${size} KB more with each mail, and such mail goes one by one, never in a provider's batch.`
+    findings.push(warning('attachment', `Attached: ${names}. ${cost} An https:// address avoids both.`))
+  }
   if (exceedsBytes(html, LIMITS.clipWarningBytes)) {
     const size = Math.ceil(new TextEncoder().encode(html).length / KB)
     findings.push(warning('clipping', `The HTML is ${size} KB. Gmail clips a mail near 102 KB.`))
@@ -24,10 +33,11 @@ export function checkMail({ html }: Pick<Rendered, 'html'>): Finding[] {
   const sheets: string[] = []
   let current = ''
   new Parser({
-    onopentag(name, { style, href, src, alt }) {
+    onopentag(name, { style, href, src, alt, rel }) {
       current = name
       if (style) styles.push(style)
       if (name === 'a' && href !== undefined) findings.push(...checkAddress('A link', href))
+      if (name === 'link' && rel === 'stylesheet') findings.push(...checkAddress('A stylesheet', href ?? ''))
       if (name !== 'img') return
       findings.push(...checkAddress('An image', src ?? ''))
       if (alt === undefined) {
@@ -47,7 +57,9 @@ function checkAddress(what: string, given: string): Finding[] {
   const address = given.trim()
   if (address === '' || address === '#') return [error('link', `${what} has an empty address.`)]
   if (/^([a-z][a-z\d+.-]*:|#)/i.test(address)) return []
-  return [error('link', `${what} has the relative address "${address.slice(0, 100)}". In a mail it must be absolute.`)]
+  const mend =
+    what === 'A link' ? 'In a mail it must be absolute.' : 'Make it absolute, or put that file in the folder.'
+  return [error('link', `${what} has the relative address "${address.slice(0, 100)}". ${mend}`)]
 }
 
 /** The fields that a template reads and its schema does not declare. Empty for a template with no schema. */
@@ -55,26 +67,12 @@ export function checkVariables(bundle: TemplateBundle, name: string): Finding[] 
   const template = bundle.templates.find(({ info }) => info.name === name)
   const findings = new Map<string, Finding>()
   for (const [path, { file, line }] of Object.entries(template?.variables ?? {})) {
-    const [field, known] = undeclared((template as CompiledTemplate).info.schema, path.split('.')) ?? []
+    const [field, known] = undeclared(template?.info.schema, path) ?? []
     if (!field || findings.has(field)) continue
     const hint = didYouMean(field.split('.').at(-1) ?? '', known ?? [])
     findings.set(field, warning('schema', `${file}:${line} uses "${field}", which schema.json lacks.${hint}`))
   }
   return [...findings.values()]
-}
-
-/** The shortest start of `keys` that `schema` lacks, with the fields that it has there. */
-function undeclared(schema: unknown, keys: string[]): [string, string[]] | undefined {
-  let rule = schema
-  for (const [depth, key] of keys.entries()) {
-    const branches = ['allOf', 'anyOf', 'oneOf', 'then', 'else'].flatMap((keyword) => member(rule, keyword) ?? [])
-    const declared = [...branches, rule].map((part) => member(part, 'properties')).filter(isObject)
-    const fields = Object.assign({}, ...declared)
-    if (declared.length === 0 || key === '*') rule = member(rule, 'items')
-    else if (Object.hasOwn(fields, key)) rule = fields[key]
-    else return [keys.slice(0, depth + 1).join('.'), Object.keys(fields)]
-  }
-  return undefined
 }
 
 /** Every check of one template: its variables, and each sample in each locale. `templates` is made from `bundle`. */
@@ -91,16 +89,38 @@ export function checkTemplate(options: { bundle: TemplateBundle; templates: Temp
       }
     }),
   )
-  return distinct([...checkVariables(bundle, name), ...perMail])
+  const advice = bundle.templates.find(({ info }) => info.name === name)?.advice ?? []
+  return distinct([...advice.map(asFinding), ...checkVariables(bundle, name), ...perMail])
 }
 
-/** The user's files that no template uses, which is most often a misnamed one. */
-export function checkFiles({ own }: TemplateFiles, bundle: TemplateBundle): Finding[] {
-  const used = new Set(bundle.templates.flatMap(({ files }) => files))
-  const advice = 'A template is a folder with body.html and subject.txt.'
-  return Object.keys(own)
-    .filter((path) => !used.has(path) && !/^locales\/[^/]+\.json$/.test(path))
-    .map((path) => warning('unused-file', `No template uses ${path}. ${advice}`))
+/** The user's files that are ignored, which is most often a misnamed one. `broken` are those whose fault is told. */
+export function checkFiles(files: TemplateFiles, bundle: TemplateBundle, broken = bundle.faults): Finding[] {
+  const used = new Set([...bundle.templates.flatMap((template) => template.files), ...Object.keys(bundle.images)])
+  const isBroken = (path: string) =>
+    broken.some(
+      ({ file, template }) =>
+        path === file || (template && /^[./]/.test(path.slice(template.length)) && path.startsWith(template)),
+    )
+  const advice = (path: string) =>
+    /\.(html|njk|mjml)$/.test(path)
+      ? 'Another file has its name, it shows nothing, or its name is not made of letters, digits, - and _.'
+      : 'A template is a .html, .njk or .mjml file, or a folder with a body.'
+  // What a broken template would have used is not known.
+  const mayBeUsed = (path: string) =>
+    broken.some(({ template }) => template) && !files.ignored?.includes(path) && !/\.(json|txt)$/.test(path)
+  return [...Object.keys(files.own), ...Object.keys(files.images ?? {}), ...(files.ignored ?? [])]
+    .filter(
+      (path) =>
+        !used.has(path) && !isBroken(path) && !mayBeUsed(path) && !/^(locales\/[^/]+|globals)\.json$/.test(path),
+    )
+    .map((path) => warning('unused-file', `No template uses ${path}. ${advice(path)}`))
+    .concat(
+      Object.entries(files.own)
+        .filter(([, text]) => /[\u00a1-\u00ff]{4}/.test(text))
+        .map(([path]) =>
+          warning('encoding', `${path} seems to be in neither UTF-8 nor Windows-1252. Save it as UTF-8.`),
+        ),
+    )
 }
 
 const PREVIEW_CHARS = 200

@@ -1,109 +1,170 @@
 import { didYouMean } from '../../message/invalid-input.ts'
 import type { Priority } from '../../message/mail.ts'
-import type { CompiledTemplate, Program, TemplateBundle, TemplateFiles } from '../bundle.ts'
-import { overlay } from '../files.ts'
+import type { CompiledTemplate, FileFault, TemplateBundle, TemplateFiles } from '../bundle.ts'
 import { canonicalLocale } from '../locale.ts'
+import { vocabularyOf } from '../rendering/environment.ts'
+import { DEFAULT_NAMES } from '../rendering/run.ts'
 import { TemplateError } from '../template-error.ts'
-import { generate } from './generate.ts'
-import { dropIndentation, inlineCss } from './inline-css.ts'
+import { type Entry, findEntries, isName } from './entries.ts'
 import { type JsonFile, readJson } from './json-file.ts'
-import { link } from './link.ts'
 import { proveSamples } from './samples.ts'
 import { readSchema } from './schema.ts'
-import type { Findings, Sources } from './scope.ts'
-import { editSkeleton } from './skeleton.ts'
-import { type Catalog, readCatalogs, stringsOf } from './strings.ts'
-import { findAll } from './syntax.ts'
+import { imagesIn } from './source/assets.ts'
+import { createLibrary } from './source/library.ts'
+import { readCatalogs, stringsOf } from './strings.ts'
+import { type Findings, survey } from './survey.ts'
+import { undeclared } from './variables.ts'
 
 export type { TemplateBundle, TemplateFiles } from '../bundle.ts'
 export { TemplateError }
 
-const REQUIRED_FILES = ['body.html', 'subject.txt']
-const OPTIONAL_FILES = ['body.txt', 'schema.json', 'samples.json', 'template.json']
 const OPTIONS = ['description', 'priority', 'locale']
-/** A value that numbers a list or hides an element. */
-const SHAPES_TEXT = /(\bstart=["']?|display:\s*)\uE011/i
 const PRIORITIES: unknown[] = ['high', 'normal', 'low']
+/** The built-in mails' frame. What the user's version of it reads says nothing of one mail's data. */
+const FRAME = /^(layout|macros)\.\w+$/
 
-interface Compiled {
-  template: CompiledTemplate
-  /** The source of each of its programs. */
+export interface Compiled {
+  /** Holds the templates that work. Its `faults` are those that do not stop the start. */
+  bundle: TemplateBundle
+  fatal: FileFault[]
+  /** The source of each program. */
   code: Record<string, string>
 }
 
-/** Does all the work that is the same for every mail. Throws a `TemplateError` for the first fault in `files`. */
-export function compileTemplates(files: TemplateFiles): TemplateBundle {
-  return { templates: compileAll(files).map(({ template }) => template) }
+/** Does all the work that is the same for every mail. Throws a `TemplateError` for the first fault that stops the start. */
+export const compileTemplates = (files: TemplateFiles): TemplateBundle => sound(compileFolder(files)).bundle
+
+export function sound(compiled: Compiled): Compiled {
+  // A broken filters.js or globals.json may be why a template fails.
+  const [fault] = compiled.fatal.length
+    ? [...compiled.bundle.faults.filter((each) => !each.template), ...compiled.fatal]
+    : []
+  if (fault) throw new TemplateError(fault.file, fault.line, fault.cause)
+  return compiled
 }
 
-/** Source of an ES module whose default export is the bundle, for runtimes that forbid generating code. */
-export function bundleToModule(files: TemplateFiles): string {
-  const templates = compileAll(files).map(({ template, code }) => {
-    const programs = Object.entries(code).map(([part, source]) => `${part}: ${source}`)
-    return `{ ...JSON.parse(${JSON.stringify(JSON.stringify(template))}),\n${programs.join(',\n')} }`
-  })
-  return `// Generated from the templates. Do not edit.\nexport default { templates: [\n${templates.join(',\n')}\n] }\n`
+/**
+ * Source of an ES module whose default export is the bundle, for runtimes that forbid generating code. `filters` is an
+ * expression that gives `files.filters` there.
+ */
+export function bundleToModule(files: TemplateFiles, filters = '{}', warn?: (message: string) => void): string {
+  const { bundle, code } = sound(compileFolder(files))
+  for (const { file, line, cause } of bundle.faults) warn?.(`${file}:${line}: ${cause} It is not in use.`)
+  const programs = Object.entries(code).map(([path, body]) => `${JSON.stringify(path)}: (() => {\n${body}})()`)
+  return `// Generated from the templates. Do not edit.
+export default { ...JSON.parse(${JSON.stringify(JSON.stringify({ ...bundle, programs: {} }))}),
+filters: ${filters},
+programs: {\n${programs.join(',\n')}\n} }\n`
 }
 
-function compileAll(files: TemplateFiles): Compiled[] {
-  const texts = overlay(files)
-  const folders = Object.keys(texts).flatMap((path) => /^(.+)\/(?:body\.html|subject\.txt)$/.exec(path)?.[1] ?? [])
-  const names = [...new Set(folders)].sort()
-  const catalogs = readCatalogs(files, names)
-  const replaced = Object.fromEntries(Object.entries(files.builtIn).filter(([path]) => path in files.own))
-  return names.map((name) => compileOne(name, files, { texts, replaced }, catalogs))
-}
+/** Compiles what it can, and lists every fault. */
+export function compileFolder(files: TemplateFiles): Compiled {
+  const { own, filters = {}, images = {} } = files
+  const library = createLibrary(files)
+  const { texts, programs, sites } = library
+  const vocabulary = vocabularyOf(filters)
+  const faults = [...(files.faults ?? [])]
+  const fatal: FileFault[] = []
+  const bundle: TemplateBundle = { templates: [], programs, sites, filters, globals: {}, images: {}, faults }
 
-function compileOne(name: string, { own }: TemplateFiles, sources: Sources, catalogs: Catalog[]): Compiled {
-  const { texts } = sources
-  const path = (file: string) => `${name}/${file}`
-  const json = (file: string) => readJson(path(file), texts[path(file)])
-  if (!/^\w[\w.-]*$/.test(name)) {
-    throw new TemplateError(name, 1, 'A template is a folder at the top level, named with letters, digits, - and _.')
-  }
-  for (const file of REQUIRED_FILES) {
-    if (!texts[path(file)]?.trim()) throw new TemplateError(path(file), 1, 'Every template needs this file.')
-  }
-
-  const findings: Findings = { sites: [], variables: {}, derivesTextPerMail: false, files: new Set(), phrases: [] }
-  const html = link(path('body.html'), sources, findings)
-  editSkeleton(html, (skeleton) => {
-    const inlined = dropIndentation(inlineCss(skeleton))
-    findings.derivesTextPerMail ||= SHAPES_TEXT.test(inlined)
-    return inlined
-  })
-  const usesBuiltInWording = !(path('body.html') in own) || findings.phrases.some(({ file }) => file in own)
-  const code: Compiled['code'] = { html: generate(path('body.html'), html) }
-  for (const [part, file] of Object.entries({ subject: path('subject.txt'), text: path('body.txt') })) {
-    if (file in texts) code[part] = generate(file, link(file, sources, findings))
+  function attempt<Result>(work: () => Result, into: FileFault[], template?: string): Result | undefined {
+    try {
+      return work()
+    } catch (error) {
+      if (!(error instanceof TemplateError)) throw error
+      into.push({ file: error.file, line: error.line, cause: error.cause, template })
+      return undefined
+    }
   }
 
-  const { defaultLocale, ...options } = readOptions(json('template.json'))
-  const { strings, translated } = stringsOf({ name, defaultLocale, catalogs, findings, usesBuiltInWording })
-  const inFolder = [...REQUIRED_FILES, ...OPTIONAL_FILES].map(path).filter((file) => file in texts)
-  const template: CompiledTemplate = {
-    info: { name, ...options, schema: readSchema(json('schema.json')), samples: {}, locales: Object.keys(strings) },
-    subject: evaluate(path('subject.txt'), code.subject),
-    html: evaluate(path('body.html'), code.html),
-    ...(code.text && { text: evaluate(path('body.txt'), code.text) }),
-    fixedText: [...new Set(findAll(html, 'TemplateData').map(({ value }) => String(value)))],
-    strings,
-    translated,
-    sites: findings.sites,
-    variables: findings.variables,
-    derivesTextPerMail: findings.derivesTextPerMail,
-    files: [...new Set([...inFolder, ...findings.files])],
-  }
-  template.info.samples = proveSamples(template, json('samples.json'), path('samples.json') in own)
-  return { template, code }
-}
+  const entries = findEntries(files)
+  const names = entries.map(({ name }) => name)
+  const catalogs = readCatalogs(files, names, (read) => attempt(read, fatal))
+  bundle.globals = attempt(() => readJson('globals.json', texts['globals.json']).value, faults) ?? {}
+  // A computed name may lead to any file.
+  for (const path of library.paths.filter((each) => !/\.(json|mjml)$/.test(each))) attempt(() => library.open(path), [])
 
-function evaluate(file: string, code?: string): Program {
-  try {
-    return new Function(`'use strict'; return ${code}`)()
-  } catch (error) {
-    throw new TemplateError(file, 1, `A name or expression cannot be compiled: ${(error as Error).message}.`)
+  function compileOne({ name, body, parts, standsAlone }: Entry): CompiledTemplate {
+    const json = (path?: string) => readJson(path ?? name, path ? texts[path] : undefined)
+    const {
+      'subject.txt': subjectFile,
+      'body.txt': text,
+      'schema.json': schemaFile = '',
+      'samples.json': samples,
+    } = parts
+    if (!isName(name)) throw new TemplateError(name, 1, 'A template is named with letters, digits, - and _.')
+    if (!body || !texts[body]?.trim())
+      throw new TemplateError(body ?? `${name}/body.html`, 1, 'Every template needs this file.')
+    if (subjectFile && !texts[subjectFile]?.trim())
+      throw new TemplateError(subjectFile, 1, 'Write the subject, or remove this file.')
+
+    const findings: Findings = {
+      variables: {},
+      origins: {},
+      advice: [],
+      files: new Set(),
+      blocks: new Set(),
+      phrases: [],
+    }
+    survey(body, library, vocabulary, findings)
+    const isOwn = body in own
+    const usesBuiltInWording = !isOwn || findings.phrases.some(({ file }) => file in own)
+    const hasTitle = [...findings.files].some((file) => file in own && /<title\b/i.test(library.source(file)))
+    // The built-in subject of a folder comes before a title, which is often only the company's name.
+    const inPage = [
+      findings.blocks.has('subject') && 'block',
+      hasTitle && !(subjectFile && body === `${name}/body.html`) && 'title',
+    ]
+    const subject = [...(subjectFile && subjectFile in own ? [] : inPage), subjectFile].filter(
+      (each) => typeof each === 'string',
+    )
+    for (const file of [subjectFile, text]) if (file) survey(file, library, vocabulary, findings)
+
+    const { defaultLocale, ...options } = readOptions(json(parts['template.json']))
+    const { strings, translated } = stringsOf({
+      name,
+      defaultLocale,
+      catalogs,
+      findings,
+      usesBuiltInWording,
+      standsAlone,
+    })
+    const isShared = (path: string) =>
+      [...DEFAULT_NAMES, ...Object.keys(bundle.globals)].includes(path.split('.')[0] ?? '')
+    const variables = Object.fromEntries(Object.entries(findings.variables).filter(([path]) => !isShared(path)))
+    let schema = readSchema(json(schemaFile))
+    const lacks = ([path, { file }]: [string, { file: string }]) =>
+      file in own && !FRAME.test(file) && undeclared(schema, path)
+    if (isOwn && !(schemaFile in own) && Object.entries(variables).some(lacks)) schema = { type: 'object' }
+
+    const shown = [...findings.files].flatMap((file) => imagesIn(file, library.source(file), Object.keys(images)))
+    for (const [, path] of shown) bundle.images[path] ??= images[path]?.() ?? ''
+    const expansion = files.mjml?.[body]
+    const joined = expansion && 'files' in expansion ? expansion.files : []
+    const template: CompiledTemplate = {
+      info: { name, ...options, schema, samples: {}, locales: Object.keys(strings) },
+      html: body,
+      text,
+      subject,
+      strings,
+      translated,
+      variables,
+      origins: findings.origins,
+      advice: findings.advice,
+      files: [...new Set([body, ...Object.values(parts), ...joined, ...findings.files])],
+      images: Object.fromEntries(shown),
+    }
+    template.info.samples = proveSamples(bundle, template, json(samples), samples !== undefined && samples in own)
+    return template
   }
+
+  for (const entry of entries) {
+    const compile = (each?: Entry) =>
+      each && attempt(() => compileOne(each), each.isEssential ? fatal : faults, each.name)
+    const template = compile(entry) ?? compile(entry.fallback)
+    if (template) bundle.templates.push(template)
+  }
+  return { bundle, fatal, code: library.code }
 }
 
 function readOptions({ value, fail }: JsonFile): { description?: string; priority?: Priority; defaultLocale: string } {

@@ -1,10 +1,11 @@
 import { InvalidInput } from '../../message/invalid-input.ts'
 import { SAMPLE_BRAND } from '../brand.ts'
-import type { CompiledTemplate } from '../bundle.ts'
+import type { CompiledTemplate, TemplateBundle } from '../bundle.ts'
 import { type Data, isObject, member } from '../rendering/data-path.ts'
 import { createTemplates } from '../rendering/render.ts'
 import { TemplateError } from '../template-error.ts'
 import type { JsonFile } from './json-file.ts'
+import { hasSchema, inferSchema, type Shape } from './variables.ts'
 
 type Samples = Record<string, Data>
 
@@ -14,9 +15,14 @@ const MAX_GUESSES = 200
  * Renders every sample in every locale, so that a fault shows at start and not in a caller's request.
  * Where the author wrote none (`isAuthors` is false), the fields that are lacking get made-up values.
  */
-export function proveSamples(template: CompiledTemplate, { value, fail }: JsonFile, isAuthors: boolean): Samples {
+export function proveSamples(
+  bundle: TemplateBundle,
+  template: CompiledTemplate,
+  { value, fail }: JsonFile,
+  isAuthors: boolean,
+): Samples {
   const { name, locales } = template.info
-  const templates = createTemplates({ bundle: { templates: [template] }, brand: SAMPLE_BRAND })
+  const templates = createTemplates({ bundle: { ...bundle, templates: [template] }, brand: SAMPLE_BRAND })
 
   function refusalOf(data: Data): InvalidInput | undefined {
     try {
@@ -24,15 +30,31 @@ export function proveSamples(template: CompiledTemplate, { value, fail }: JsonFi
       return undefined
     } catch (error) {
       if (error instanceof InvalidInput) return error
-      throw new TemplateError(`${name}/body.html`, 1, `It cannot be rendered: ${(error as Error).message}`)
+      throw new TemplateError(template.html, 1, `It cannot be rendered: ${(error as Error).message}`)
     }
   }
 
-  const samples = Object.keys(value).length ? value : { default: {} }
+  /** A value for each field that the template reads, so that its optional parts show. */
+  function fuller(data: Data): Data {
+    const read = madeUp(inferSchema(template), '') as Data
+    const full = structuredClone(data)
+    for (const [field, guess] of Object.entries(read)) {
+      if (typeof guess === 'object' || !Object.hasOwn(full, field)) full[field] = guess
+    }
+    try {
+      complete(full, {}, refusalOf)
+      return refusalOf(full) ? data : full
+    } catch {
+      return data
+    }
+  }
+
+  const samples: Data = Object.keys(value).length ? value : { default: {} }
   for (const [title, data] of Object.entries(samples)) {
     if (!isObject(data)) return fail([title], 'Give each sample a name: { "default": { …data… } }.')
     if (!isAuthors) {
       complete(data, template.info.schema, refusalOf)
+      if (!hasSchema(template)) samples[title] = fuller(data)
       continue
     }
     const refusal = refusalOf(data)
@@ -50,31 +72,41 @@ function complete(data: Data, schema: Data, refusalOf: (data: Data) => InvalidIn
   for (let round = 0; round < MAX_GUESSES; round++) {
     const refusal = refusalOf(data)
     const path = refusal?.errors[0]?.path ?? ''
-    // No field is to blame, so the template itself gave a filter a bad value.
-    const { cause } = refusal ?? {}
-    if (path === 'data' && cause instanceof TemplateError && !cause.cause.endsWith('has no value.')) throw cause
+    if (refusal && 'isAuthors' in refusal && refusal.isAuthors) throw refusal.cause
     const keys = path.split('.').slice(1)
     const field = keys.at(-1)
     if (!field) return
     const rule = keys.reduce<unknown>((at, key) => member(member(at, 'properties'), key) ?? member(at, 'items'), schema)
     const tried = tries.get(path) ?? 0
-    const guess = guesses(field, isObject(rule) ? rule : {})[tried]
-    if (guess === undefined) return
+    const all = guesses(field, isObject(rule) ? rule : {})
     tries.set(path, tried + 1)
     let holder = data
     for (const key of keys.slice(0, -1)) {
       if (typeof member(holder, key) !== 'object') holder[key] = {}
       holder = holder[key] as Data
     }
-    holder[field] = guess
+    // If none will do, the likeliest stays, and the checks say what is wrong with it.
+    holder[field] = all[tried] ?? all[0]
+    if (tried >= all.length) return
   }
+}
+
+function madeUp({ items, properties }: Shape, field: string): unknown {
+  if (items) return [madeUp(items, field)]
+  if (!properties) return field ? guesses(field, {})[0] : {}
+  return Object.fromEntries(Object.entries(properties).map(([name, shape]) => [name, madeUp(shape, name)]))
 }
 
 function guesses(field: string, rule: Data): unknown[] {
   const link = 'https://example.com/'
   const stated = [rule.examples, rule.enum].flatMap((list) => (Array.isArray(list) ? list.slice(0, 1) : []))
-  const likely = /(url|link|href|src)$/i.test(field) ? link + field : `[${field}]`
+  const byName: [RegExp, unknown][] = [
+    [/(url|link|href|src)$/i, link + field],
+    [/(amount|price|total|cost)$/i, 1900],
+    [/(^|_)(count|quantity|qty|size)$/i, 2],
+  ]
+  const likely = byName.find(([name]) => name.test(field))?.[1] ?? `[${field}]`
   // Dates come before numbers, which a date filter would take for a time in 1970.
-  const others = ['usd', '2026-03-14', '2026-03-14T09:30:00Z', 1900, 1, link, 'sam@example.com', true, {}, [], [{}]]
+  const others = ['usd', '2026-03-14', '2026-03-14T09:30:00Z', 1900, 1, link, 'sam@example.com', true, {}, [{}], []]
   return [rule.const, rule.default, ...stated, likely, ...others].filter((guess) => guess !== undefined)
 }

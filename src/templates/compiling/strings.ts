@@ -7,7 +7,7 @@ import { RESERVED_NAMES } from '../rendering/run.ts'
 import { splitPhrase } from '../rendering/translate.ts'
 import { TemplateError } from '../template-error.ts'
 import { type JsonFile, readJson } from './json-file.ts'
-import type { Findings } from './scope.ts'
+import type { Findings } from './survey.ts'
 
 /** The section that every template can use. */
 const COMMON = 'common'
@@ -21,16 +21,23 @@ export interface Catalog {
 }
 
 /** The built-in catalogs, then the user's. They are merged string by string, not replaced like other files. */
-export function readCatalogs(files: TemplateFiles, templateNames: string[]): Catalog[] {
+export function readCatalogs(
+  files: TemplateFiles,
+  templateNames: string[],
+  attempt: (read: () => Catalog) => Catalog | undefined,
+): Catalog[] {
   return [files.builtIn, files.own].flatMap((texts) =>
     Object.entries(texts).flatMap(([file, text]) => {
       const tag = /^locales\/([^/]+)\.json$/.exec(file)?.[1]
       if (!tag) return []
-      const json = readJson(file, cleanText(text))
-      const locale =
-        canonicalLocale(tag) ?? json.fail([], 'Name the file after a locale, such as de.json or pt-BR.json.')
-      checkCatalog(json, [COMMON, ...templateNames])
-      return [{ locale, isOwn: texts === files.own, sections: json.value as Catalog['sections'] }]
+      const catalog = attempt(() => {
+        const json = readJson(file, cleanText(text))
+        const locale =
+          canonicalLocale(tag) ?? json.fail([], 'Name the file after a locale, such as de.json or pt-BR.json.')
+        checkCatalog(json, [COMMON, ...templateNames])
+        return { locale, isOwn: texts === files.own, sections: json.value as Catalog['sections'] }
+      })
+      return catalog ?? []
     }),
   )
 }
@@ -63,11 +70,20 @@ interface Options {
   findings: Findings
   /** False when the user has replaced a built-in body with fixed wording, which its translations would not match. */
   usesBuiltInWording: boolean
+  /** The built-in strings under its name are another mail's, unless it is a copy that needs them. */
+  standsAlone: boolean
 }
 
 /** The strings of one template, in each locale that has a section for it. Adds their placeholders to the findings. */
 export function stringsOf(options: Options): Pick<CompiledTemplate, 'strings' | 'translated'> {
-  const { name, defaultLocale, catalogs, findings, usesBuiltInWording } = options
+  const { name, defaultLocale, findings, usesBuiltInWording } = options
+  const withoutBuiltIn = options.catalogs.map((catalog) =>
+    catalog.isOwn ? catalog : { ...catalog, sections: { [COMMON]: catalog.sections[COMMON] ?? {} } },
+  )
+  const needsNoMore = findings.phrases.every(
+    ({ key }) => !key || withoutBuiltIn.some(({ sections }) => key in { ...sections[COMMON], ...sections[name] }),
+  )
+  const catalogs = options.standsAlone && needsNoMore ? withoutBuiltIn : options.catalogs
   const offered = catalogs.filter(
     ({ isOwn, sections }) => Object.hasOwn(sections, name) && (isOwn || usesBuiltInWording),
   )

@@ -5,6 +5,17 @@ export type Data = Record<string, unknown>
 export const isObject = (value: unknown): value is Data =>
   typeof value === 'object' && value !== null && !Array.isArray(value)
 
+/** An object of the data or of a template, and not markup, a `Map` or the like. */
+export const isPlainObject = (value: unknown): value is Data =>
+  isObject(value) && (Object.getPrototypeOf(value) ?? Object.prototype) === Object.prototype
+
+/** Marks a `[]` that a caller gave for an optional field. */
+export const ABSENT = Symbol('absent')
+
+/** `value`, or `undefined` if it counts as absent. */
+export const given = (value: unknown): unknown =>
+  value === null || (Array.isArray(value) && !value.length && ABSENT in value) ? undefined : value
+
 export const member = (holder: unknown, key: string): unknown =>
   typeof holder === 'object' && holder !== null && Object.hasOwn(holder, key) ? (holder as Data)[key] : undefined
 
@@ -13,7 +24,7 @@ export const valueAt = (data: unknown, keys: string[]): unknown => keys.reduce(m
 /** `pattern` with each `*` replaced by the first index that leads to `value`. */
 export function locate(holder: unknown, pattern: string[], value: unknown): string[] | undefined {
   const [key, ...rest] = pattern
-  if (key === undefined) return Object.is(holder ?? undefined, value ?? undefined) ? [] : undefined
+  if (key === undefined) return Object.is(given(holder), given(value)) ? [] : undefined
   for (const step of key === '*' ? Object.keys(holder ?? {}) : [key]) {
     const found = locate(member(holder, step), rest, value)
     if (found) return [step, ...found]

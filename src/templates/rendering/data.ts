@@ -1,7 +1,7 @@
 import { format, Validator } from '@cfworker/json-schema'
 import { distance } from 'fastest-levenshtein'
 import { didYouMean, type Fault, InvalidInput } from '../../message/invalid-input.ts'
-import { type Data, faultAt, member } from './data-path.ts'
+import { ABSENT, type Data, faultAt, member } from './data-path.ts'
 import { isLink, mayBeUnsafeLink, type Suspect } from './links.ts'
 import { explain } from './schema-faults.ts'
 
@@ -43,6 +43,7 @@ export function createDataCheck(schema: Data, variables: string[]): (data: Data)
     const suspects: Suspect[] = []
     const faults: Fault[] = []
     const keys: string[] = []
+    const absent: [copy: Data, key: string, value: unknown, original: object][] = []
     let size = 0
 
     /** A copy without the fields that count as absent. */
@@ -56,7 +57,11 @@ export function createDataCheck(schema: Data, variables: string[]): (data: Data)
       for (const key of Object.keys(value)) {
         const item = (value as Data)[key]
         const isEmpty = item === null || (Array.isArray(item) && item.length === 0)
-        if (item === undefined || key === '__proto__' || (isEmpty && !shape?.required?.includes(key))) continue
+        if (item === undefined || key === '__proto__') continue
+        if (isEmpty && !shape?.required?.includes(key)) {
+          absent.push([copy, key, item && Object.assign([], { [ABSENT]: true }), value])
+          continue
+        }
         if (!fields && mayBeUnsafeLink(key)) suspects.push({ keys: [...keys], text: key })
         // The validator throws on such a name.
         if (LONE_SURROGATE.test(key)) continue
@@ -80,7 +85,15 @@ export function createDataCheck(schema: Data, variables: string[]): (data: Data)
 
     const data = tidy(given, schema) as Data
     const { valid, errors } = (size > MAX_THOROUGH_VALUES ? hasty : thorough).validate(data)
-    if (valid && faults.length === 0) return { data, suspects }
+    if (valid && faults.length === 0) {
+      // The schema and a loop over the fields do not see these. A filter does, and JSON shows them.
+      for (const [copy, key, value, original] of absent) {
+        Object.defineProperty(copy, key, { value, configurable: true })
+        if (!Object.hasOwn(copy, 'toJSON'))
+          Object.defineProperty(copy, 'toJSON', { value: () => original, configurable: true })
+      }
+      return { data, suspects }
+    }
     const all = [...explain(errors.slice(0, MAX_FAULTS * 10), schema, data), ...faults]
     const distinct = all.filter((fault, at) => at < 200 && all.findIndex(({ path }) => path === fault.path) === at)
     const first = distinct.length ? distinct.slice(0, MAX_FAULTS) : [faultAt([], 'Does not match the schema.')]

@@ -1,9 +1,8 @@
-/// <reference path="../untyped-modules.d.ts" />
-import standard from 'nunjucks/src/filters.js'
+import { vsprintf } from 'sprintf-js'
 import { memo } from '../memo.ts'
-import { isObject, member } from './data-path.ts'
+import { given, isPlainObject, member } from './data-path.ts'
 import { DATE_STYLES, formatDate, formatDateTime, readMoment } from './dates.ts'
-import { isMarkup, markup, toHtml } from './markup.ts'
+import { isMarkup, markup } from './markup.ts'
 import { formatMoney } from './money.ts'
 
 /** Thrown by a filter about its argument number `position`, where the filtered value is 0. */
@@ -21,7 +20,14 @@ export const NOT_A_LIST = 'Must be a list.'
 /** What a filter knows of the mail that is being rendered. */
 export interface FilterContext {
   locale: string
+  isRightToLeft: boolean
   isHtml: boolean
+  /** The filtered value, unless it is missing or cannot be printed. */
+  need(value: unknown): unknown
+  /** Tells the caller something about the filtered value. */
+  warn(message: string): void
+  slot(text: string): string
+  markSafe(outline: string): unknown
 }
 
 type Filter = (this: FilterContext, ...args: unknown[]) => unknown
@@ -38,12 +44,19 @@ const numberFormat = memo(100, (key) => {
 export const formatNumber = (value: number, locale: string, digits: unknown = ''): string =>
   numberFormat(`${locale} ${digits}`).format(value)
 
+/** As seconds, March 1973. Below it are years, days as 20260314, and a spreadsheet's day numbers. */
+const LEAST_LIKELY_TIME = 1e8
+const MIRRORED: Record<string, string> = { left: 'right', right: 'left', ltr: 'rtl', rtl: 'ltr' }
+
 const dateFilter = (format: typeof formatDate): Filter =>
   function (value, style = 'long', timeZone = undefined) {
-    const moment = readMoment(toNumber(value))
+    const moment = readMoment(value instanceof Date ? value.toJSON() : toNumber(value))
     if (!moment) throw new BadArgument(0, 'Must be a date such as 2026-03-14 or 2026-03-14T09:30:00Z, or Unix time.')
     if (!DATE_STYLES.includes(style as string)) throw new BadArgument(1, `The styles are ${DATE_STYLES.join(', ')}.`)
-    const zone = timeZone ? String(timeZone) : undefined
+    if (Math.abs(Number(toNumber(value))) < LEAST_LIKELY_TIME) {
+      this.warn(`${value} is read as Unix time, so the date is near 1970. Give one such as 2026-03-14`)
+    }
+    const zone = given(timeZone) ? String(timeZone) : undefined
     try {
       if (!zone?.includes(' ')) return format(moment, this.locale, style as string, zone)
     } catch (error) {
@@ -52,7 +65,8 @@ const dateFilter = (format: typeof formatDate): Filter =>
     throw new BadArgument(2, 'Must be a time zone such as Europe/Berlin.')
   }
 
-const own: Record<string, Filter> = {
+/** Beside Nunjucks's, or in their place. */
+export const FILTERS: Record<string, Filter> = {
   money(value, currency) {
     const amount = toNumber(value)
     if (!Number.isSafeInteger(amount)) {
@@ -80,26 +94,48 @@ const own: Record<string, Filter> = {
   },
   // Nunjucks's own leaves its <br> to be escaped, which tempts authors into `| safe` on a caller's text.
   nl2br(value) {
-    return this.isHtml ? markup(toHtml(value).replace(/\r\n?|\n/g, '<br>\n')) : value
+    if (!this.isHtml) return value
+    if (isMarkup(value)) return markup(value.val.replace(/\r?\n/g, '<br />\n'))
+    const lines = String(value).split(/\r\n?|\n/)
+    return this.markSafe(lines.map((line) => this.slot(line)).join('<br>\n'))
+  },
+  mirror(side) {
+    return (this.isRightToLeft && member(MIRRORED, String(side))) || side
+  },
+  tojson(value, indent) {
+    const json = JSON.stringify(value, undefined, Number(member(indent, 'indent') ?? indent))
+    return markup(this.isHtml ? json.replace(/[<>&']/g, (char) => `\\u00${char.charCodeAt(0).toString(16)}`) : json)
+  },
+  format(pattern, ...values) {
+    if (/%[^a-z%]*\d{4}/i.test(String(pattern))) throw new BadArgument(0, 'A width has at most three digits.')
+    return vsprintf(String(pattern), values)
   },
 }
-
-export const FILTERS: Record<string, Filter> = { ...standard, ...own }
 
 /** Filters that are meant for a missing value. */
 export const DEFAULTING_FILTERS = new Set(['default', 'd'])
 
-/** An empty list counts as absent, so these take an absent one for empty. */
+/** These take an absent list for an empty one. */
 export const LIST_FILTERS = new Set(
   'batch groupby length list reject rejectattr reverse select selectattr slice sort sum'.split(' '),
 )
 
 /** The others would write `[object Object]`, or trust a field named `length`. */
-const OBJECT_FILTERS = new Set([...DEFAULTING_FILTERS, 'dictsort', 'dump', 'length', 'list', 'urlencode'])
+const OBJECT_FILTERS = new Set(['dictsort', 'dump', 'tojson', 'length', 'list', 'urlencode'])
 
-export function applyFilter(context: FilterContext, name: string, args: unknown[]): unknown {
-  if (isObject(args[0]) && !isMarkup(args[0]) && !OBJECT_FILTERS.has(name)) {
-    throw new BadArgument(0, LIST_FILTERS.has(name) ? NOT_A_LIST : 'Must not be an object.')
+/** The arguments for a filter that is not the user's. Throws `BadArgument` where one would leave a hole in the mail. */
+export function checkArguments(name: string, args: unknown[]): unknown[] {
+  if (DEFAULTING_FILTERS.has(name)) return args
+  const takesList = LIST_FILTERS.has(name)
+  if (isPlainObject(args[0]) && !OBJECT_FILTERS.has(name)) {
+    throw new BadArgument(0, takesList ? NOT_A_LIST : 'Must not be an object.')
   }
-  return FILTERS[name]?.apply(context, args)
+  if (takesList) return [args[0] ?? [], ...args.slice(1)]
+  // Only a time zone may be left out, and JSON has a word for null.
+  const needed = name.startsWith('date') ? args.slice(0, 1) : args
+  const missing = needed.findIndex(
+    (value, at) => value === undefined || (value === null && (at || !/^(dump|tojson)$/.test(name))),
+  )
+  if (missing >= 0) throw new BadArgument(missing, 'Must be given.')
+  return args
 }

@@ -1,66 +1,124 @@
+import { toAttachment } from '../../message/attachment.ts'
 import { didYouMean, InvalidInput } from '../../message/invalid-input.ts'
 import { brandVariables } from '../brand.ts'
 import type { CompiledTemplate, TemplateBundle } from '../bundle.ts'
 import type { Brand, Rendered, Templates } from '../contract.ts'
-import { canonicalLocale, chooseLocale } from '../locale.ts'
+import { asText, createFinisher, type Finished } from '../finishing/finish.ts'
+import { fill } from '../finishing/slots.ts'
+import { canonicalLocale, chooseLocale, isRightToLeft } from '../locale.ts'
 import { memo } from '../memo.ts'
 import { createDataCheck } from './data.ts'
 import { type Data, faultAt } from './data-path.ts'
+import { createEnvironment } from './environment.ts'
+import { attachImages } from './images.ts'
 import { unsafeLinks } from './links.ts'
-import { escapeHtml } from './markup.ts'
-import { createOutlineRenderer, htmlToText } from './plain-text.ts'
 import { Run, type Setting } from './run.ts'
 import { prepareStrings } from './translate.ts'
 
 /** Renders compiled templates. It generates no code and reads no files, so it runs on every runtime. */
-export function createTemplates({ bundle, brand }: { bundle: TemplateBundle; brand: Brand }): Templates {
-  const variables = brandVariables(brand)
-  const byName = new Map(
-    bundle.templates.map((template) => [
-      template.info.name,
-      { info: template.info, fixedText: template.fixedText, render: createRenderer(template, variables) },
-    ]),
+export function createTemplates(options: { bundle: TemplateBundle; brand: Brand; now?: () => number }): Templates {
+  const { bundle, now = Date.now } = options
+  const environment = createEnvironment(bundle)
+  const brand = brandVariables(options.brand)
+  const finish = createFinisher()
+  const images = new Map(
+    Object.entries(bundle.images).map(([path, content], index) => {
+      const filename = path.split('/').at(-1) ?? path
+      const contentId = `${index + 1}-${filename.replace(/[^\w.-]/g, '_').slice(-60)}`
+      return [path, toAttachment({ filename, content, contentId }).attachment]
+    }),
   )
+
+  function prepare(template: CompiledTemplate) {
+    const { info, translated } = template
+    const checkData = createDataCheck(info.schema, Object.keys(template.variables))
+    const stringsFor = memo(info.locales.length, (locale) => prepareStrings(template.strings[locale] ?? {}))
+    const settingFor = memo(100, (wanted): Setting => {
+      const { translation, format } = chooseLocale(wanted, info.locales, translated)
+      const language = { locale: format, isRightToLeft: isRightToLeft(translation), strings: stringsFor(translation) }
+      return { environment, bundle, template, brand, now, ...language }
+    })
+    const shown = new Map(
+      Object.entries(template.images).flatMap(([address, path]) => {
+        const image = images.get(path)
+        return image ? [[address, image] as const] : []
+      }),
+    )
+    let fixedText: string[] | undefined
+
+    function start(given: Data, locale?: string) {
+      const { data, suspects } = checkData(given)
+      const run = new Run(settingFor((locale && canonicalLocale(locale)) || ''), data)
+      return { run, suspects, page: finish(run.render(template.html, true), run.html) }
+    }
+
+    function subjectOf(run: Run, page: Finished): string {
+      for (const source of template.subject) {
+        const line = oneLine(
+          source === 'title'
+            ? page.title(run.texts)
+            : source === 'block'
+              ? asText(run.block('subject'), run.texts)
+              : run.render(source),
+        )
+        if (line) return line
+      }
+      if (!template.subject.at(-1)?.endsWith('.txt')) return ''
+      throw new InvalidInput([faultAt([], 'With this data the subject is empty.')], 'invalid_data')
+    }
+
+    function render(given: Data, locale?: string, givenSubject?: string): Rendered {
+      const { run, page, suspects } = start(given, locale)
+      const html = fill(page.html, run.html)
+      const subject = givenSubject ?? subjectOf(run, page)
+      const text = template.text ? run.render(template.text).trim() : page.text(run.texts)
+      const faults = suspects.length ? unsafeLinks(html, suspects) : []
+      if (faults.length) throw new InvalidInput(faults, 'invalid_data')
+      if ('brand' in given) run.warnings.add('data.brand: is hidden by the brand of the settings. Give it another name')
+      if ('locale' in given)
+        run.warnings.add('data.locale: is hidden by the locale of the send, which goes beside data')
+      // A mail of images alone has no text, and providers refuse an empty part.
+      const mail: Rendered = { subject, html, text: text || subject }
+      if (run.warnings.size) mail.warnings = [...run.warnings]
+      return shown.size ? { ...mail, ...attachImages(html, shown) } : mail
+    }
+
+    /** The text between the samples' values, whole and also cut at each block, for mail that takes other branches. */
+    function findFixedText(): string[] {
+      const pieces = Object.values(info.samples).flatMap((data) => {
+        try {
+          return start(data).page.html.filter((part) => typeof part === 'string')
+        } catch {
+          return []
+        }
+      })
+      return [...new Set(pieces.flatMap((piece) => [piece, ...piece.split(/(?=<(?:table|tr|div|p|h\d)\b)/)]))]
+    }
+
+    return {
+      info,
+      render,
+      fixedText() {
+        fixedText ??= findFixedText()
+        return fixedText
+      },
+    }
+  }
+
+  const byName = new Map(bundle.templates.map((template) => [template.info.name, prepare(template)]))
   return {
     list: () => bundle.templates.map(({ info }) => info),
     get: (name) => byName.get(name)?.info,
-    fixedText: (name) => byName.get(name)?.fixedText,
-    render(name, data, locale) {
+    fixedText: (name) => byName.get(name)?.fixedText(),
+    render(name, data, locale, subject) {
       const template = byName.get(name)
-      if (template) return template.render(data, locale)
-      const message = `There is no template "${name.slice(0, 100)}".${didYouMean(name, byName.keys())}`
+      if (template) return template.render(data, locale, subject)
+      const fault = bundle.faults.find((each) => each.template === name)
+      const message = fault
+        ? `The template "${name}" is broken. ${fault.file}:${fault.line}: ${fault.cause}`
+        : `There is no template "${name.slice(0, 100)}".${didYouMean(name, byName.keys())}`
       throw new InvalidInput([{ path: 'template', message }], 'unknown_template')
     },
-  }
-}
-
-function createRenderer(template: CompiledTemplate, brand: Data): (data: Data, locale?: string) => Rendered {
-  const { info, translated } = template
-  const checkData = createDataCheck(info.schema, Object.keys(template.variables))
-  const stringsFor = memo(info.locales.length, (locale) => prepareStrings(template.strings[locale] ?? {}))
-  const settingFor = memo(100, (wanted): Setting => {
-    const { translation, format } = chooseLocale(wanted, info.locales, translated)
-    return { template, brand, locale: format, strings: stringsFor(translation) }
-  })
-  const renderOutline = createOutlineRenderer()
-
-  function renderBody(run: Run): { html: string; text: string } {
-    if (!template.text && !template.derivesTextPerMail)
-      return renderOutline((encode) => run.render(template.html, encode))
-    const html = run.render(template.html, escapeHtml)
-    return { html, text: template.text ? run.render(template.text).trim() : htmlToText(html) }
-  }
-
-  return (given, locale) => {
-    const { data, suspects } = checkData(given)
-    const run = new Run(settingFor((locale && canonicalLocale(locale)) || ''), data)
-    const subject = oneLine(run.render(template.subject))
-    const { html, text } = renderBody(run)
-    const faults = suspects.length ? unsafeLinks(html, suspects) : []
-    if (!subject) faults.push(faultAt([], 'With this data the subject is empty.'))
-    if (faults.length) throw new InvalidInput(faults, 'invalid_data')
-    // A mail of images alone has no text, and providers refuse an empty part.
-    return { subject, html, text: text || subject }
   }
 }
 

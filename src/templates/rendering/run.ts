@@ -1,208 +1,339 @@
 /// <reference path="../untyped-modules.d.ts" />
-import globals from 'nunjucks/src/globals.js'
-import nunjucks from 'nunjucks/src/runtime.js'
-import tests from 'nunjucks/src/tests.js'
+import { decodeHTML } from 'entities/decode'
+import nunjucks, { type Environment } from 'nunjucks/browser/nunjucks-slim.js'
 import { InvalidInput } from '../../message/invalid-input.ts'
-import type { CompiledTemplate, Program, Site } from '../bundle.ts'
-import { TemplateError } from '../template-error.ts'
-import { type Data, faultAt, isObject, locate, member, missingField, valueAt } from './data-path.ts'
-import { applyFilter, BadArgument, formatNumber, NOT_A_LIST } from './filters.ts'
-import { isMarkup, markup, toHtml } from './markup.ts'
+import { type CompiledTemplate, DEFINITIONS, type Site, type TemplateBundle } from '../bundle.ts'
+import { resolveName } from '../files.ts'
+import { slot, withoutMarks } from '../finishing/slots.ts'
+import { blame, refusalFor } from './blame.ts'
+import { type Data, given, isPlainObject, member, valueAt } from './data-path.ts'
+import { BadArgument, checkArguments, type FilterContext, formatNumber, NOT_A_LIST } from './filters.ts'
+import { escapeHtml, isMarkup, markup, Outlined } from './markup.ts'
+import { MAX_RANGE, OBJECT_METHODS, pythonHint, rangeLength } from './methods.ts'
 import { type Forms, pickForm } from './translate.ts'
 
-const GLOBALS = globals()
-const ENV = { getTest: (name: string) => tests[name] }
-const RUNTIME = { ...nunjucks, handleError: (error: unknown) => error }
-
-/** A bound can come from a caller's data. */
-const MAX_RANGE = 10_000
-
-function rangeLength([start, stop, step]: unknown[]): number {
-  const bounds = [start ?? 0, stop ?? 0, step || 1]
-  // Nunjucks would append the step to a string, and might never reach the end.
-  if (typeof bounds[2] !== 'number' || (stop !== undefined && typeof start === 'string')) return Infinity
-  return Math.abs((Number(bounds[1]) - Number(bounds[0])) / bounds[2])
-}
-
 /** Names that mean the same in every template, whatever the data holds. */
-export const RESERVED_NAMES = ['brand', 'locale']
-export const isGlobalFunction = (name: string): boolean => Object.hasOwn(GLOBALS, name)
-export const isTest = (name: string): boolean => Object.hasOwn(tests, name)
+export const RESERVED_NAMES = ['brand', 'locale', '$takesSubject']
+const CONSTANTS: Data = { True: true, False: false, None: null }
+/** Names that have a value where the data gives none. */
+export const DEFAULT_NAMES = ['now', 'year', ...Object.keys(CONSTANTS)]
 
 /** What stays the same for every mail of one template in one locale. */
 export interface Setting {
+  environment: Environment & { run?: Run }
+  bundle: TemplateBundle
   template: CompiledTemplate
   brand: Data
   locale: string
+  isRightToLeft: boolean
   strings: Map<string, Forms>
+  now(): number
+}
+
+/** Nunjucks's record of one file's variables and blocks. */
+interface Context {
+  ctx: Data
+  blocks: Record<string, ((...args: unknown[]) => void)[]>
+  getExported(): Data
+}
+
+interface Frame {
+  parent?: Frame
+  lookup(name: string): unknown
 }
 
 /**
- * One mail being rendered: the `context` that compiled templates call. It stands in for Nunjucks's own, which
- * copies the data for every file and cannot say which value was missing. A class, because one is made for every mail.
+ * One mail being rendered: the `runtime` that compiled templates call. It is Nunjucks's own, plus the checks that name
+ * a wrong value, and it writes HTML as an outline. A class, because one is made for every mail.
  */
-export class Run {
-  readonly env = ENV
+export class Run implements FilterContext {
+  readonly env: Setting['environment']
+  readonly ctx: Data
   readonly locale: string
+  readonly isRightToLeft: boolean
+  /** What the slots stand for, as HTML and as text. */
+  readonly html: string[] = []
+  readonly texts: string[] = []
+  readonly warnings = new Set<string>()
   isHtml = false
   private readonly setting: Setting
-  private readonly data: Data
-  private variables: Map<string, unknown> | undefined
-  private encode: (text: string) => string = String
+  /** The sites of the calls under way. */
+  private readonly calls: number[] = []
+  /** The sites of the arguments of the filter under way. */
+  private filtering: number[] = []
+  private top: { context: Context; frame: Frame } | undefined
+  private imports: Context[] = []
+  private isImporting = false
 
   constructor(setting: Setting, data: Data) {
     this.setting = setting
+    this.env = setting.environment
     this.locale = setting.locale
-    this.data = data
+    this.isRightToLeft = setting.isRightToLeft
+    this.ctx = data
   }
 
-  /** Runs `program`. Given `encode`, it makes HTML, and passes every value that is not markup through that. */
-  render(program: Program, encode?: (text: string) => string): string {
-    this.isHtml = encode !== undefined
-    this.encode = encode ?? String
-    this.variables = undefined
-    const frame = new nunjucks.Frame()
-    frame.topLevel = true
+  /** Gives text or, with `isHtml`, an outline. */
+  render(file: string, isHtml = false): string {
+    this.isHtml = isHtml
+    this.top = undefined
+    this.imports = []
+    this.env.run = this
+    try {
+      return this.env.render(file)
+    } catch (error) {
+      throw refusalFor(error)
+    } finally {
+      this.env.run = undefined
+    }
+  }
+
+  /** Renders one block of the file that was rendered last. */
+  block(name: string): string {
+    const { context, frame } = this.top ?? {}
     let result = ''
-    program(ENV, this, frame, RUNTIME, (error, output) => {
-      if (error) throw error
-      result = output
-    })
+    this.env.run = this
+    try {
+      context?.blocks[name]?.[0]?.(this.env, context, frame, this, (error: unknown, output: string) => {
+        if (error) throw error
+        result = output
+      })
+    } catch (error) {
+      throw refusalFor(error)
+    }
     return result
   }
 
+  // What follows is called by compiled code.
+
+  enter(context: Context, frame: Frame): void {
+    this.top ??= { context, frame }
+    if (!this.isImporting) return
+    this.isImporting = false
+    this.imports.push(context)
+    // An importer may take whatever the file has, also what that file imports.
+    context.getExported = () => context.ctx
+  }
+
+  handleError(error: unknown): never {
+    throw error
+  }
+
+  contextOrFrameLookup(context: Context, frame: Frame, name: string): unknown {
+    const local = frame.lookup(name)
+    if (local !== undefined) return local
+    return Object.hasOwn(context.ctx, name) ? context.ctx[name] : this.lookup(name)
+  }
+
+  /** A name that is no local variable. Macros see these too, wherever they were imported from. */
   lookup(name: string): unknown {
-    if (this.variables?.has(name)) return this.variables.get(name)
-    if (name === 'brand') return this.setting.brand
+    const { bundle, brand, template, now } = this.setting
+    const top = this.top?.context.ctx
+    if (top && Object.hasOwn(top, name)) return top[name]
+    if (name === 'brand') return brand
     if (name === 'locale') return this.locale
-    return member(this.data, name)
+    if (name === '$takesSubject') return template.subject.includes('block')
+    const value = member(this.ctx, name)
+    if (given(value) !== undefined) return value
+    const imported = this.imports
+      .map(({ ctx }) => member(ctx, name))
+      .find((each) => !/^(undefined|function)$/.test(typeof each))
+    const shared = imported ?? member(bundle.globals, name) ?? member(CONSTANTS, name)
+    if (shared !== undefined) return shared
+    if (name === 'now') return new Date(now()).toISOString()
+    return name === 'year' ? new Date(now()).getUTCFullYear() : value
   }
 
-  setVariable(name: string, value: unknown): void {
-    this.variables ??= new Map()
-    this.variables.set(name, value)
+  memberLookup(holder: unknown, key: unknown): unknown {
+    // A list that is absent counts as empty.
+    return (holder ?? key) === 'length' && holder !== 'length' ? 0 : nunjucks.runtime.memberLookup(holder, key)
   }
 
-  /** Imports are resolved when compiling, so nothing is left to export. */
-  addExport(): void {}
-
-  member(holder: unknown, key: string): unknown {
-    // An empty list counts as absent, and must still have a length.
-    if (holder === undefined || holder === null) return key === 'length' ? 0 : undefined
-    const value = (holder as Data)[key]
-    return typeof value === 'function' ? value.bind(holder) : value
+  inOperator(key: unknown, holder: unknown): boolean {
+    if (isMarkup(holder)) return holder.val.includes(String(key))
+    return nunjucks.runtime.inOperator(key, holder ?? [])
   }
 
-  /** What `{% set %}…{% endset %}` or `{% filter %}` rendered is escaped already. */
+  given(value: unknown): unknown {
+    return given(value)
+  }
+
+  markSafe(output: string): unknown {
+    return this.isHtml ? new Outlined(output, this.html) : markup(output)
+  }
+
+  /** What `{% set %}…{% endset %}` or `{% filter %}` rendered is escaped already. Most is a plain string even so. */
   captured(output: string): unknown {
-    return this.isHtml ? markup(output) : output
+    if (!this.isHtml) return output
+    const captured = new Outlined(output, this.html)
+    const { val } = captured
+    return escapeHtml(val) === val ? val : captured
   }
 
-  need(value: unknown, site: number, position = 0): unknown {
-    return value ?? this.refuse(site, position, value)
+  print(value: unknown, site: number): string {
+    if (!isMarkup(value)) return this.slot(this.text(value, site))
+    if (!this.isHtml) return value.val
+    if (value instanceof Outlined) return value.outline
+    // Markup that can open no tag and end no attribute or rule is one more value.
+    const isFlat = !/[<>"'{};]/.test(value.val.replace(/&#?\w+;/g, ''))
+    return isFlat ? this.slot(decodeHTML(value.val), value.val) : withoutMarks(value.val)
+  }
+
+  slot(text: string, html?: string): string {
+    if (!this.isHtml || !text) return text
+    this.html.push(html ?? escapeHtml(text))
+    return slot(this.texts.push(text) - 1)
   }
 
   /** One side of `+`, `~` or another operator. */
   operand(value: unknown, site: number): unknown {
-    if (!isMarkup(value)) this.text(value, site, 0)
+    if (!isMarkup(value)) this.text(value, site)
     return value
   }
 
   /** What a loop runs over. Nunjucks would take `{ "length": 1e9 }` for a list, and a string for one of letters. */
-  list(value: unknown, site: number, takesObject: boolean): unknown {
-    if (Array.isArray(value) || !value || (takesObject && isObject(value))) return value
-    return this.refuse(site, 0, value, NOT_A_LIST)
+  items(value: unknown, site: number): unknown {
+    return !value || (typeof value === 'object' && Symbol.iterator in value)
+      ? value
+      : this.refuse(site, value, NOT_A_LIST)
   }
 
-  print(value: unknown, site: number): string {
-    if (typeof value === 'string') return this.encode(value)
-    return isMarkup(value) ? value.val : this.encode(this.text(value, site, 0))
+  pairs(value: unknown, site: number): unknown {
+    return isPlainObject(value) ? value : this.items(value, site)
   }
 
-  filter(name: string, site: number, args: unknown[]): unknown {
+  file(name: unknown, site: number, isOptional = false): string {
+    const { programs, sites } = this.setting.bundle
+    const path = resolveName(sites[site]?.file ?? '', isMarkup(name) ? name.val : this.text(name, site))
+    if (Object.hasOwn(programs, path)) return path
+    return isOptional ? DEFINITIONS : this.refuse(site, name, `There is no file "${path.slice(0, 100)}".`)
+  }
+
+  optionalFile(name: unknown, site: number): string {
+    return this.file(name, site, true)
+  }
+
+  library(name: unknown, site: number): string {
+    const path = this.file(name, site)
+    this.isImporting = true
+    return path + DEFINITIONS in this.setting.bundle.programs ? path + DEFINITIONS : path
+  }
+
+  filter(name: string, sites: number[], args: unknown[]): unknown {
+    const isOwn = Object.hasOwn(this.setting.bundle.filters, name)
+    this.filtering = sites
     try {
-      return applyFilter(this, name, args)
+      return (this.env.filters[name] as (...args: unknown[]) => unknown).apply(
+        this,
+        isOwn ? args : checkArguments(name, args),
+      )
     } catch (error) {
+      if (error instanceof InvalidInput) throw error
       const position = error instanceof BadArgument ? error.position : 0
-      const reason = error instanceof BadArgument ? error.message : `The "${name}" filter cannot take this value.`
-      return this.refuse(site, position, args[position], reason)
+      const detail = isOwn && error instanceof Error ? ` ${error.message.slice(0, 200)}` : ''
+      const reason =
+        error instanceof BadArgument ? error.message : `The "${name}" filter cannot take this value.${detail}`
+      return this.refuse(sites[position] ?? sites[0] ?? 0, args[position], reason)
     }
   }
 
-  call(callee: unknown, site: number, args: unknown[]): unknown {
-    if (callee === GLOBALS.range && rangeLength(args) > MAX_RANGE) {
-      return this.refuse(site, 0, args, `A range holds at most ${MAX_RANGE} numbers.`)
-    }
-    if (typeof callee === 'function') return callee.apply(this, args)
-    const { label, paths } = this.site(site)
-    const holder = paths[0] ? valueAt(this.data, paths[0].split('.')) : undefined
-    return this.refuse(site, 0, holder, holder === undefined ? undefined : `The template cannot call ${label} on it.`)
+  need(value: unknown): unknown {
+    return isMarkup(value) ? value : this.text(value, this.filtering[0] ?? 0)
   }
 
-  global(name: string): unknown {
-    return GLOBALS[name]
+  warn(message: string): void {
+    const [path] = this.pathsAt(this.filtering[0] ?? 0)
+    this.warnings.add(`data${path ? `.${path}` : ''}: ${message}`)
+  }
+
+  /** `sites` are those of the call and of its arguments. A field of the data does not hide a function of its name. */
+  call(callee: unknown, sites: [number, ...number[]], args: unknown[]): unknown {
+    const [site] = sites
+    const { bundle, environment } = this.setting
+    const name = bundle.sites[site]?.label ?? ''
+    if (typeof callee !== 'function' && name === 't') return this.translate(sites, args)
+    const called =
+      typeof callee === 'function' ? callee : (member(bundle.filters, name) ?? member(environment.globals, name))
+    if (typeof called !== 'function') return this.refuse(site, callee, 'It cannot be called.')
+    if (called === environment.globals.range && rangeLength(args) > MAX_RANGE) {
+      return this.refuse(site, args, `A range holds at most ${MAX_RANGE} numbers.`)
+    }
+    this.calls.push(site)
+    const result = called.apply(this, args)
+    this.calls.pop()
+    return result
+  }
+
+  method(holder: unknown, key: string, [site, holderSite]: [number, number], args: unknown[]): unknown {
+    const method = nunjucks.runtime.memberLookup(holder, key)
+    const jinja = isPlainObject(holder) && member(OBJECT_METHODS, key)
+    if (typeof method !== 'function') {
+      if (typeof jinja === 'function') return jinja(holder, ...args)
+      return this.refuse(
+        holderSite,
+        holder,
+        `The template cannot call "${String(key).slice(0, 100)}" on it.${pythonHint(key)}`,
+      )
+    }
+    try {
+      return this.call(method, [site], args)
+    } catch (error) {
+      if (typeof holder === 'object' && !Array.isArray(holder)) throw error
+      return this.refuse(holderSite, holder ?? '', `The template's call of "${key}" fails on it.`)
+    }
   }
 
   /** `t(key, name=value, …)`. A placeholder that is not passed is looked for in the data. */
-  translate(key: unknown, site: number, names: string[], values: unknown[]): unknown {
+  private translate([site, keySite = site, ...sites]: [number, ...number[]], [key, named]: unknown[]): unknown {
     const forms = this.setting.strings.get(String(key))
-    if (!forms) return this.refuse(site, names.length, key, 'The template has no string for this value.')
-    const counted = names.indexOf('count')
-    const parts = pickForm(forms, counted < 0 ? undefined : this.need(values[counted], site, counted), this.locale)
+    if (!forms) return this.refuse(keySite, key, 'The template has no string for this value.')
+    const passed = (named ?? {}) as Data
+    const names = Object.keys(passed)
+    const siteOf = (name: string) => sites[names.indexOf(name)] ?? site
+    const count = 'count' in passed ? this.text(passed.count, siteOf('count')) : undefined
     // A link made by a macro may stand inside a sentence; the words around it are still text.
-    const asHtml = this.isHtml && values.some(isMarkup)
+    const asHtml = this.isHtml && names.some((name) => isMarkup(passed[name]))
     let result = ''
-    for (let at = 0; at < parts.length; at++) {
-      const part = parts[at] as string
-      const piece = at % 2 ? this.placeholder(part, site, names.indexOf(part), values) : part
-      result += asHtml ? toHtml(piece) : piece
+    for (const [at, part] of pickForm(forms, count, this.locale).entries()) {
+      let piece: unknown = part
+      if (at % 2) {
+        const [root = '', ...rest] = part.split('.')
+        const isPassed = names.includes(part)
+        piece = isPassed ? passed[part] : valueAt(this.lookup(root), rest)
+        if (part === 'count' && typeof piece === 'number') piece = formatNumber(piece, this.locale)
+        if (!isMarkup(piece)) piece = this.text(piece, siteOf(part), isPassed ? undefined : part)
+      }
+      result += asHtml ? this.print(piece, site) : piece
     }
-    return asHtml ? markup(result) : result
-  }
-
-  private placeholder(name: string, site: number, position: number, values: unknown[]): unknown {
-    if (name === 'brand.name') return this.setting.brand.name
-    let value = values[position]
-    if (position < 0) {
-      const [root = '', ...rest] = name.split('.')
-      value = valueAt(this.lookup(root), rest)
-    }
-    if (name === 'count' && typeof value === 'number') return formatNumber(value, this.locale)
-    return isMarkup(value) ? value : this.text(value, site, position < 0 ? name : position)
+    return asHtml ? this.markSafe(result) : result
   }
 
   /** `value` as text, unless that would be `undefined`, `NaN` or `[object Object]`. */
-  private text(value: unknown, site: number, source: number | string): string {
+  private text(value: unknown, site: number, path?: string): string {
     if (typeof value === 'string') return value
-    if (typeof value === 'boolean' || Number.isFinite(value)) return String(value)
-    if (Array.isArray(value) && value.every((item) => typeof item === 'string' || Number.isFinite(item)))
-      return value.join(',')
-    return this.refuse(
-      site,
-      source,
-      value,
-      typeof value === 'number' ? 'Must be a number.' : 'Must be text or a number.',
+    const prints = (each: unknown): boolean =>
+      Array.isArray(each)
+        ? each.every(prints)
+        : typeof each === 'number'
+          ? Number.isFinite(each)
+          : each !== undefined && each !== null && typeof each !== 'function' && !isPlainObject(each)
+    if (prints(given(value))) return String(value)
+    return this.refuse(site, value, typeof value === 'number' ? 'Must be a number.' : 'Must be text or a number.', path)
+  }
+
+  /** The fields that the value at `site` may be, by the calls that led there. */
+  private pathsAt(site: number): string[] {
+    const origins = this.setting.template.origins[site] ?? []
+    const reached = origins.filter(({ via }) => via.every((call) => this.calls.includes(call)))
+    return reached.sort((one, other) => other.via.length - one.via.length).map(({ path }) => path)
+  }
+
+  private refuse(site: number, value: unknown, reason: string, path?: string): never {
+    const { template, bundle } = this.setting
+    const paths = (path ? [path] : this.pathsAt(site)).filter(
+      (each) => !RESERVED_NAMES.includes(each.split('.')[0] ?? ''),
     )
-  }
-
-  private site(index: number): Site {
-    return this.setting.template.sites[index] as Site
-  }
-
-  /** Blames the field that `value` came from. `source` is a position in the site's paths, or a path itself. */
-  private refuse(site: number, source: number | string, value: unknown, reason = ''): never {
-    const { file, line, label, paths } = this.site(site)
-    const pattern = (typeof source === 'string' ? source : paths[source])?.split('.')
-    const isMissing = value === undefined || value === null
-    const place = new TemplateError(file, line, isMissing ? `${label} has no value.` : `${label}: ${reason}`)
-    let fault = faultAt([], `The template cannot use this data. ${place.message}`)
-    if (pattern && !RESERVED_NAMES.includes(pattern[0] ?? '')) {
-      const found = locate(this.data, pattern, value)
-      const keys = found ?? pattern.slice(0, pattern.includes('*') ? pattern.indexOf('*') : undefined)
-      const read = Object.keys(this.setting.template.variables).flatMap((path) => path.split('.'))
-      if (isMissing && found) fault = missingField(this.data, keys, (key) => read.includes(key))
-      else fault = faultAt(keys, isMissing ? `The template cannot use this value. ${place.message}` : reason)
-    }
-    throw Object.assign(new InvalidInput([fault], 'invalid_data'), { cause: place })
+    throw blame({ template, data: this.ctx, site: bundle.sites[site] as Site, paths, value, reason })
   }
 }
+Object.setPrototypeOf(Run.prototype, nunjucks.runtime)

@@ -1,6 +1,7 @@
 import { html } from 'hono/html'
 import type { Templates } from '../../templates/contract.ts'
 import { counted } from '../format.ts'
+import { withOwnImages } from '../mail-view.ts'
 import { makeProof } from './proof.ts'
 import { faultReport, findingList, verdict } from './reports.ts'
 
@@ -11,8 +12,8 @@ export function gallery(templates: Templates) {
     const { name, description, samples, locales } = info
     const { mail } = makeProof(templates, info)
     return html`<li class="card flush">
-      <div class="thumbnail" inert><iframe title="${name}" sandbox="" loading="lazy" scrolling="no" srcdoc="${mail?.html}"></iframe></div>
-      <div class="caption"><div class="spread"><a class="cover" data-item href="/preview/${name}">${name}</a>
+      <div class="thumbnail" inert><iframe title="${name}" sandbox="" loading="lazy" scrolling="no" srcdoc="${mail && withOwnImages(mail)}"></iframe></div>
+      <div class="caption"><div class="spread"><a class="cover" data-item href="/preview/${encodeURIComponent(name)}">${name}</a>
         ${workbench && verdict(workbench.findings(name))}</div>
         <p class="muted">${description ?? mail?.subject}</p>
         <small>${counted(Object.keys(samples).length, 'sample')} · ${locales.join(', ')}</small></div>

@@ -47,14 +47,20 @@ export function studioRoutes(services: Services, sessions: Sessions, layout: Lay
     })
   }
 
-  async function send(c: PageContext, { info, json, locale }: Proof, to?: string): Promise<Html> {
+  async function send(c: PageContext, { info, json, locale, mail }: Proof, to?: string): Promise<Html> {
     // Anyone who can reach the port can claim to be localhost.
     if (!isLoopback(settings.host) && !(await sessions.isAdmin(c))) {
       c.status(401)
       return notice('bad', html`On this HOST a test send needs the admin. <a href="/dashboard">Sign in</a> first.`)
     }
     try {
-      const request = parseOrThrow(sendRequest, { to, template: info.name, data: parseData(json), locale })
+      const request = parseOrThrow(sendRequest, {
+        to,
+        subject: mail?.subject === '' ? info.name : undefined,
+        template: info.name,
+        data: parseData(json),
+        locale,
+      })
       const caller = settings.access.keyless ? 'local' : 'admin'
       const draft = () => compose(request, { caller, requestId: c.env.requestId })
       const [answer] = await accept(caller, [{ bytes: 0, open: () => ({ caller, request, draft }) }])

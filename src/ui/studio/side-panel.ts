@@ -26,7 +26,7 @@ function checks({ info, mail }: Proof, workbench?: Workbench) {
 /** The data editor, the checks and the test send. `sent` tells what came of one. */
 export function sidePanel({ templates, settings }: Services, proof: Proof, fields: Fields, sent?: Html) {
   const { info, json, faults, sample } = proof
-  const path = `/preview/${info.name}`
+  const path = `/preview/${encodeURIComponent(info.name)}`
   const { order } = settings.providers
   return html`<aside class="side">
     <section><header class="spread"><h2><label for="data">Data</label></h2><a href="${link(path, { sample })}">Reset</a></header>

@@ -2,7 +2,7 @@ import { html } from 'hono/html'
 import type { Services } from '../../http/context.ts'
 import { preheaderOf } from '../../templates/checks/checks.ts'
 import type { Templates } from '../../templates/contract.ts'
-import { inScheme, type Panes, viewPanes, viewSwitches, withOuterLinks } from '../mail-view.ts'
+import { inScheme, type Panes, viewPanes, viewSwitches, withOuterLinks, withOwnImages } from '../mail-view.ts'
 import { code, current, empty, type Html, hidden, option, switcher } from '../parts.ts'
 import { SANDBOX } from '../protection.ts'
 import { type Fields, link, pick } from '../request.ts'
@@ -14,12 +14,12 @@ function templateList(templates: Templates, { info, sample }: Proof, fields: Fie
   const options = pick(fields, ['locale', 'view', 'width', 'scheme'])
   const samples = Object.keys(info.samples).map(
     (name) =>
-      html`<a href="${link(`/preview/${info.name}`, { ...options, sample: name })}" ${current(name === sample)}>${name}</a>`,
+      html`<a href="${link(`/preview/${encodeURIComponent(info.name)}`, { ...options, sample: name })}" ${current(name === sample)}>${name}</a>`,
   )
   return html`<nav class="index" id="templates" aria-label="Templates" data-live>${templates.list().map(
     ({
       name,
-    }) => html`<a data-item href="${link(`/preview/${name}`, options)}" ${current(name === info.name)}>${name}</a>
+    }) => html`<a data-item href="${link(`/preview/${encodeURIComponent(name)}`, options)}" ${current(name === info.name)}>${name}</a>
       ${name === info.name && html`<div class="samples" role="group" aria-label="Samples">${samples}</div>`}`,
   )}</nav>`
 }
@@ -29,7 +29,7 @@ function panesOf({ workbench }: Templates, { info, mail, faults }: Proof, { sche
   const live = (name: string, content: unknown) =>
     html`<div id="${name}" data-live ${mail && faults.length > 0 && 'data-stale'}>${content}</div>`
   const frame = mail
-    ? html`<iframe title="The mail" sandbox="${SANDBOX}" srcdoc="${withOuterLinks(inScheme(mail.html, scheme))}"></iframe>`
+    ? html`<iframe title="The mail" sandbox="${SANDBOX}" srcdoc="${withOuterLinks(inScheme(withOwnImages(mail), scheme))}"></iframe>`
     : empty('This cannot be rendered', 'The cause is shown under the data.')
   const files = Object.entries(workbench?.sources(info.name) ?? {})
   return {
@@ -60,7 +60,7 @@ export function workspace(services: Services, proof: Proof, fields: Fields, sent
   const panes = panesOf(templates, proof, fields)
   const sender = settings.from.name ?? settings.from.email
   const locales = [...new Set([...info.locales, ...(locale ? [locale] : [])])]
-  return html`<form class="studio viewer" id="studio" method="post" action="/preview/${info.name}">
+  return html`<form class="studio viewer" id="studio" method="post" action="/preview/${encodeURIComponent(info.name)}">
     ${templateList(templates, proof, fields)}
     <div class="canvas">
       <h1 class="unseen">${info.name}</h1>${hidden({ sample })}

@@ -40,8 +40,8 @@ test('variables that the schema lacks are named, local ones are not', () => {
 })
 
 test('a file that no template uses is named', () => {
-  const { files, bundle } = build(mailFiles('x', { 'welcome.html': 'x', 'locales/en.json': '{}' }))
-  expect(checkFiles(files, bundle)).toMatchObject([{ message: expect.stringContaining('uses welcome.html') }])
+  const { files, bundle } = build(mailFiles('x', { 'welcome/subjet.txt': 'x', 'locales/en.json': '{}' }))
+  expect(checkFiles(files, bundle)).toMatchObject([{ message: expect.stringContaining('uses welcome/subjet.txt') }])
 })
 
 test('the studio can read the sources and the preheader', () => {
@@ -52,4 +52,15 @@ test('the studio can read the sources and the preheader', () => {
   const { html } = templates.render('welcome', templates.get('welcome').samples.default)
   expect(preheaderOf(html)).toBe('Your account is ready.')
   expect(preheaderOf('<title>No</title><h1>A &amp; B</h1><p>c</p>')).toBe('A & B c')
+})
+
+test.each([
+  ['{% for x in list if x.paid %}{{ x.n }}{% endfor %}', 'A condition in {% for %} is Jinja'],
+  ['{% for x in list | selectattr("n", "equalto", 1) %}.{% endfor %}', 'A test in selectattr is Jinja'],
+  ['{{ name.upper() }}', 'That is Jinja; Nunjucks writes | upper.'],
+])('%s, which Nunjucks compiles, is named', (html, message) => {
+  const findings = checkTemplate({ ...build(mailFiles(html)), name: 'mail' })
+  expect(findings).toContainEqual(
+    expect.objectContaining({ level: 'error', message: expect.stringContaining(message) }),
+  )
 })

@@ -94,3 +94,32 @@ test.each([
 ])('%s is %s', (expression, expected) => {
   expect(plain(mail(`{{ ${expression} }}`)().html)).toBe(expected)
 })
+
+test.each([
+  ['zh-Hant', 'TW'],
+  ['zh-HK', 'TW'],
+  ['zh-Hant-CN', 'TW'],
+  ['zh', 'CN'],
+  ['zh-SG', 'CN'],
+  ['sr-ME', 'Latn'],
+  ['sr-RS', 'Cyrl'],
+])('%s is matched by its script', (locale, expected) => {
+  const strings = (which) => JSON.stringify({ mail: { which } })
+  const offered = { en: 'en', 'zh-CN': 'CN', 'zh-TW': 'TW', sr: 'Cyrl', 'sr-Latn': 'Latn' }
+  const files = Object.entries(offered).map(([tag, which]) => [`locales/${tag}.json`, strings(which)])
+  expect(mail('{{ t("which") }}', Object.fromEntries(files))({}, locale).html).toBe(expected)
+})
+
+test('data that is hidden or misread gets a warning', () => {
+  const render = mail('{{ order.due | date }} {{ year }} {{ now | date }}')
+  expect(render({ order: { due: 20260314 }, brand: 'Mine', locale: 'de' }).warnings).toEqual([
+    expect.stringMatching(/^data\.order\.due: 20260314 is read as Unix time/),
+    expect.stringMatching(/^data\.brand: is hidden/),
+    expect.stringMatching(/^data\.locale: is hidden/),
+  ])
+  expect(render({ order: { due: 1773480600 }, year: 1999, now: '2001-02-03' })).toEqual({
+    subject: 'Subject',
+    html: 'March 14, 2026 1999 February 3, 2001',
+    text: 'March 14, 2026 1999 February 3, 2001',
+  })
+})

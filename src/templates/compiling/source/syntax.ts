@@ -1,8 +1,10 @@
-/// <reference path="../untyped-modules.d.ts" />
+/// <reference path="../../untyped-modules.d.ts" />
 import lexer from 'nunjucks/src/lexer.js'
-import nodes from 'nunjucks/src/nodes.js'
 import parser from 'nunjucks/src/parser.js'
-import { lineAt, TemplateError } from '../template-error.ts'
+import transformer from 'nunjucks/src/transformer.js'
+import type { Line } from '../../bundle.ts'
+import { lineAt, TemplateError } from '../../template-error.ts'
+import { foreignSyntax } from './foreign-syntax.ts'
 
 /** A node of Nunjucks's syntax tree. Which fields it has depends on `typename`. */
 export interface Node {
@@ -15,6 +17,7 @@ export interface Node {
   name: Node
   args: Node
   body: Node
+  cond: Node
   key: Node
   target: Node
   val: Node
@@ -22,41 +25,36 @@ export interface Node {
   right: Node
   arr: Node
   names: Node
+  symbol: Node
   template: Node
   else_: Node | null
   ignoreMissing?: boolean
-  /** On a call of a macro or of `caller`: the body that is rendered there. */
-  expansion?: Node
+  /** Where its author wrote it. */
+  at: Line
+  /** Its number in the bundle's sites, if rendering can fail at it. */
+  site?: number
+  /** The method of `Run` that its value passes through. */
+  check?: string
 }
-
-export function node(type: string, ...fields: unknown[]): Node {
-  const Type = nodes[type] as (typeof nodes)[string]
-  return new Type(0, 0, ...fields) as Node
-}
-
-/** A node of Postern's own, which the code generator knows by `typename`. */
-export const ownNode = (typename: string, fields: object): Node => ({ typename, ...fields }) as Node
 
 const isNode = (value: unknown): value is Node => typeof value === 'object' && value !== null && 'typename' in value
 
-/** A copy of `original` in which every child has gone through `change`. */
-export function mapChildren(original: Node, change: (child: Node) => Node): Node {
-  const map = (value: unknown): unknown =>
-    Array.isArray(value) ? value.map(map) : isNode(value) ? change(value) : value
-  const fields = Object.entries(original).map(([field, value]) => [field, map(value)])
-  return copyWith(original, Object.fromEntries(fields))
-}
-
-export const copyWith = (original: Node, fields: Partial<Node>): Node =>
-  Object.assign(Object.create(Object.getPrototypeOf(original)), original, fields)
-
 export const childrenOf = (parent: Node): Node[] => Object.values(parent).flat().filter(isNode)
 
+export const descendants = (parent: Node): Node[] =>
+  childrenOf(parent).flatMap((child) => [child, ...descendants(child)])
+
 export const findAll = (parent: Node, type: string): Node[] =>
-  childrenOf(parent).flatMap((child) => [...(child.typename === type ? [child] : []), ...findAll(child, type)])
+  descendants(parent).filter(({ typename }) => typename === type)
 
 export const symbolName = (symbol: Node): string | undefined =>
   symbol.typename === 'Symbol' ? String(symbol.value) : undefined
+
+export const isVariable = ({ typename }: Node): boolean => typename === 'Symbol' || typename === 'LookupVal'
+
+export function fail({ at }: Node, cause: string): never {
+  throw new TemplateError(at.file, at.line, cause)
+}
 
 /** The arguments of a call, or the parameters of a macro. */
 export function splitArguments(list: Node): { positional: Node[]; named: Map<string, Node> } {
@@ -67,7 +65,17 @@ export function splitArguments(list: Node): { positional: Node[]; named: Map<str
   }
 }
 
-export function parse(file: string, source: string): Node {
+/** `lines` says where a generated source was written. */
+export function parse(file: string, source: string, lines: Record<number, Line> = {}): Node {
+  const root = parseTree(file, source)
+  for (const node of [root, ...descendants(root)]) {
+    const line = node.lineno + 1 || 1
+    node.at = lines[line] ?? { file, line }
+  }
+  return root
+}
+
+function parseTree(file: string, source: string): Node {
   // In plain text, a line that holds only a tag should leave no blank line.
   const trims = file.endsWith('.txt')
   const tokens = lexer.lex(source, { trimBlocks: trims, lstripBlocks: trims })
@@ -84,8 +92,10 @@ export function parse(file: string, source: string): Node {
   }
 
   try {
-    return new Parser(tokens).parseAsRoot() as Node
+    return transformer.transform(new Parser(tokens).parseAsRoot(), []) as Node
   } catch (error) {
+    const foreign = foreignSyntax(source)
+    if (foreign) throw new TemplateError(file, lineAt(source, foreign.offset), foreign.cause)
     const { message, lineno } = error as Error & { lineno?: number }
     const reason = message.replace(/^parse\w+: /, '')
     const unclosed = /\{\{(?:(?!\}\})[\s\S])*?(?:\{\{|\{%|$)/.exec(source)

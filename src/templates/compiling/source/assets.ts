@@ -1,0 +1,54 @@
+import { beside } from '../../files.ts'
+import { ANY, matching } from './references.ts'
+
+const LINK = /<!--(?!\[if)[\s\S]*?-->|<link\b[^>]*>/gi
+const ADDRESS = /(\s(?:src|background)\s*=\s*(["']))((?:\{\{.*?\}\}|(?!\2).)+)/gi
+
+const attribute = (tag: string, name: string) =>
+  new RegExp(String.raw`\s${name}\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s>]+))`, 'i').exec(tag)?.slice(1).find(Boolean)
+
+/** The paths that an address in `file` may mean: as a browser would read it, and from the top of the folder. */
+function pathsOf(file: string, address: string): string[] {
+  if (/^([a-z][a-z\d+.-]*:|\/\/)/i.test(address)) return []
+  const name = address.replace(/[?#].*/, '').replaceAll('%20', ' ')
+  return name.startsWith('/') ? [name.slice(1)] : [beside(file, name), beside('', name)]
+}
+
+/** Turns each link to a stylesheet among `paths` into a `<style>` block. No line moves. */
+export const withStylesheets = (file: string, source: string, paths: string[]): string =>
+  source.replace(LINK, (tag) => {
+    if (tag.startsWith('<!') || attribute(tag, 'rel')?.toLowerCase() !== 'stylesheet') return tag
+    const path = pathsOf(file, attribute(tag, 'href') ?? '').find((each) => paths.includes(each))
+    if (!path) return tag
+    const media = attribute(tag, 'media')
+    const attributes = (media ? ` media="${media}"` : '') + (/\sdata-(embed|prune)\b/.exec(tag)?.[0] ?? '')
+    return `<style${attributes}>{% include ${JSON.stringify(path)} %}${tag.replace(/[^\n]/g, '')}</style>`
+  })
+
+/** Writes the address of each of `images` as its path, so that it means the same wherever the file is included. */
+export const withImagePaths = (file: string, source: string, images: string[]): string =>
+  source.replace(ADDRESS, (whole, start: string, _quote, address: string) => {
+    const path = pathsOf(file, address).find((each) => images.includes(each))
+    return path ? start + path : whole
+  })
+
+/** Those of `images` that `source` may show, by the address that it would give. That may be computed, or an argument. */
+export function imagesIn(file: string, source: string, images: string[]): [address: string, path: string][] {
+  if (!images.length) return []
+  const addresses = [
+    ...[...source.matchAll(ADDRESS)].map(([, , , address = '']) => address.replace(/\{\{.*?\}\}/g, ANY)),
+    ...[...source.matchAll(/["']([^"'\n{}<>]+\.\w+)(?=["'])/g)].map(([, address = '']) => address),
+  ]
+  return addresses
+    .filter((address) => !address.startsWith(ANY) || /\.\w+$/.test(address))
+    .flatMap((address) =>
+      pathsOf(file, address)
+        .reverse()
+        .flatMap((pattern) =>
+          matching(pattern, images).map((path): [string, string] => {
+            const at = address.indexOf(ANY)
+            return [at < 0 ? address : address.slice(0, at) + path.slice(pattern.indexOf(ANY)), path]
+          }),
+        ),
+    )
+}

@@ -1,0 +1,125 @@
+/// <reference path="../../untyped-modules.d.ts" />
+import compiler from 'nunjucks/src/compiler.js'
+import type { Site } from '../../bundle.ts'
+import { DEFAULTING_FILTERS } from '../../rendering/filters.ts'
+import { TemplateError } from '../../template-error.ts'
+import { childrenOf, isVariable, type Node, splitArguments } from './syntax.ts'
+
+/** Given a missing value these would make "undefined" or NaN of it. */
+const OPERATOR = /^(Add|Sub|Mul|Div|FloorDiv|Mod|Pow|Neg|Pos)$/
+/** Nunjucks writes operators without parentheses, so a check around one would change what binds first. */
+const WHOLE = /^(Symbol|LookupVal|Filter|FunCall|Group)$/
+
+/** The children of `node` whose values are checked, with the method of `Run` that does it. */
+function checksOf(node: Node): [Node[], string] | undefined {
+  switch (node.typename) {
+    case 'Output':
+      return [node.children.filter(({ typename }) => typename !== 'TemplateData'), 'print']
+    case 'If':
+    case 'IfAsync':
+    case 'InlineIf':
+      return [[node.cond].filter(isVariable), 'given']
+    case 'And':
+    case 'Or':
+    case 'Not':
+      return [childrenOf(node).filter(isVariable), 'given']
+    case 'Is':
+      return [/^(un)?defined$/.test(String(node.right.value)) ? [node.left].filter(isVariable) : [], 'given']
+    case 'Filter':
+      return [
+        DEFAULTING_FILTERS.has(String(node.name.value)) ? node.args.children.slice(0, 1).filter(isVariable) : [],
+        'given',
+      ]
+    // Nunjucks parses `"No. " ~ n + 1` as a sum that is joined, and then writes it as a join that is added to.
+    case 'Concat':
+      return [childrenOf(node).filter(({ typename }) => !/^(Literal|Concat)$/.test(typename)), 'operand']
+    case 'For':
+    case 'AsyncEach':
+    case 'AsyncAll':
+      return [[node.arr], node.name.typename === 'Array' ? 'pairs' : 'items']
+    case 'Extends':
+    case 'Include':
+      return [[node.template], node.ignoreMissing ? 'optionalFile' : 'file']
+    case 'Import':
+    case 'FromImport':
+      return [[node.template], 'library']
+    default:
+      return OPERATOR.test(node.typename)
+        ? [childrenOf(node).filter(({ typename }) => WHOLE.test(typename)), 'operand']
+        : undefined
+  }
+}
+
+function describe(node: Node): string {
+  if (node.typename === 'LookupVal') return `${describe(node.target)}.${describe(node.val)}`
+  if (node.typename === 'Filter' || node.typename === 'FunCall') return describe(node.name)
+  return node.typename === 'Symbol' || node.typename === 'Literal' ? String(node.value) : 'value'
+}
+
+/** Nunjucks's compiler. Its code differs in one way: values pass through `Run`, which can say where one is wrong. */
+class Generator extends compiler.Compiler {
+  sites: Site[] = []
+
+  private site(node: Node): number {
+    node.site ??=
+      this.sites.push({ ...node.at, label: describe(node), isLiteral: node.typename === 'Literal' || undefined }) - 1
+    return node.site
+  }
+
+  private sitesOf = (nodes: Node[]) => JSON.stringify(nodes.map((node) => this.site(node)))
+
+  override _emitFuncBegin(node: Node, name: string) {
+    super._emitFuncBegin(node, name)
+    this._emitLine(`runtime = env.run;${name === 'root' ? ' runtime.enter(context, frame);' : ''}`)
+  }
+
+  /** What a macro returns becomes markup as the result of `super()` does. */
+  override _emitLine(code: string) {
+    super._emitLine(code.replace(/^return new runtime\.SafeString/, 'return runtime.markSafe'))
+  }
+
+  override compile(node: Node, frame?: object) {
+    const [children = [], check] = checksOf(node) ?? []
+    for (const child of children) child.check = check
+    const checks = [node.check, node.typename === 'Capture' && 'captured'].filter(Boolean)
+    for (const name of checks) this._emit(`runtime.${name}(`)
+    super.compile(node, frame)
+    for (const _ of checks) this._emit(`, ${this.site(node)})`)
+  }
+
+  compileFilter({ name, args }: Node, frame: object) {
+    this._compileAggregate(args, frame, `runtime.filter("${name.value}", ${this.sitesOf(args.children)}, [`, '])')
+  }
+
+  compileFunCall(call: Node, frame: object) {
+    const { name, args } = call
+    const { positional, named } = splitArguments(args)
+    const isMethod = name.typename === 'LookupVal'
+    this._emit(`runtime.${isMethod ? 'method' : 'call'}(`)
+    for (const part of isMethod ? [name.target, name.val] : [name]) {
+      this.compile(part, frame)
+      this._emit(', ')
+    }
+    const sites = this.sitesOf([call, ...(isMethod ? [name.target] : [...positional, ...named.values()])])
+    this._compileAggregate(args, frame, `${sites}, [`, '])')
+  }
+
+  /** The body of `{% call %}` must see the variables around it, not those of the macro that calls it back. */
+  compileCaller(caller: Node, frame: object) {
+    this._emit('(function (frame) {')
+    this._emit(`return ${this._compileMacro(caller, frame)};})(frame)`)
+  }
+}
+
+/** The source of a function body that returns the program for `tree`. It adds to `sites`. */
+export function generate(tree: Node, sites: Site[]): string {
+  const generator = new Generator(tree.at.file)
+  generator.sites = sites
+  try {
+    generator.compile(tree)
+  } catch (error) {
+    const { message, lineno = 1 } = error as Error & { lineno?: number }
+    throw new TemplateError(tree.at.file, lineno, message.replace(/^compile\w*: /, ''))
+  }
+  return generator.getCode()
+}

@@ -1,0 +1,103 @@
+import { Parser } from 'htmlparser2'
+import { DEFINITIONS, type FileTexts, type Site, type TemplateFiles } from '../../bundle.ts'
+import { cleanText, overlay } from '../../files.ts'
+import { withoutMarks } from '../../finishing/slots.ts'
+import { TemplateError } from '../../template-error.ts'
+import { withImagePaths, withStylesheets } from './assets.ts'
+import { generate } from './generate.ts'
+import { descendants, findAll, type Node, parse, symbolName } from './syntax.ts'
+
+export const SUBJECT_BLOCK = /\{%-?\s*block\s+subject\s*-?%\}[\s\S]*?\{%-?\s*endblock[^%]*%\}/
+const WRITES = /^(Output|Block|Extends|Include)$/
+
+/** Every file of a folder, compiled when it is first asked for. */
+export interface Library {
+  texts: FileTexts
+  paths: string[]
+  sites: Site[]
+  /** What Nunjucks made of each file that has been opened: as source, and evaluated. */
+  code: Record<string, string>
+  programs: Record<string, object>
+  /** The Nunjucks source of a file. */
+  source(path: string): string
+  /** Throws a `TemplateError` for a broken file. */
+  open(path: string): Node
+}
+
+/** A subject block that stands in no element of the page is only the subject. */
+function withSubjectApart(source: string): string {
+  if (/\{%-?\s*extends\s/.test(source)) return source
+  return source.replace(SUBJECT_BLOCK, (block, offset: number) => {
+    const open: string[] = []
+    new Parser({ onopentag: (name) => open.push(name), onclosetag: () => open.pop() }).write(source.slice(0, offset))
+    return /^(html|head|)$/.test(open.at(-1) ?? '') ? `{% if not $takesSubject %}${block}{% endif %}` : block
+  })
+}
+
+/** The quotes of JSON would end an attribute. */
+const withJsonEscaped = (source: string) =>
+  source.replace(/(="[^"<>]*\{\{(?:(?!\}\}).)*\|\s*tojson(?:\([^)]*\))?)(?=\s*-?\}\})/g, '$1 | forceescape')
+
+/** Lets a macro be called above its definition. */
+function hoistMacros(root: Node) {
+  const calls = (statement: Node, name: unknown) =>
+    statement.typename !== 'Macro' && findAll(statement, 'FunCall').some((call) => symbolName(call.name) === name)
+  const isLate = ({ typename, name }: Node, at: number) =>
+    typename === 'Macro' && root.children.slice(0, at).some((above) => calls(above, name.value))
+  const macros = root.children.filter(({ typename }) => typename === 'Macro')
+  if (root.children.some(isLate)) root.children = [...macros, ...root.children.filter((each) => !macros.includes(each))]
+}
+
+export function createLibrary(files: TemplateFiles): Library {
+  const texts = overlay(files)
+  const paths = Object.keys(texts)
+  const images = Object.keys(files.images ?? {})
+  const trees = new Map<string, Node>()
+  const library: Library = { texts, paths, sites: [], code: {}, programs: {}, source, open }
+
+  function expansionOf(path: string) {
+    const expansion = files.mjml?.[path]
+    if (expansion && 'cause' in expansion) throw new TemplateError(expansion.file, expansion.line, expansion.cause)
+    return expansion
+  }
+
+  function source(path: string): string {
+    const text = withoutMarks(expansionOf(path)?.source ?? texts[path] ?? '')
+    // In a stylesheet with no tag, `{#` is a block that starts with an id.
+    if (path.endsWith('.css')) return /\{\{|\{%|#\}/.test(text) ? text : text.replaceAll('{#', '{ #')
+    if (path.endsWith('.txt')) return text
+    return withJsonEscaped(withSubjectApart(withImagePaths(path, withStylesheets(path, text, paths), images)))
+  }
+
+  function add(name: string, tree: Node) {
+    const code = generate(tree, library.sites)
+    try {
+      library.programs[name] = new Function(`'use strict'; ${code}`)()
+    } catch (error) {
+      throw new TemplateError(tree.at.file, 1, `A name or expression cannot be compiled: ${(error as Error).message}.`)
+    }
+    library.code[name] = code
+  }
+
+  function open(path: string): Node {
+    const known = trees.get(path)
+    if (known) return known
+    const tree = parse(path, source(path), expansionOf(path)?.lines)
+    // The user's macros add to the built-in ones, which the built-in mails still need.
+    if (/^macros\.\w+$/.test(path) && path in files.own) {
+      tree.children.unshift(...findAll(parse(path, cleanText(files.builtIn[path] ?? '')), 'Macro'))
+    }
+    hoistMacros(tree)
+    add(path, tree)
+    // An import takes a file's definitions, and must not fail at a value that the rest of the file prints.
+    const children = tree.children.filter(({ typename }) => !WRITES.test(typename))
+    const prints = tree.children.filter((child) => !children.includes(child)).flatMap(descendants)
+    if (children.length && prints.some(({ typename }) => typename !== 'TemplateData')) {
+      add(path + DEFINITIONS, Object.assign(Object.create(Object.getPrototypeOf(tree)), tree, { children }))
+    }
+    trees.set(path, tree)
+    return tree
+  }
+
+  return library
+}

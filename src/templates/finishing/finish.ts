@@ -1,0 +1,100 @@
+// Inlining CSS and deriving the text part take many times as long as rendering. So they are done to a mail's outline,
+// and shared by all mail that takes the same branches.
+import { decodeHTML } from 'entities/decode'
+import { inlineCss } from './inline-css.ts'
+import { deriveText } from './plain-text.ts'
+import { fill, type Parts, partsOf, SLOT, slot, slotsIn } from './slots.ts'
+
+/** What is kept of outlines in all, in characters. */
+const MAX_CHARS = 8_000_000
+const MAX_OF_ONE_LENGTH = 32
+
+const TAG = new RegExp(`</?(?:[a-z]|${SLOT.source})(?:"[^"]*"|'[^']*'|[^'">]+)*`, 'gi')
+/** A value that numbers a list, or decides whether or how text shows. */
+const SHAPES_TEXT = new RegExp(
+  String.raw`(?:\b(?:start|data-text)=["']?|\b(?:display|visibility|opacity|max-height|overflow|white-space)\s*:\s*)${SLOT.source}`,
+  'gi',
+)
+
+/** An outline with its CSS inlined. */
+export class Finished {
+  readonly html: Parts
+  private readonly outline: string
+  private writeText: ReturnType<typeof deriveText> | undefined
+
+  constructor(outline: string) {
+    this.outline = outline
+    this.html = partsOf(outline)
+  }
+
+  text(values: string[]): string {
+    this.writeText ??= deriveText(this.outline)
+    return this.writeText(values)
+  }
+
+  title(values: string[]): string {
+    const title = /<title\b[^>]*>([^<]*)<\/title/i.exec(this.outline.split(/<(?:body|svg)\b/i, 1)[0] ?? '')?.[1]
+    return asText(title ?? '', values)
+  }
+}
+
+/** A line of HTML as text. */
+export const asText = (outline: string, values: string[]): string =>
+  fill(partsOf(decodeHTML(outline.replace(/\s+/g, ' '))), values)
+
+/** Drops indentation and blank lines from a whole page, unless something in it shows them. */
+function dropIndentation(html: string): string {
+  if (!/<(html|body|style)\b/i.test(html) || /white-space\s*:\s*(pre|break-spaces)/i.test(html)) return html
+  return html
+    .replace(/(<(pre|textarea)\b[\s\S]*?(?:<\/\2|$))|(?<![ \t])[ \t]*\n[ \t\n]*/gi, (_, kept) => kept ?? '\n')
+    .trimStart()
+}
+
+/** The finished outline or, if values shape it, its parts with only their slots left open. */
+function prepare(outline: string): Finished | Parts {
+  const inTags = (outline.match(TAG) ?? []).flatMap((tag) => slotsIn(tag.replace(/"[^"]*"|'[^']*'/g, '')))
+  const shaping = [...inTags, ...slotsIn((outline.match(SHAPES_TEXT) ?? []).join())]
+  const inlined = shaping.length ? shaping : inlineCss(outline)
+  if (typeof inlined === 'string') return new Finished(dropIndentation(inlined))
+  const open = new Set(inlined)
+  const parts: Parts = ['']
+  for (const part of partsOf(outline)) {
+    if (typeof part === 'number' && open.has(part)) parts.push(part, '')
+    else parts[parts.length - 1] += typeof part === 'number' ? slot(part) : part
+  }
+  return parts
+}
+
+/** Gives the function that finishes an outline. `values` are those of its slots, as HTML. */
+export function createFinisher(): (outline: string, values: string[]) => Finished {
+  // Outlines are found by their length and then compared, which is several times as fast as hashing them. When the
+  // newer half is full it becomes the older, so those in use stay.
+  type Shelf = Map<number, [string, Finished | Parts][]>
+  let [newer, older]: [Shelf, Shelf] = [new Map(), new Map()]
+  let chars = 0
+
+  function recall(outline: string): Finished | Parts {
+    const { length } = outline
+    const find = (shelf: Shelf) => shelf.get(length)?.find(([known]) => known === outline)?.[1]
+    const recent = find(newer)
+    if (recent) return recent
+    const made = find(older) ?? prepare(outline)
+    chars += length + (made instanceof Finished ? made.html : made).join('').length
+    if (chars > MAX_CHARS / 2) [older, newer, chars] = [newer, new Map(), 0]
+    newer.set(length, [[outline, made], ...(newer.get(length) ?? []).slice(0, MAX_OF_ONE_LENGTH - 1)])
+    return made
+  }
+
+  return (outline, values) => {
+    let made = recall(outline)
+    // Each round leaves fewer slots, as no value holds a mark.
+    while (!(made instanceof Finished))
+      made = recall(
+        fill(
+          made,
+          values.map((value) => value.replaceAll('\x01', '')),
+        ),
+      )
+    return made
+  }
+}

@@ -1,0 +1,150 @@
+import type { Element } from 'domhandler'
+import { type Cascade, resolve } from './cascade.ts'
+import { restyle, withVariablesResolved } from './inline-style.ts'
+import { applyEdits, type Edit, locationOf, outlookElements, type Page, parsePage, type Span } from './page.ts'
+import { slotsIn } from './slots.ts'
+import { compact, type Rule, readStylesheet, type Stylesheet } from './stylesheet.ts'
+
+/** Gmail discards the style blocks of a mail that has more than this. */
+const MAX_IDLE_CHARS = 16 * 1024
+/** What mail clients are known to add, for a sheet whose other unmatched rules are dropped. */
+const CLIENT_HOOK = /[#[+~]|\.(ExternalClass|ReadMsgBody|Mso|yshortcuts|moz-|x-|gmail|(im|ii|gt|a6S|aBn|adM)\b)/i
+const UNSEEN = /^(head|meta|title|style|link|base|script)$/
+
+interface Block extends Stylesheet {
+  element: Element
+  opening: string
+  css: string
+  content: Span
+}
+
+function blocksOf(html: string, { elements, guarded, quirksMode }: Page): Block[] {
+  return elements.flatMap((element) => {
+    const { startTag, endTag } = locationOf(element) ?? {}
+    const { type = '', media = '' } = element.attribs
+    if (element.name !== 'style' || !startTag || !endTag || !/^(text\/css)?$/i.test(type)) return []
+    const content = { startOffset: startTag.endOffset, endOffset: endTag.startOffset }
+    const css = html.slice(content.startOffset, content.endOffset)
+    const sheet = readStylesheet(css, quirksMode)
+    const isForAll = /(^|,)\s*((only\s+)?(all|screen))?\s*(,|$)/i.test(media) && !guarded.has(element)
+    const kindOf = ({ kind }: Rule) =>
+      'data-embed' in element.attribs ? 'opaque' : kind === 'plain' && !isForAll ? 'conditional' : kind
+    // Two blocks may hold the same text, and each has its own fate.
+    const rules = sheet.rules.map((rule) => ({
+      ...rule,
+      kind: kindOf(rule),
+      selectors: rule.selectors.map((selector) => ({ ...selector })),
+      declarations: rule.declarations.map((declaration) => ({ ...declaration })),
+    }))
+    const opening = html.slice(startTag.startOffset, startTag.endOffset).replace(/\sdata-prune(="")?/, '')
+    return { ...sheet, rules, element, opening, css, content }
+  })
+}
+
+/** What is left of a rule, or `undefined` if that is all of it. */
+function remainder({ selectors, declarations }: Rule, cascade: Cascade, prunes: boolean): string | undefined {
+  const wanted = selectors.filter((each) => !prunes || !cascade.idle.has(each) || CLIENT_HOOK.test(each.text))
+  const staying = wanted.filter((each) => !cascade.applied.has(each))
+  const promotes = declarations.some((each) => cascade.promoted.has(each))
+  if (staying.length === selectors.length && !promotes) return undefined
+  const important = declarations.filter((each) => each.important)
+  const rule = (heads: typeof selectors, body: typeof declarations) => {
+    const lines = body.map(
+      (each) => `${each.property}:${each.value}${each.important || cascade.promoted.has(each) ? '!important' : ''}`,
+    )
+    return heads.length && body.length ? `${heads.map(({ text }) => text).join()}{${lines.join(';')}}` : ''
+  }
+  return (
+    rule(staying, declarations) +
+    rule(
+      wanted.filter((each) => cascade.applied.has(each)),
+      important,
+    )
+  )
+}
+
+/** With `keepsPlace`, an emptied block in the body stays, since a rule that stays may count it as a sibling. */
+function rewrite(block: Block, cascade: Cascade, prunesAll: boolean, keepsPlace: boolean): Edit[] {
+  const { element, css, rules, content, opening } = block
+  const prunes = prunesAll || 'data-prune' in element.attribs
+  const edits = rules.flatMap((rule) => {
+    const text = remainder(rule, cascade, prunes)
+    return text === undefined ? [] : { startOffset: rule.start, endOffset: rule.end, text }
+  })
+  if (!edits.length) return []
+  const text = compact(applyEdits(css, edits))
+  const whole = locationOf(element) as Span
+  if (text) return [{ startOffset: whole.startOffset, endOffset: content.endOffset, text: opening + text }]
+  return [keepsPlace && (element.parent as Element).name !== 'head' ? { ...content, text } : { ...whole, text }]
+}
+
+/**
+ * Moves the rules of an outline's `<style>` blocks onto its elements. Where that depends on what some slots hold, it
+ * gives their numbers instead.
+ */
+export function inlineCss(html: string): string | number[] {
+  const page = /<style\b/i.test(html) ? parsePage(html) : undefined
+  if (!page) return html
+  const blocks = blocksOf(html, page)
+  const rules = blocks.flatMap((block) => block.rules)
+  const watched = new Set(rules.flatMap(({ selectors }) => selectors.flatMap(({ attributes }) => attributes)))
+  const shaping = [
+    ...blocks.flatMap(({ shapingSlots, element }) => [...shapingSlots, ...slotsIn(element.attribs.media ?? '')]),
+    ...page.elements.flatMap(({ attribs }) => [
+      ...[...watched].flatMap((name) => slotsIn(attribs[name] ?? '')),
+      ...slotsIn(attribs.style?.replace(/:[^;]*/g, '') ?? ''),
+    ]),
+  ]
+  if (shaping.length) return shaping
+  if (blocks.some(({ nests }) => nests)) return html
+
+  // A parser makes up some elements, such as `tbody`, and repeats others that were closed out of turn.
+  const tags = page.elements.map((element) => locationOf(element)?.startTag?.startOffset)
+  const seen = new Set<unknown>()
+  const repeated = new Set(tags.filter((at) => seen.has(at) || !seen.add(at)))
+  function canStyle(element: Element): boolean {
+    const { startTag, attrs } = locationOf(element) ?? {}
+    const isWritten =
+      startTag && !repeated.has(startTag.startOffset) && 'style' in element.attribs === Boolean(attrs?.style)
+    return Boolean(isWritten) && element.name !== 'html' && !UNSEEN.test(element.name)
+  }
+  const cascade = resolve(rules, page.elements, canStyle)
+  const forOutlook = outlookElements(html)
+  for (const selectors of [cascade.applied, cascade.idle]) {
+    for (const selector of selectors)
+      if (forOutlook.some((element) => selector.matches?.(element))) selectors.delete(selector)
+  }
+
+  const variables = variablesOf(rules, page, cascade)
+  const idleChars = rules.reduce(
+    (sum, rule) => sum + (rule.selectors.every((each) => cascade.idle.has(each)) ? rule.end - rule.start : 0),
+    0,
+  )
+  const countsSiblings = rules.some(({ selectors, declarations }) =>
+    selectors.some(
+      (each) =>
+        /[+~]|-child/.test(each.text) &&
+        (!cascade.applied.has(each) || declarations.some(({ important }) => important)),
+    ),
+  )
+  return applyEdits(html, [
+    ...[...cascade.inlined.keys()].flatMap((element) =>
+      restyle(html, element, withVariablesResolved(element, variables.sure, variables.varies)),
+    ),
+    ...blocks.flatMap((block) => rewrite(block, cascade, idleChars > MAX_IDLE_CHARS, countsSiblings)),
+  ])
+}
+
+/** The inlined declarations, with the variables of `:root` and other elements that take no `style`. */
+function variablesOf(rules: Rule[], { elements }: Page, { inlined }: Cascade) {
+  const defining = rules
+    .map((rule) => ({ ...rule, declarations: rule.declarations.filter(({ property }) => property.startsWith('--')) }))
+    .filter(({ declarations }) => declarations.length)
+  const isSure = ({ kind, selectors }: Rule) => kind === 'plain' && selectors.every(({ isFixed }) => isFixed)
+  const sure = new Map([...resolve(defining.filter(isSure), elements, () => true).inlined, ...inlined])
+  const others = defining.filter((rule) => !isSure(rule)).flatMap(({ declarations }) => declarations)
+  const varies = (name: string) =>
+    others.some(({ property }) => property === name) ||
+    elements.some(({ attribs }) => attribs.style?.includes(`${name}:`))
+  return { sure, varies }
+}

@@ -1,0 +1,109 @@
+// Writes declarations into an element's tag.
+import { type Element, isTag } from 'domhandler'
+import { overlap, ownProperties } from './cascade.ts'
+import { type Edit, locationOf, type Span } from './page.ts'
+import { SLOT } from './slots.ts'
+import { compact, type Declaration } from './stylesheet.ts'
+
+const NUMBER = String.raw`(?:\d+(?:\.\d+)?|${SLOT.source})`
+const COLOUR = new RegExp(
+  `^(?:#(?:[\\da-f]{3}){1,2}|(?!transparent|inherit|initial|unset|currentcolor)[a-z]+|${SLOT.source})$`,
+  'i',
+)
+const SIZE = new RegExp(`^${NUMBER}(?:px|%)$`)
+/** No client that knows the property would fall back from such a value to an earlier one. */
+const UNDERSTOOD = new RegExp(
+  `^(?:(?:[a-z][a-z-]*|#[\\da-f]{3,6}|-?[\\d.]+(?:px|%|em|pt)|0|${SLOT.source})(?:[ ,]+|$))+$`,
+  'i',
+)
+
+/** Outlook ignores these properties, and heeds the attribute. */
+const ATTRIBUTES: [property: string, attribute: string, elements: RegExp, values: RegExp][] = [
+  ['width', 'width', /^(table|td|th|img)$/, SIZE],
+  ['height', 'height', /^(table|td|th|img)$/, SIZE],
+  ['background-color', 'bgcolor', /^(table|tr|td|th)$/, COLOUR],
+  ['text-align', 'align', /^(td|th)$/, new RegExp(`^(left|center|right|${SLOT.source})$`)],
+  ['vertical-align', 'valign', /^(td|th)$/, /^(top|middle|bottom|baseline)$/],
+]
+
+function attributesFor(element: Element, declarations: Declaration[]): string {
+  const own = ownProperties(element)
+  // An image with both attributes gets their ratio.
+  let isSized = element.name === 'img' && ('width' in element.attribs || 'height' in element.attribs)
+  let written = ''
+  for (const [property, attribute, elements, values] of ATTRIBUTES) {
+    if (!elements.test(element.name) || attribute in element.attribs || isSized) continue
+    const last = declarations.findLast((each) => overlap(each.property, property))
+    if (last?.property !== property || !values.test(last.value) || own.some((name) => overlap(name, property))) continue
+    if (element.name === 'img' && last.value.endsWith('%')) continue
+    written += ` ${attribute}="${last.value.replace(/px$/, '')}"`
+    isSized = element.name === 'img'
+  }
+  return written
+}
+
+/** Gmail and Outlook know no variables. One that `varies` keeps its `var()` too, for the clients that do. */
+export function withVariablesResolved(
+  element: Element,
+  inlined: Map<Element, Declaration[]>,
+  varies: (name: string) => boolean,
+): Declaration[] {
+  function lookUp(name: string, from: Element | undefined): string | undefined {
+    const value = from && inlined.get(from)?.findLast(({ property }) => property === name)?.value
+    return from && (value ?? lookUp(name, from.parent && isTag(from.parent) ? from.parent : undefined))
+  }
+  return (inlined.get(element) ?? []).flatMap((declaration) => {
+    let { value } = declaration
+    let isOpen = false
+    for (let round = 0; round < 5 && value.includes('var(') && !declaration.property.startsWith('--'); round++) {
+      value = value.replace(
+        /var\(\s*(--[\w-]+)\s*(?:,((?:[^()]|\([^()]*\))*))?\)/g,
+        (whole, name: string, fallback?: string) => {
+          isOpen ||= varies(name)
+          return lookUp(name, element) ?? fallback?.trim() ?? whole
+        },
+      )
+    }
+    if (value.includes('var(')) return declaration
+    return isOpen ? [{ ...declaration, value }, declaration] : { ...declaration, value }
+  })
+}
+
+function written(declarations: Declaration[], quote: string): string {
+  const isOutdone = ({ property }: Declaration, at: number) =>
+    declarations.some((later, index) => index > at && later.property === property && UNDERSTOOD.test(later.value))
+  const css = compact(
+    declarations.flatMap((each, at) => (isOutdone(each, at) ? [] : `${each.property}:${each.value}`)).join(';'),
+  )
+  const other = quote === '"' ? "'" : '"'
+  const isMixed = css.includes(other) && new RegExp(`${quote}[^${quote},;]*${other}`).test(css)
+  return css.replaceAll(quote, isMixed ? `&#${quote.charCodeAt(0)};` : other)
+}
+
+/**
+ * The element's own declarations stand after the ordinary ones and before the important ones. Those go without their
+ * `!important`, at which Outlook skips a declaration; their rule stays in the sheet.
+ */
+export function restyle(html: string, element: Element, declarations: Declaration[]): Edit[] {
+  const { startTag, attrs } = locationOf(element) as { startTag: Span; attrs?: Record<string, Span> }
+  const [ordinary = [], important = []] = [false, true].map((is) =>
+    declarations.filter((each) => each.important === is),
+  )
+  const given =
+    attrs?.style && html.slice(attrs.style.startOffset, attrs.style.endOffset).replace(/^style\s*=?\s*/i, '')
+  const quote = given?.startsWith("'") ? "'" : '"'
+  const own = given?.startsWith(quote) ? given.slice(1, -1) : given
+  const style = [
+    written(ordinary, quote),
+    important.length ? own?.replace(/;\s*$/, '') : own,
+    written(important, quote),
+  ]
+  const text = `style=${quote}${style.filter(Boolean).join(';')}${quote}`
+  const added = attributesFor(element, [...ordinary, ...important])
+  if (attrs?.style) return [{ ...attrs.style, text: `${added} ${text}`.trim() }]
+  const at = Math.max(
+    startTag.startOffset + 1 + element.name.length,
+    ...Object.values(attrs ?? {}).map((span) => span.endOffset),
+  )
+  return [{ startOffset: at, endOffset: at, text: `${added} ${text}` }]
+}

@@ -1,0 +1,81 @@
+// A mail as a browser parses it, with where each part stands in the text.
+import { type AnyNode, type Element, hasChildren, isComment, isTag } from 'domhandler'
+import { parse } from 'parse5'
+import { adapter } from 'parse5-htmlparser2-tree-adapter'
+
+/** A browser stops nesting here. Parsing beyond it takes the square of the depth, and data can bring markup. */
+const MAX_DEPTH = 512
+
+export interface Span {
+  startOffset: number
+  endOffset: number
+}
+
+export interface Edit extends Span {
+  text: string
+}
+
+export interface Page {
+  elements: Element[]
+  quirksMode: boolean
+  /** The elements that only some clients see, between `<!--[if …]><!-->` and `<!--<![endif]-->`. */
+  guarded: Set<Element>
+}
+
+export const locationOf = (element: Element) =>
+  element.sourceCodeLocation as
+    | (Span & { startTag?: Span; endTag?: Span; attrs?: Record<string, Span> })
+    | null
+    | undefined
+
+/** `undefined` for one that is nested too deeply. */
+export function parsePage(html: string): Page | undefined {
+  let depth = 0
+  const treeAdapter = {
+    ...adapter,
+    onItemPush() {
+      if (++depth > MAX_DEPTH) throw new RangeError()
+    },
+    onItemPop: () => void depth--,
+  }
+  let root: ReturnType<typeof adapter.createDocument>
+  try {
+    root = parse(html, { treeAdapter, sourceCodeLocationInfo: true, scriptingEnabled: false })
+  } catch (error) {
+    if (error instanceof RangeError) return undefined
+    throw error
+  }
+  const page: Page = { elements: [], guarded: new Set(), quirksMode: adapter.getDocumentMode(root) === 'quirks' }
+  let isGuarded = false
+  function visit(node: AnyNode) {
+    if (isComment(node) && /^\[if |\[endif\]/.test(node.data)) isGuarded = !node.data.includes('[endif]')
+    if (isTag(node)) page.elements.push(node)
+    if (isTag(node) && isGuarded) page.guarded.add(node)
+    if (hasChildren(node) && !(isTag(node) && node.name === 'template')) node.children.forEach(visit)
+  }
+  visit(root)
+  return page
+}
+
+/** The elements that Outlook finds inside conditional comments, each in its place in the page. */
+export function outlookElements(html: string): Element[] {
+  const hidden: Span[] = []
+  const revealed = html.replace(
+    /(<!--\[if [^\]]*\]>)(?!<!--)((?:(?!-->)[\s\S])*?)(<!\[endif\]-->)/g,
+    (all, open, markup, close, at) => {
+      hidden.push({ startOffset: at, endOffset: at + all.length })
+      return ' '.repeat(open.length) + markup + ' '.repeat(close.length)
+    },
+  )
+  const elements = hidden.length ? (parsePage(revealed)?.elements ?? []) : []
+  return elements.filter((element) => {
+    const at = locationOf(element)?.startOffset ?? -1
+    return hidden.some(({ startOffset, endOffset }) => at >= startOffset && at < endOffset)
+  })
+}
+
+export function applyEdits(text: string, edits: Edit[]): string {
+  const ordered = edits.toSorted((one, other) => one.startOffset - other.startOffset)
+  const pieces = ordered.map((edit, at) => text.slice(ordered[at - 1]?.endOffset ?? 0, edit.startOffset) + edit.text)
+  return pieces.join('') + text.slice(ordered.at(-1)?.endOffset ?? 0)
+}

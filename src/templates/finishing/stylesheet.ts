@@ -1,0 +1,86 @@
+/// <reference path="../untyped-modules.d.ts" />
+import type { CssNode } from 'css-tree'
+import parse from 'css-tree/parser'
+import { memo } from '../memo.ts'
+import { readSelector, type Selector } from './selectors.ts'
+import { slotsIn } from './slots.ts'
+
+export interface Declaration {
+  property: string
+  value: string
+  important: boolean
+}
+
+export interface Rule {
+  selectors: Selector[]
+  declarations: Declaration[]
+  /** `conditional` under `@media` or `@supports`; `opaque` where it can be neither moved nor changed. */
+  kind: 'plain' | 'conditional' | 'opaque'
+  /** Where it stands in the sheet. */
+  start: number
+  end: number
+}
+
+export interface Stylesheet {
+  rules: Rule[]
+  /** The slots that stand for more than a declaration's value. */
+  shapingSlots: number[]
+  /** With nested rules, it is not known what else they compete with. */
+  nests: boolean
+}
+
+/** Reads CSS as a browser does: what is faulty is passed over, and the rest holds. */
+function read(css: string, quirksMode: boolean): Stylesheet {
+  const rules: Rule[] = []
+  const textOf = ({ loc }: CssNode) => css.slice(loc?.start.offset, loc?.end.offset)
+  let nests = false
+
+  function visit(nodes: Iterable<CssNode>, kind: Rule['kind']) {
+    for (const node of nodes) {
+      if (node.type === 'Atrule' && node.block && !/keyframes$/i.test(node.name)) {
+        visit(
+          node.block.children,
+          kind !== 'opaque' && /^(media|supports)$/i.test(node.name) ? 'conditional' : 'opaque',
+        )
+      }
+      if (node.type !== 'Rule') continue
+      const written = node.prelude.type === 'SelectorList' ? node.prelude.children.toArray().map(textOf) : []
+      const selectors = written.flatMap((text) => readSelector(text.trim(), quirksMode) ?? [])
+      // One selector that a client does not know makes it skip the whole rule, which authors use to single clients out.
+      const isSound = selectors.length === written.length && !/:-/.test(textOf(node.prelude))
+      const declarations = node.block.children.toArray().flatMap((child) => {
+        nests ||= /\{/.test(textOf(child).replace(/"[^"]*"|'[^']*'/g, ''))
+        if (
+          child.type !== 'Declaration' ||
+          (typeof child.important === 'string' && !/^important$/i.test(child.important))
+        )
+          return []
+        const property = child.property.startsWith('--') ? child.property : child.property.toLowerCase()
+        return { property, value: textOf(child.value).trim(), important: child.important !== false }
+      })
+      const { start, end } = node.loc as NonNullable<CssNode['loc']>
+      rules.push({ selectors, declarations, kind: isSound ? kind : 'opaque', start: start.offset, end: end.offset })
+    }
+  }
+
+  const sheet = parse(css, { positions: true, parseValue: false, parseAtrulePrelude: false })
+  visit(sheet.type === 'StyleSheet' ? sheet.children : [], 'plain')
+  const values = slotsIn(rules.flatMap(({ declarations }) => declarations.map(({ value }) => value)).join())
+  return { rules, nests, shapingSlots: slotsIn(css).filter((index) => !values.includes(index)) }
+}
+
+const remembered = [false, true].map((quirksMode) => memo(20, (css) => read(css, quirksMode)))
+
+export const readStylesheet = (css: string, quirksMode: boolean): Stylesheet =>
+  (remembered[Number(quirksMode)] as (typeof remembered)[0])(css)
+
+const NEEDLESS = /("[^"\n]*"|'[^'\n]*'|url\([^)]*\)|\\.)|\/\*[\s\S]*?(?:\*\/|$)|\s+/g
+
+/** Drops the comments and space that CSS does not need. Lines stay short, since SMTP limits their length. */
+export const compact = (css: string): string =>
+  css
+    .replace(NEEDLESS, (found, kept) => kept ?? (found.startsWith('/') ? '' : ' '))
+    .replace(/("[^"\n]*"|'[^'\n]*'|url\([^)]*\)|\\.)| *;? *(\}) *| *([{;,!]) *|(:) +/g, (_, kept, end, mark, colon) =>
+      end ? '}\n' : (kept ?? mark ?? colon),
+    )
+    .replace(/^ +| +$/g, '')
