@@ -9,6 +9,13 @@ export const isObject = (value: unknown): value is Data =>
 export const isPlainObject = (value: unknown): value is Data =>
   isObject(value) && (Object.getPrototypeOf(value) ?? Object.prototype) === Object.prototype
 
+/** Whether `value` would be written as more than `undefined`, `NaN` or `[object Object]`. */
+export function isPrintable(value: unknown): boolean {
+  if (Array.isArray(value)) return value.every(isPrintable)
+  if (typeof value === 'number') return Number.isFinite(value)
+  return value !== undefined && value !== null && typeof value !== 'function' && !isPlainObject(value)
+}
+
 /** Marks a `[]` that a caller gave for an optional field. */
 export const ABSENT = Symbol('absent')
 

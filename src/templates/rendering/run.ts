@@ -6,11 +6,11 @@ import { type CompiledTemplate, DEFINITIONS, type Site, type TemplateBundle } fr
 import { resolveName } from '../files.ts'
 import { slot, withoutMarks } from '../finishing/slots.ts'
 import { blame, refusalFor } from './blame.ts'
-import { type Data, given, isPlainObject, member, valueAt } from './data-path.ts'
-import { BadArgument, checkArguments, type FilterContext, formatNumber, NOT_A_LIST } from './filters.ts'
+import { type Data, given, isPlainObject, isPrintable, member } from './data-path.ts'
+import { BadArgument, checkArguments, type FilterContext, NOT_A_LIST } from './filters.ts'
 import { escapeHtml, isMarkup, markup, Outlined } from './markup.ts'
 import { MAX_RANGE, OBJECT_METHODS, pythonHint, rangeLength } from './methods.ts'
-import { type Forms, pickForm } from './translate.ts'
+import { type Forms, translate } from './translate.ts'
 
 /** Names that mean the same in every template, whatever the data holds. */
 export const RESERVED_NAMES = ['brand', 'locale', '$takesSubject']
@@ -251,7 +251,7 @@ export class Run implements FilterContext {
     const [site] = sites
     const { bundle, environment } = this.setting
     const name = bundle.sites[site]?.label ?? ''
-    if (typeof callee !== 'function' && name === 't') return this.translate(sites, args)
+    if (typeof callee !== 'function' && name === 't') return translate(this, this.setting.strings, sites, args)
     const called =
       typeof callee === 'function' ? callee : (member(bundle.filters, name) ?? member(environment.globals, name))
     if (typeof called !== 'function') return this.refuse(site, callee, 'It cannot be called.')
@@ -283,41 +283,10 @@ export class Run implements FilterContext {
     }
   }
 
-  /** `t(key, name=value, …)`. A placeholder that is not passed is looked for in the data. */
-  private translate([site, keySite = site, ...sites]: [number, ...number[]], [key, named]: unknown[]): unknown {
-    const forms = this.setting.strings.get(String(key))
-    if (!forms) return this.refuse(keySite, key, 'The template has no string for this value.')
-    const passed = (named ?? {}) as Data
-    const names = Object.keys(passed)
-    const siteOf = (name: string) => sites[names.indexOf(name)] ?? site
-    const count = 'count' in passed ? this.text(passed.count, siteOf('count')) : undefined
-    // A link made by a macro may stand inside a sentence; the words around it are still text.
-    const asHtml = this.isHtml && names.some((name) => isMarkup(passed[name]))
-    let result = ''
-    for (const [at, part] of pickForm(forms, count, this.locale).entries()) {
-      let piece: unknown = part
-      if (at % 2) {
-        const [root = '', ...rest] = part.split('.')
-        const isPassed = names.includes(part)
-        piece = isPassed ? passed[part] : valueAt(this.lookup(root), rest)
-        if (part === 'count' && typeof piece === 'number') piece = formatNumber(piece, this.locale)
-        if (!isMarkup(piece)) piece = this.text(piece, siteOf(part), isPassed ? undefined : part)
-      }
-      result += asHtml ? this.print(piece, site) : piece
-    }
-    return asHtml ? this.markSafe(result) : result
-  }
-
   /** `value` as text, unless that would be `undefined`, `NaN` or `[object Object]`. */
-  private text(value: unknown, site: number, path?: string): string {
+  text(value: unknown, site: number, path?: string): string {
     if (typeof value === 'string') return value
-    const prints = (each: unknown): boolean =>
-      Array.isArray(each)
-        ? each.every(prints)
-        : typeof each === 'number'
-          ? Number.isFinite(each)
-          : each !== undefined && each !== null && typeof each !== 'function' && !isPlainObject(each)
-    if (prints(given(value))) return String(value)
+    if (isPrintable(given(value))) return String(value)
     return this.refuse(site, value, typeof value === 'number' ? 'Must be a number.' : 'Must be text or a number.', path)
   }
 
@@ -328,7 +297,7 @@ export class Run implements FilterContext {
     return reached.sort((one, other) => other.via.length - one.via.length).map(({ path }) => path)
   }
 
-  private refuse(site: number, value: unknown, reason: string, path?: string): never {
+  refuse(site: number, value: unknown, reason: string, path?: string): never {
     const { template, bundle } = this.setting
     const paths = (path ? [path] : this.pathsAt(site)).filter(
       (each) => !RESERVED_NAMES.includes(each.split('.')[0] ?? ''),

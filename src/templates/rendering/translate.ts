@@ -1,5 +1,8 @@
 import type { Phrase } from '../bundle.ts'
 import { memo } from '../memo.ts'
+import { type Data, valueAt } from './data-path.ts'
+import { formatNumber } from './filters.ts'
+import { isMarkup } from './markup.ts'
 
 /** Text at even positions, the names of placeholders at odd ones. */
 export const splitPhrase = (text: string): string[] => text.split(/\{\s*([A-Za-z_][\w.]*)\s*\}/)
@@ -22,7 +25,54 @@ const category = memo(500, (key) => {
 })
 
 /** The form for `count`: an exact one such as `=0`, else its plural category, else `other`. */
-export function pickForm(forms: Forms, count: unknown, locale: string): string[] {
+function pickForm(forms: Forms, count: unknown, locale: string): string[] {
   const plural = count === undefined ? undefined : (forms[`=${count}`] ?? forms[category(`${locale} ${Number(count)}`)])
   return plural ?? forms.other ?? []
+}
+
+/** What `t` needs of the mail that is being rendered. */
+interface Speaker {
+  locale: string
+  isHtml: boolean
+  lookup(name: string): unknown
+  text(value: unknown, site: number, path?: string): string
+  print(value: unknown, site: number): string
+  markSafe(outline: string): unknown
+  refuse(site: number, value: unknown, reason: string): never
+}
+
+const NOTHING: Data = {}
+
+/** `t(key, name=value, …)`, with the sites of the call and its arguments. A placeholder that is not passed is looked for in the data. */
+export function translate(
+  run: Speaker,
+  strings: Map<string, Forms>,
+  sites: [number, ...number[]],
+  args: unknown[],
+): unknown {
+  const forms =
+    strings.get(String(args[0])) ??
+    run.refuse(sites[1] ?? sites[0], args[0], 'The template has no string for this value.')
+  const passed = (args[1] ?? NOTHING) as Data
+  const names = Object.keys(passed)
+  const count = 'count' in passed ? run.text(passed.count, sites[2 + names.indexOf('count')] ?? sites[0]) : undefined
+  const parts = pickForm(forms, count, run.locale)
+  if (parts.length === 1) return parts[0]
+
+  function placeholder(name: string): unknown {
+    const position = names.indexOf(name)
+    let value = passed[name]
+    if (position < 0) {
+      const dot = name.indexOf('.')
+      value = dot < 0 ? run.lookup(name) : valueAt(run.lookup(name.slice(0, dot)), name.slice(dot + 1).split('.'))
+    }
+    if (name === 'count' && typeof value === 'number') return formatNumber(value, run.locale)
+    if (isMarkup(value)) return value
+    return position < 0 ? run.text(value, sites[0], name) : run.text(value, sites[2 + position] ?? sites[0])
+  }
+
+  const pieces = parts.map((part, at) => (at % 2 ? placeholder(part) : part))
+  // A link made by a macro may stand inside a sentence; the words around it are still text.
+  if (!run.isHtml || !pieces.some(isMarkup)) return pieces.join('')
+  return run.markSafe(pieces.map((piece) => run.print(piece, sites[0])).join(''))
 }

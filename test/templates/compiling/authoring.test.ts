@@ -88,7 +88,7 @@ describe("a user's folder", () => {
 
 test("the manual's first template works", () => {
   const manual = readFileSync(new URL('../../../docs/templates.md', import.meta.url), 'utf8')
-  const files = [...manual.matchAll(/^`(shipped\/.+)`:\n\n```\w*\n([^`]+)/gm)].map(([, path, text]) => [path, text])
+  const files = [...manual.matchAll(/^`(shipped\..+)`:\n\n```\w*\n([^`]+)/gm)].map(([, path, text]) => [path, text])
   const order = { order: 42, name: 'Sam', arrives: '2026-03-14', trackingUrl: 'https://x.example/42' }
   expect(build(Object.fromEntries(files)).templates.render('shipped', order)).toMatchObject({
     subject: 'Order 42 is on its way',

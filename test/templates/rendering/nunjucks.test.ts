@@ -49,7 +49,6 @@ test("Nunjucks's own cases give its output, or fall under a listed difference", 
     counts[kind] = (counts[kind] ?? 0) + 1
     if (!kind) unexplained.push({ ...each, ...result })
   }
-  console.log(counts)
   expect(counts.same).toBeGreaterThanOrEqual(482)
   expect(unexplained).toEqual([])
 })
