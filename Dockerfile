@@ -12,8 +12,9 @@ FROM node:24-slim AS dependencies
 WORKDIR /app
 COPY package.json package-lock.json .npmrc ./
 # MJML is optional in the package, and part of the image.
-RUN npm pkg delete devDependencies.mjml peerDependencies peerDependenciesMeta && npm pkg set dependencies.mjml="*"
-RUN npm ci --omit=dev --ignore-scripts
+RUN npm pkg delete devDependencies peerDependencies peerDependenciesMeta && npm pkg set dependencies.mjml="*"
+# A package of MJML's can use TypeScript, so npm would keep it.
+RUN npm ci --omit=dev --ignore-scripts && rm -rf node_modules/typescript node_modules/@typescript node_modules/.bin/ts*
 
 FROM node:24-slim
 ENV NODE_ENV=production HOST=0.0.0.0 PORT=3000 DATABASE_URL=/data/postern.db

@@ -107,7 +107,7 @@ export async function createServices(options: AppOptions): Promise<Services & { 
   const { brakes } = settings
   const { onTrip } = monitor
   const store = brakes.recipientLimitPerHour
-    ? limitingRecipients(options.store, brakes.recipientLimitPerHour, onTrip)
+    ? limitingRecipients(options.store, brakes.recipientLimitPerHour, onTrip, settings.stripe.bcc)
     : options.store
   const pauses = createPauses({ store, clock, logger, shared })
   const ledger = createLedger({ store, cipher, clock, callbacks: Boolean(settings.callback) })
@@ -125,11 +125,12 @@ export async function createServices(options: AppOptions): Promise<Services & { 
     settings: settings.stripe,
     sparingly,
     compose,
+    templates,
     connect,
     recordMs: settings.retention.recordMs,
   })
 
-  const calls: Route[] = billing.lookups ? [billing.lookups] : []
+  const calls: Route[] = [...billing.routes]
   if (settings.callback) {
     const { url, secret } = settings.callback
     calls.push({ kind: 'callback', destinations: [createCallbackReceiver({ transport: connect(url), secret, clock })] })

@@ -44,12 +44,12 @@ export const sendQuery = fields({
 
 const listShape = { ...filter, status: oneOf(STATUSES).optional(), limit, cursor: jobCursor.optional() }
 export const listQuery = fields(listShape)
-export const callsQuery = fields({ ...listShape, kind: oneOf(['callback', 'subscriber', 'lookup']) })
+export const callsQuery = fields({ ...listShape, kind: oneOf(['callback', 'subscriber', 'lookup', 'details']) })
 
 const allowDuplicate = z.boolean('must be true or false').optional()
 export const retryRequest = fields({ allowDuplicate })
 const bulkFilter = { ...filter, code: oneOf(Object.keys(ERROR_CODES) as ErrorCode[]).optional() }
-const kind = oneOf(['mail', 'callback', 'subscriber', 'lookup']).default('mail')
+const kind = oneOf(['mail', 'callback', 'subscriber', 'lookup', 'details']).default('mail')
 export const retryAllRequest = fields({ ...bulkFilter, kind, allowDuplicate, status: oneOf(['failed']).optional() })
 export const cancelAllRequest = fields({ ...bulkFilter, kind, status: oneOf(['queued']).optional() })
   .refine(

@@ -1,5 +1,5 @@
 /** Mail, and the other calls that share its queue. */
-export const KINDS = ['mail', 'callback', 'subscriber', 'lookup'] as const
+export const KINDS = ['mail', 'callback', 'subscriber', 'lookup', 'details'] as const
 export type Kind = (typeof KINDS)[number]
 
 const PREFIXES: Record<Kind | 'batch', string> = {
@@ -7,6 +7,7 @@ const PREFIXES: Record<Kind | 'batch', string> = {
   callback: 'cbk',
   subscriber: 'sub',
   lookup: 'lkp',
+  details: 'dtl',
   batch: 'bat',
 }
 const LAST_TIME = 2 ** 48 - 1

@@ -56,14 +56,14 @@ export const openUndiciTransport: OpenTransport = ({ baseUrl, timeoutMs, connect
 
   return {
     hurry: deadlines.hurry,
-    async request({ method, path, headers, body }) {
+    async request({ method, path, headers, body, fileBytes }) {
       const joined =
         Array.isArray(body) && body.every(({ length }) => length < MIN_BUFFER_BYTES)
           ? join(body, spare.pop())
           : undefined
       const parts = joined ? [joined.bytes] : [body ?? []].flat()
       const reply = await new Promise<HttpReply | Failure>((resolve) => {
-        const call = new Call(deadlines.start, resolve)
+        const call = new Call(deadlines.start, resolve, fileBytes)
         const options: Dispatcher.DispatchOptions = {
           origin,
           method,
@@ -102,6 +102,7 @@ class Call implements Dispatcher.DispatchHandler {
   readonly deadline: Deadline
   readonly #resolve: (result: HttpReply | Failure) => void
   readonly #chunks: Buffer[] = []
+  readonly #fileBytes?: number
   #size = 0
   /** Set just before the first byte is written. Until then the request has surely not left. */
   #controller?: Dispatcher.DispatchController
@@ -111,7 +112,9 @@ class Call implements Dispatcher.DispatchHandler {
   constructor(
     startDeadline: (expire: (reason: string) => void) => Deadline,
     resolve: (result: HttpReply | Failure) => void,
+    fileBytes?: number,
   ) {
+    this.#fileBytes = fileBytes
     this.#resolve = resolve
     this.deadline = startDeadline((reason) => this.#stop(new Error(reason)))
   }
@@ -133,7 +136,7 @@ class Call implements Dispatcher.DispatchHandler {
 
   onResponseData(_: unknown, chunk: Buffer) {
     this.#size += chunk.length
-    if (this.#size > MAX_REPLY_BYTES) this.#stop(new Error('the reply is too large'))
+    if (this.#size > (this.#fileBytes ?? MAX_REPLY_BYTES)) this.#stop(new Error('the reply is too large'))
     else this.#chunks.push(chunk)
   }
 
@@ -141,7 +144,8 @@ class Call implements Dispatcher.DispatchHandler {
     const reply = this.#reply
     if (!reply || this.#stopped) return
     this.deadline.clear()
-    if (this.#size) reply.body = Buffer.concat(this.#chunks, this.#size).toString()
+    if (this.#fileBytes) reply.file = Buffer.concat(this.#chunks, this.#size)
+    else if (this.#size) reply.body = Buffer.concat(this.#chunks, this.#size).toString()
     // undici frees the socket in an immediate that it queues after this returns. Answering any sooner would make the
     // caller's next request open a second connection.
     queueMicrotask(() => setImmediate(this.#resolve, reply))

@@ -7,6 +7,8 @@ export interface HttpRequest {
   headers: Record<string, string>
   /** A list is sent joined. It spares making one large string, for which V8 maps fresh memory each time. */
   body?: string | string[]
+  /** Asks for the reply as a `file` of up to this size. */
+  fileBytes?: number
 }
 
 export interface HttpReply {
@@ -16,6 +18,8 @@ export interface HttpReply {
   headers: Record<string, string | undefined>
   /** Empty when the body was over `MAX_REPLY_BYTES`, was cut off or did not end in time. */
   body: string
+  /** Absent when it was over `fileBytes`, or cut off. */
+  file?: Uint8Array
 }
 
 /**

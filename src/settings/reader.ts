@@ -1,3 +1,6 @@
+import { parseAddresses } from '../message/address.ts'
+import type { Address } from '../message/mail.ts'
+
 export type Environment = Record<string, unknown>
 
 /** Every fault in the settings, each with its mend. */
@@ -49,6 +52,13 @@ export class Reader {
 
   list(name: string): string[] {
     return (this.text(name) ?? '').split(',').map(unquote).filter(Boolean)
+  }
+
+  addresses(name: string): Address[] {
+    const text = this.text(name)
+    const parsed = text ? parseAddresses(text) : undefined
+    if (parsed?.ok) return parsed.value
+    return (text ? this.fault(name, `is "${text}". Give an address such as billing@acme.com.`) : undefined) ?? []
   }
 
   /** A value that goes into a header. */

@@ -9,6 +9,7 @@ import { fromBase64 } from '../providers/signing.ts'
 import { standardWebhookKey } from '../providers/standard-webhooks.ts'
 import type { StripeSettings } from '../stripe/contract.ts'
 import type { Brand } from '../templates/contract.ts'
+import { canonicalLocale } from '../templates/locale.ts'
 import { type AccessSettings, isLoopback, readAccess } from './access.ts'
 import { readBrakes } from './brakes.ts'
 import { readProviders } from './providers.ts'
@@ -57,6 +58,20 @@ export interface SettingsOptions {
   ownProviders?: string[]
 }
 
+function readTimeZone(read: Reader): string | undefined {
+  const timeZone = read.text('APP_TIME_ZONE')
+  try {
+    return timeZone && new Intl.DateTimeFormat('en', { timeZone }).resolvedOptions().timeZone
+  } catch {
+    return read.fault('APP_TIME_ZONE', `is "${timeZone}". Give a zone such as Europe/Berlin or America/Los_Angeles.`)
+  }
+}
+
+function readLocale(read: Reader): string | undefined {
+  const tag = read.text('APP_LOCALE')
+  return tag && (canonicalLocale(tag) ?? read.fault('APP_LOCALE', `is "${tag}". Give a locale such as de or pt-BR.`))
+}
+
 function readBrand(read: Reader): Brand {
   const name = read.text('APP_NAME') ?? 'Postern'
   if (LINE_BREAK.test(name)) read.fault('APP_NAME', 'holds a line break. Give one line.')
@@ -67,6 +82,12 @@ function readBrand(read: Reader): Brand {
     name,
     url: read.url('APP_URL'),
     logoUrl: read.url('APP_LOGO_URL'),
+    legalName: read.text('APP_LEGAL_NAME'),
+    postalAddress: read.text('APP_POSTAL_ADDRESS')?.replace(/\s*(\\n|\r?\n)\s*/g, ', '),
+    taxId: read.text('APP_TAX_ID'),
+    supportEmail: new Reader({ address: read.text('APP_SUPPORT_EMAIL') }).addresses('address')[0]?.email,
+    timeZone: readTimeZone(read),
+    locale: readLocale(read),
     color: `#${digits.length === 3 ? digits.replace(/./g, '$&$&') : digits}`,
   }
 }

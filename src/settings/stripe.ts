@@ -1,5 +1,6 @@
 import { didYouMean } from '../message/invalid-input.ts'
-import { BILLING_MAILS, type BillingMail, type StripeSettings } from '../stripe/contract.ts'
+import { formatAddress } from '../message/mail.ts'
+import { BILLING_MAILS, type BillingMail, DEFAULT_MAILS, type StripeSettings } from '../stripe/contract.ts'
 import type { Reader } from './reader.ts'
 
 export function readStripe(read: Reader): StripeSettings {
@@ -10,7 +11,11 @@ export function readStripe(read: Reader): StripeSettings {
   }
 
   const chosen = read.list('STRIPE_MAILS').map((name) => name.toLowerCase())
-  const kinds = chosen.length ? chosen.filter((name) => name !== 'none' && isKind('STRIPE_MAILS', name)) : BILLING_MAILS
+  const kinds = (chosen.length ? chosen : ['default'])
+    .flatMap((name) =>
+      name === 'none' ? [] : name === 'default' ? DEFAULT_MAILS : name === 'all' ? BILLING_MAILS : name,
+    )
+    .filter((name) => isKind('STRIPE_MAILS', name))
   const templates: StripeSettings['templates'] = Object.fromEntries(kinds.map((kind) => [kind, kind]))
   for (const entry of read.list('STRIPE_TEMPLATES')) {
     const [kind = '', template] = entry.split(':').map((part) => part.trim())
@@ -18,8 +23,14 @@ export function readStripe(read: Reader): StripeSettings {
     else if (isKind('STRIPE_TEMPLATES', kind) && templates[kind]) templates[kind] = template
   }
 
+  const [support] = read.addresses('APP_SUPPORT_EMAIL')
   return {
     templates,
+    renewalMinDays: read.number('STRIPE_RENEWAL_MIN_DAYS') ?? 180,
+    attachPdf: read.flag('STRIPE_ATTACH_PDF') ?? false,
+    manageUrl: read.url('STRIPE_MANAGE_URL'),
+    replyTo: support && formatAddress(support),
+    bcc: read.addresses('STRIPE_BCC').map(({ email }) => email),
     webhookSecrets: read.list('STRIPE_WEBHOOK_SECRET'),
     apiKey: read.token('STRIPE_API_KEY'),
     baseUrl: read.url('STRIPE_BASE_URL') ?? 'https://api.stripe.com',

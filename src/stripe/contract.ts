@@ -1,11 +1,20 @@
-/** The kinds of billing mail. Each has a built-in template of the same name. */
-export const BILLING_MAILS = [
+/** The kinds that are on unless `STRIPE_MAILS` says otherwise. */
+export const DEFAULT_MAILS = [
   'receipt',
   'payment-failed',
   'action-required',
   'refund',
   'trial-ending',
   'subscription-cancelled',
+] as const
+/** The kinds of billing mail. Each has a built-in template of the same name. */
+export const BILLING_MAILS = [
+  ...DEFAULT_MAILS,
+  'renewal-upcoming',
+  'invoice-due',
+  'invoice-overdue',
+  'plan-changed',
+  'cancellation-scheduled',
 ] as const
 export type BillingMail = (typeof BILLING_MAILS)[number]
 
@@ -17,6 +26,14 @@ export interface StripeSettings {
   baseUrl: string
   testEvents: boolean
   connectEvents: boolean
+  /** A renewal is announced when its period has at least this many days. */
+  renewalMinDays: number
+  attachPdf: boolean
+  /** Where a customer manages a subscription. */
+  manageUrl?: string
+  replyTo?: string
+  /** Who gets a blind copy of receipts, refunds and invoices. */
+  bcc: string[]
 }
 
 /** What came of an event. */

@@ -1,58 +1,46 @@
-import type { z } from 'zod'
-import { failure, type Success } from '../message/outcome.ts'
+import { type Failure, failure, type Success } from '../message/outcome.ts'
 import type { Destination } from '../providers/contract.ts'
 import { isSuccess, replyFailure } from '../providers/reply-failure.ts'
 import type { Transport } from '../providers/transport.ts'
 import { asFields, asText, parseJson } from '../providers/untrusted.ts'
-import { customer } from './objects.ts'
+import type { Found, Order } from './order.ts'
+import { customer } from './rules/objects.ts'
 
-export interface CustomerQuery {
-  customer: string
-  /** The connected account, on Stripe Connect. */
-  account?: string
-}
+/** Stripe allows a sandbox 25 requests a second, and the merchant's own code needs some of them. */
+export const REQUESTS_A_SECOND = 20
 
-export interface Found extends Success {
-  customer: z.infer<typeof customer>
-}
+export type Api = (path: string, order: Order) => Promise<{ ok: true; body: unknown } | Failure>
 
-/** Retrieves a customer. It goes through our own transport, so that the queue alone decides on retries. */
-export function createCustomerLookup({
-  apiKey,
-  transport,
-}: {
-  apiKey: string
-  transport: Transport
-}): Destination<CustomerQuery> {
-  return {
-    name: 'stripe',
-    idempotencyWindowMs: Number.POSITIVE_INFINITY,
-    // Stripe allows a sandbox 25 requests a second, and the merchant's own code needs some of them.
-    rateLimit: 20,
-    async send(query) {
-      const headers = {
-        authorization: `Bearer ${apiKey}`,
-        'user-agent': 'postern',
-        ...(query.account && { 'stripe-account': query.account }),
-      }
-      const reply = await transport.request({
-        method: 'GET',
-        path: `/v1/customers/${encodeURIComponent(query.customer)}`,
-        headers,
-      })
-      if (!reply.ok) return reply
-      const body = parseJson(reply.body)
-      if (isSuccess(reply)) {
-        const { data } = customer.safeParse(body)
-        return data
-          ? ({ ok: true, customer: data } satisfies Found as Success)
-          : failure('timeout', 'The reply is not a customer.')
-      }
-      // A bad key is tried again too: once it is mended, the mail still goes.
-      const { code, message } = asFields(asFields(body).error)
-      const mapped = code === 'resource_missing' ? 'rejected' : reply.status === 429 ? 'rate_limited' : 'provider_error'
-      return replyFailure(reply, { code: mapped, words: asText(message), secret: apiKey })
-    },
-    close: () => transport.close(),
+/** Reads Stripe's API through our own transport, so that the queue alone decides on retries. */
+export const createApi =
+  (apiKey: string, transport: Transport): Api =>
+  async (path, { account, source }) => {
+    const headers = {
+      authorization: `Bearer ${apiKey}`,
+      'user-agent': 'postern',
+      ...(account && { 'stripe-account': account }),
+      ...(source?.api_version && { 'stripe-version': source.api_version }),
+    }
+    const reply = await transport.request({ method: 'GET', path: `/v1/${path}`, headers })
+    if (!reply.ok) return reply
+    const body = parseJson(reply.body)
+    if (isSuccess(reply)) return { ok: true, body }
+    // A bad key is tried again too: once it is mended, the mail still goes.
+    const { code, message } = asFields(asFields(body).error)
+    const mapped = code === 'resource_missing' ? 'rejected' : reply.status === 429 ? 'rate_limited' : 'provider_error'
+    return replyFailure(reply, { code: mapped, words: asText(message), secret: apiKey })
   }
-}
+
+/** Retrieves the customer of a mail that has no address, for as long as it takes, and then asks once for the rest. */
+export const createCustomerLookup = (api: Api, findMore: (order: Order) => Promise<Found>): Destination<Order> => ({
+  name: 'stripe',
+  idempotencyWindowMs: Number.POSITIVE_INFINITY,
+  rateLimit: REQUESTS_A_SECOND,
+  async send(order) {
+    const reply = await api(`customers/${encodeURIComponent(order.customer ?? '')}`, order)
+    if (!reply.ok) return reply
+    const { data } = customer.safeParse(reply.body)
+    if (!data) return failure('timeout', 'The reply is not a customer.')
+    return { ...(await findMore({ ...order, customer: undefined })), customer: data } satisfies Found as Success
+  },
+})

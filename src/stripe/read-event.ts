@@ -2,8 +2,9 @@ import { z } from 'zod'
 import { sha256Hex } from '../message/text.ts'
 import { asFields, asId, parseJson } from '../providers/untrusted.ts'
 import type { StripeOutcome, StripeSettings } from './contract.ts'
-import { envelope } from './objects.ts'
-import { type BillingPlan, RULES } from './rules.ts'
+import { envelope, type StripeEvent } from './rules/objects.ts'
+import type { BillingPlan } from './rules/plan.ts'
+import { RULES } from './rules/rules.ts'
 
 export interface NoMail {
   outcome: StripeOutcome
@@ -17,7 +18,7 @@ export interface Reading {
   /** Starts every duplicate key, so that modes and connected accounts never share one. */
   scope?: string
   paid?: string
-  result: NoMail | (BillingPlan & { template: string })
+  result: NoMail | (BillingPlan & { template: string; source: StripeEvent })
 }
 
 const THIN =
@@ -35,13 +36,13 @@ function judge(raw: Record<string, unknown>, type: string, settings: StripeSetti
   if (event.account && !settings.connectEvents) {
     return none('switched_off', "It is a connected account's event, and STRIPE_CONNECT_EVENTS is false.")
   }
-  const verdict = rule(event)
+  const verdict = rule(event, settings)
   const account = event.account ?? undefined
   const known = { account, scope: `stripe:${event.livemode ? 'live' : 'test'}:${account ?? ''}:`, paid: verdict.paid }
   if ('reason' in verdict) return { ...known, ...none('not_needed', verdict.reason) }
   const template = settings.templates[verdict.mail.kind]
   if (!template) return { ...known, ...none('switched_off', `STRIPE_MAILS leaves out ${verdict.mail.kind}.`) }
-  return { ...known, result: { ...verdict.mail, template } }
+  return { ...known, result: { ...verdict.mail, template, source: event } }
 }
 
 /** What a verified body calls for. Any bytes at all give a reading. */

@@ -12,6 +12,10 @@ export const SAMPLE_BRAND: Brand = {
   name: 'Example',
   url: 'https://example.com',
   logoUrl: 'https://example.com/logo.png',
+  legalName: 'Example Ltd',
+  postalAddress: '1 Example Street',
+  taxId: 'GB000000000',
+  supportEmail: 'help@example.com',
   color: '#2f5bea',
 }
 
@@ -43,13 +47,17 @@ function standOut(color: string, background: string, towards: number, wanted = R
 const textOn = (color: string) => [PAPER, INK].find((text) => contrast(color, text) >= READABLE) ?? '#000000'
 
 /** `brand` as templates see it. */
-export function brandVariables({ name, url, logoUrl, color }: Brand) {
+export function brandVariables({ name, url, logoUrl, color, legalName, postalAddress, taxId, supportEmail }: Brand) {
   // A black button would vanish on the dark card.
   const darkColor = standOut(color, DARK_PAPER, 255, 2.5)
   return {
     name,
     url,
     logoUrl,
+    legalName,
+    postalAddress,
+    taxId,
+    supportEmail,
     color,
     textColor: textOn(color),
     linkColor: standOut(color, PAPER, 0),

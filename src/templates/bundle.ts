@@ -76,6 +76,8 @@ export interface CompiledTemplate {
   strings: Record<string, Record<string, Phrase>>
   /** Whether the wording follows the locale. If not, only money and dates do. */
   translated: boolean
+  /** Whether its `template.json` names its default locale. */
+  namesLocale: boolean
   /** By path. */
   variables: Record<string, Variable>
   /** By site. */

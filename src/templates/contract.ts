@@ -6,6 +6,14 @@ export interface Brand {
   logoUrl?: string
   /** `#rrggbb`. */
   color: string
+  /** For the documents of a business. */
+  legalName?: string
+  postalAddress?: string
+  taxId?: string
+  supportEmail?: string
+  /** For a date that is given no zone, and a send that names no language. */
+  timeZone?: string
+  locale?: string
 }
 
 export interface TemplateInfo {

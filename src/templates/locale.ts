@@ -36,10 +36,10 @@ export interface LocaleChoice {
   format: string
 }
 
-/** The nearest of `available`, whose first is the default. */
-export function chooseLocale(wanted: string, available: string[], translated: boolean): LocaleChoice {
+/** The nearest of `available`, whose first is the default. `usual` is for a reader whose language is not among them. */
+export function chooseLocale(wanted: string, available: string[], translated: boolean, usual?: string): LocaleChoice {
   const fallback = available[0] ?? 'en'
-  const tag = canonicalLocale(wanted) ?? fallback
+  const tag = canonicalLocale(wanted) ?? usual ?? fallback
   const lineage = localeLineage(tag)
   const { language, script, region } = likely(tag)
   const related = available.filter((other) => likely(other).language === language)
@@ -50,6 +50,7 @@ export function chooseLocale(wanted: string, available: string[], translated: bo
     lineage.find((parent) => choices.includes(parent)) ??
     choices.find((other) => likely(other).region === region) ??
     choices[0]
+  if (!nearest && translated && usual && tag !== usual) return chooseLocale(usual, available, translated)
   // An English sentence should not hold a Japanese date. Nor should the machine's own locale stand in for an unknown one.
   const follows = (nearest || !translated) && Intl.DateTimeFormat.supportedLocalesOf(tag).length > 0
   return { translation: nearest ?? fallback, format: follows ? tag : (nearest ?? fallback) }

@@ -9,19 +9,23 @@ const CONNECTIONS = 6
 /** On Cloudflare, a refused connection, no route, a failed TLS handshake and a failed DNS look-up come as replies. */
 const NEVER_CONNECTED = [521, 523, 525, 526, 530]
 
-async function readCapped({ body }: Response): Promise<string> {
-  const decoder = new TextDecoder()
-  let text = ''
+async function readCapped({ body }: Response, most: number): Promise<Uint8Array | undefined> {
+  const chunks: Uint8Array<ArrayBuffer>[] = []
   let size = 0
   for await (const chunk of body ?? []) {
     size += chunk.length
-    if (size > MAX_REPLY_BYTES) return ''
-    text += decoder.decode(chunk, { stream: true })
+    if (size > most) return undefined
+    chunks.push(chunk)
   }
-  return text + decoder.decode()
+  return new Uint8Array(await new Blob(chunks).arrayBuffer())
 }
 
-async function exchange(url: string, init: RequestInit, signal: AbortSignal): Promise<HttpReply | Failure> {
+async function exchange(
+  url: string,
+  init: RequestInit,
+  signal: AbortSignal,
+  fileBytes?: number,
+): Promise<HttpReply | Failure> {
   let request: Request
   try {
     signal.throwIfAborted()
@@ -33,9 +37,10 @@ async function exchange(url: string, init: RequestInit, signal: AbortSignal): Pr
   try {
     const response = await fetch(request)
     const { status, headers } = response
-    const body = await readCapped(response).catch(() => '')
+    const bytes = await readCapped(response, fileBytes ?? MAX_REPLY_BYTES).catch(() => undefined)
+    const content = fileBytes ? { body: '', file: bytes } : { body: bytes ? new TextDecoder().decode(bytes) : '' }
     if (NEVER_CONNECTED.includes(status)) return failure('unreachable', `Could not connect: Cloudflare gave ${status}`)
-    return { ok: true, status, headers: Object.fromEntries(headers), body }
+    return { ok: true, status, headers: Object.fromEntries(headers), ...content }
   } catch (error) {
     const cause = messageOf(error)
     // No other error is proof: `fetch` has the same words for a refused connection and for one lost mid-call.
@@ -53,7 +58,7 @@ export function createFetchTransports({ onCall }: { onCall(): void }): OpenTrans
     const whole = origin + pathname + search
     const deadlines = createDeadlines(timeoutMs)
     return {
-      async request({ path, method, headers, body }) {
+      async request({ path, method, headers, body, fileBytes }) {
         const init = { method, headers, body: Array.isArray(body) ? body.join('') : body }
         onCall()
         const stop = new AbortController()
@@ -64,7 +69,7 @@ export function createFetchTransports({ onCall }: { onCall(): void }): OpenTrans
         const upload = uploadMs(init.body?.length ?? 0)
         if (upload) deadline.extend(timeoutMs + upload)
         try {
-          return await exchange(path ? whole.replace(/\/$/, '') + path : whole, init, stop.signal)
+          return await exchange(path ? whole.replace(/\/$/, '') + path : whole, init, stop.signal, fileBytes)
         } finally {
           deadline.clear()
           leave()

@@ -1,70 +1,7 @@
 import { describe, expect, test } from 'vitest'
 import { startService } from '../support/service.ts'
 import { SECRET, startBilling, startCustomers } from './billing-service.ts'
-
-const CREATED = 1_800_000_000
-const DAY = 86_400
-const EMAIL = 'buyer@example.com'
-const LINK = 'https://invoice.stripe.com/i/x?s=ap&a=1'
-let count = 0
-
-const event = (type, object, more = {}, data = {}) => ({
-  id: `evt_${++count}`,
-  object: 'event',
-  type,
-  created: CREATED,
-  livemode: true,
-  data: { object, ...data },
-  ...more,
-})
-const session = (more = {}, type = 'completed') =>
-  event(`checkout.session.${type}`, {
-    id: 'cs_1',
-    mode: 'payment',
-    payment_status: 'paid',
-    amount_total: 3000,
-    currency: 'usd',
-    customer_details: { email: EMAIL, name: null },
-    locale: 'auto',
-    ...more,
-  })
-const invoice = (type, more = {}, envelope = {}) =>
-  event(
-    `invoice.${type}`,
-    {
-      id: 'in_1',
-      currency: 'usd',
-      amount_paid: 1100,
-      amount_remaining: 2000,
-      attempt_count: 1,
-      customer: 'cus_1',
-      customer_email: EMAIL,
-      hosted_invoice_url: LINK,
-      ...more,
-    },
-    envelope,
-  )
-const refund = (total, before, more = {}) =>
-  event(
-    'charge.refunded',
-    {
-      id: 'ch_1',
-      captured: true,
-      amount: 9900,
-      amount_refunded: total,
-      currency: 'usd',
-      billing_details: { email: EMAIL },
-      ...more,
-    },
-    {},
-    before === undefined ? {} : { previous_attributes: { amount_refunded: before } },
-  )
-const subscription = (type, more = {}, envelope = {}) =>
-  event(
-    `customer.subscription.${type}`,
-    { id: 'sub_1', customer: 'cus_1', status: 'trialing', trial_end: CREATED + 3 * DAY, ...more },
-    envelope,
-  )
+import { CREATED, DAY, EMAIL, event, invoice, LINK, refund, session, subscription } from './events.ts'
 
 describe('signatures', () => {
   test('any of the secrets will do; a missing, wrong or stale signature gets 400 and no hint', async () => {

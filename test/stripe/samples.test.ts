@@ -51,3 +51,23 @@ test.for([
     }
   },
 )
+
+test('further published events give the results stated beside them', async ({ skip }) => {
+  skip(!process.env.POSTERN_SAMPLES_DIR, 'POSTERN_SAMPLES_DIR is not set')
+  const read = (name) => readFileSync(join(process.env.POSTERN_SAMPLES_DIR, 'stripe-events-more', name), 'utf8')
+  const { hook, mails, admin } = await startBilling()
+  for (const [name, { to, kind, contains }] of Object.entries(JSON.parse(read('expected.json')))) {
+    const before = (await mails()).length
+    const { messageId } = (await hook(read(name))).body
+    const made = (await mails()).slice(before)
+    expect(
+      made.map((mail) => mail.to),
+      name,
+    ).toEqual(to ? [[to]] : [])
+    if (to) expect((await admin.get(`/messages/${messageId}`)).body.template).toBe(kind)
+    for (const part of contains)
+      expect([made[0].text, made[0].html], name).toEqual(Array(2).fill(expect.stringContaining(part)))
+    if (name.includes('tax-and'))
+      expect(made[0].text).toContain('T-Shirt × 3: $87.00\nDiscount: -$33.93\nTax: $18.05\nAmount paid: $245.12')
+  }
+})

@@ -12,13 +12,18 @@ test('the required data and priorities are as documented', () => {
   const summary = templates.list().map(({ name, schema, priority }) => [name, schema.required, priority])
   expect(summary).toEqual([
     ['action-required', undefined, undefined],
+    ['cancellation-scheduled', undefined, undefined],
     ['contact', ['name', 'email', 'message'], undefined],
     ['invitation', ['inviteUrl'], undefined],
+    ['invoice-due', ['amount', 'currency'], undefined],
+    ['invoice-overdue', ['amount', 'currency'], undefined],
     ['magic-link', ['loginUrl'], 'high'],
     ['password-reset', ['resetUrl'], 'high'],
     ['payment-failed', undefined, undefined],
+    ['plan-changed', undefined, undefined],
     ['receipt', ['amount', 'currency'], undefined],
     ['refund', undefined, undefined],
+    ['renewal-upcoming', ['amount', 'currency'], undefined],
     ['security-alert', undefined, 'high'],
     ['subscription-cancelled', undefined, undefined],
     ['trial-ending', undefined, undefined],

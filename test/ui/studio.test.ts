@@ -90,8 +90,8 @@ test('an MJML file in a folder has its page, follows its saves, and outlives a b
   const { save, env } = templateFolder()
   const mjml = (text) => `<mjml><mj-body><mj-raw>${text}</mj-raw></mj-body></mjml>`
   save('orders/late.mjml', mjml('Before'))
-  const { url } = await startService({ ...env, ENABLE_PREVIEWS: 'true' })
-  const page = async (path = 'orders%2Flate') => (await fetch(`${url}/preview/${path}`)).text()
+  const { url } = await startService(env, DEV)
+  const page = async () => (await fetch(`${url}/preview/orders%2Flate`)).text()
   expect(await (await fetch(`${url}/preview`)).text()).toContain('href="/preview/orders%2Flate"')
   save('orders/late.mjml', mjml('After'))
   await expect.poll(page).toContain('After')

@@ -32,13 +32,20 @@ export const limitReason = (max?: number) =>
 
 /**
  * A store that counts new mail for each recipient, in the transaction that stores it. Mail beyond the limit is stored
- * too, with its `overLimit` set in place, and is stopped when its turn comes.
+ * too, with its `overLimit` set in place, and is stopped when its turn comes. Those who are `copied` on
+ * billing mails are meant to get them all.
  */
-export function limitingRecipients(store: Store, max: number, onTrip: (trip: Trip) => void): Store {
+export function limitingRecipients(
+  store: Store,
+  max: number,
+  onTrip: (trip: Trip) => void,
+  copied: string[] = [],
+): Store {
+  const uncounted = copied.map(addressKey)
   const countedOf = (job: Job) =>
     recipientsOf(job)
       .map(addressKey)
-      .filter((key) => !job.overLimit?.includes(key))
+      .filter((key) => !job.overLimit?.includes(key) && !(job.caller === 'stripe' && uncounted.includes(key)))
 
   function withCounts(change: Change): Change {
     const job = newMailOf(change)

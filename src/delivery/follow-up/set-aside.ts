@@ -11,7 +11,7 @@ const RESTORED = {
 } as const
 
 /** A repeated callback has the id that its receiver knows, so those stay. A look-up makes a mail. */
-const KINDS = ['mail', 'subscriber', 'lookup'] as const
+const KINDS = ['mail', 'subscriber', 'lookup', 'details'] as const
 
 /**
  * After a restore, fails all that was waiting and has been due since, so that only a person sends it again. No callback

@@ -148,6 +148,7 @@ export function compileFolder(files: TemplateFiles): Compiled {
       subject,
       strings,
       translated,
+      namesLocale: 'locale' in json(parts['template.json']).value,
       variables,
       origins: findings.origins,
       advice: findings.advice,

@@ -274,7 +274,7 @@ export function survey(file: string, library: Library, vocabulary: Vocabulary, f
     const given = splitArguments(filter.args)
     const field = given.positional[FIELD_ARGUMENT[name] ?? -1] ?? given.named.get('attribute')
     read(filter.name, item && field?.typename === 'Literal' ? `${item}.${field.value}` : item, place, false)
-    for (const argument of rest) visit(argument, place, !isLenient && !name.startsWith('date'))
+    for (const argument of rest) visit(argument, place, !isLenient && !/^(date|times)/.test(name))
   }
 
   function visitCall(call: Node, place: Place) {

@@ -60,3 +60,6 @@ export function formatDateTime({ instant, written }: Moment, locale: string, sty
   if (instant === undefined) return timeFormat(`${locale} ${month} UTC`).format(written)
   return timeFormat(`${locale} ${month} ${timeZone ?? 'UTC'} short`).format(instant)
 }
+
+export const yearAt = (instant: number, timeZone = 'UTC'): number =>
+  Number(dateFormat(`en-US long ${timeZone}`).format(instant).slice(-4))

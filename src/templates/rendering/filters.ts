@@ -22,6 +22,7 @@ export interface FilterContext {
   locale: string
   isRightToLeft: boolean
   isHtml: boolean
+  timeZone?: string
   /** The filtered value, unless it is missing or cannot be printed. */
   need(value: unknown): unknown
   /** Tells the caller something about the filtered value. */
@@ -56,7 +57,7 @@ const dateFilter = (format: typeof formatDate): Filter =>
     if (Math.abs(Number(toNumber(value))) < LEAST_LIKELY_TIME) {
       this.warn(`${value} is read as Unix time, so the date is near 1970. Give one such as 2026-03-14`)
     }
-    const zone = given(timeZone) ? String(timeZone) : undefined
+    const zone = given(timeZone) ? String(timeZone) : this.timeZone
     try {
       if (!zone?.includes(' ')) return format(moment, this.locale, style as string, zone)
     } catch (error) {
@@ -99,6 +100,15 @@ export const FILTERS: Record<string, Filter> = {
     const lines = String(value).split(/\r\n?|\n/)
     return this.markSafe(lines.map((line) => this.slot(line)).join('<br>\n'))
   },
+  // Stripe starts many descriptions with the quantity: "5 × Seat", "Unused time on 5 seats × Team".
+  times(label, quantity) {
+    const count = toNumber(given(quantity)) as number | undefined
+    const said = [...String(label).matchAll(/(\d[\d,.]*)(?: \p{L}+){0,3} ?×|× ?(\d[\d,.]*)/gu)]
+    const digits = (text: unknown) => String(text).replace(/\D/g, '')
+    if (!count || count === 1 || said.some(([, before, after]) => digits(before ?? after) === digits(count)))
+      return label
+    return `${label} × ${formatNumber(count, this.locale)}`
+  },
   mirror(side) {
     return (this.isRightToLeft && member(MIRRORED, String(side))) || side
   },
@@ -131,8 +141,8 @@ export function checkArguments(name: string, args: unknown[]): unknown[] {
     throw new BadArgument(0, takesList ? NOT_A_LIST : 'Must not be an object.')
   }
   if (takesList) return [args[0] ?? [], ...args.slice(1)]
-  // Only a time zone may be left out, and JSON has a word for null.
-  const needed = name.startsWith('date') ? args.slice(0, 1) : args
+  // Only a time zone or a quantity may be left out, and JSON has a word for null.
+  const needed = name.startsWith('date') || name === 'times' ? args.slice(0, 1) : args
   const missing = needed.findIndex(
     (value, at) => value === undefined || (value === null && (at || !/^(dump|tojson)$/.test(name))),
   )

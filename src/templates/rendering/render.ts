@@ -30,13 +30,16 @@ export function createTemplates(options: { bundle: TemplateBundle; brand: Brand;
   )
 
   function prepare(template: CompiledTemplate) {
-    const { info, translated } = template
+    const { translated } = template
+    const usual = template.namesLocale ? undefined : options.brand.locale
+    const first = chooseLocale(usual ?? '', template.info.locales, translated).translation
+    const info = { ...template.info, locales: [...new Set([first, ...template.info.locales])] }
     const checkData = createDataCheck(info.schema, Object.keys(template.variables))
     const stringsFor = memo(info.locales.length, (locale) => prepareStrings(template.strings[locale] ?? {}))
     const settingFor = memo(100, (wanted): Setting => {
-      const { translation, format } = chooseLocale(wanted, info.locales, translated)
+      const { translation, format } = chooseLocale(wanted, info.locales, translated, usual)
       const language = { locale: format, isRightToLeft: isRightToLeft(translation), strings: stringsFor(translation) }
-      return { environment, bundle, template, brand, now, ...language }
+      return { environment, bundle, template, brand, now, timeZone: options.brand.timeZone, ...language }
     })
     const shown = new Map(
       Object.entries(template.images).flatMap(([address, path]) => {
@@ -107,7 +110,7 @@ export function createTemplates(options: { bundle: TemplateBundle; brand: Brand;
 
   const byName = new Map(bundle.templates.map((template) => [template.info.name, prepare(template)]))
   return {
-    list: () => bundle.templates.map(({ info }) => info),
+    list: () => [...byName.values()].map(({ info }) => info),
     get: (name) => byName.get(name)?.info,
     fixedText: (name) => byName.get(name)?.fixedText(),
     render(name, data, locale, subject) {

@@ -7,6 +7,7 @@ import { resolveName } from '../files.ts'
 import { slot, withoutMarks } from '../finishing/slots.ts'
 import { blame, refusalFor } from './blame.ts'
 import { type Data, given, isPlainObject, isPrintable, member } from './data-path.ts'
+import { yearAt } from './dates.ts'
 import { BadArgument, checkArguments, type FilterContext, NOT_A_LIST } from './filters.ts'
 import { escapeHtml, isMarkup, markup, Outlined } from './markup.ts'
 import { MAX_RANGE, OBJECT_METHODS, pythonHint, rangeLength } from './methods.ts'
@@ -26,6 +27,7 @@ export interface Setting {
   brand: Data
   locale: string
   isRightToLeft: boolean
+  timeZone?: string
   strings: Map<string, Forms>
   now(): number
 }
@@ -51,6 +53,7 @@ export class Run implements FilterContext {
   readonly ctx: Data
   readonly locale: string
   readonly isRightToLeft: boolean
+  readonly timeZone?: string
   /** What the slots stand for, as HTML and as text. */
   readonly html: string[] = []
   readonly texts: string[] = []
@@ -70,6 +73,7 @@ export class Run implements FilterContext {
     this.env = setting.environment
     this.locale = setting.locale
     this.isRightToLeft = setting.isRightToLeft
+    this.timeZone = setting.timeZone
     this.ctx = data
   }
 
@@ -141,7 +145,7 @@ export class Run implements FilterContext {
     const shared = imported ?? member(bundle.globals, name) ?? member(CONSTANTS, name)
     if (shared !== undefined) return shared
     if (name === 'now') return new Date(now()).toISOString()
-    return name === 'year' ? new Date(now()).getUTCFullYear() : value
+    return name === 'year' ? yearAt(now(), this.timeZone) : value
   }
 
   memberLookup(holder: unknown, key: unknown): unknown {

@@ -4,6 +4,7 @@ import { counted } from '../format.ts'
 import { withOwnImages } from '../mail-view.ts'
 import { makeProof } from './proof.ts'
 import { faultReport, findingList, verdict } from './reports.ts'
+import { STRIPE_PATH } from './stripe.ts'
 
 /** Every template, with a small picture of its first sample. */
 export function gallery(templates: Templates) {
@@ -20,7 +21,8 @@ export function gallery(templates: Templates) {
     </li>`
   })
   const hint = workbench ? 'Save a file, and the page follows' : 'Compiled when the service was built'
-  return html`<header class="heading"><h1>Templates</h1><span class="muted">${hint}</span></header>
+  return html`<header class="heading"><h1>Templates</h1><span class="muted">${hint}</span>
+    <a class="end" href="${STRIPE_PATH}">Try a Stripe event</a></header>
     ${faultReport(workbench)}
     <div class="stack" id="gallery" data-live>${findingList(workbench?.findings() ?? [])}<ul class="gallery">${cards}</ul></div>`
 }

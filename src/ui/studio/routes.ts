@@ -15,6 +15,7 @@ import { type Fields, formOf, type PageContext, type PageEnv, queryOf } from '..
 import type { Sessions } from '../session.ts'
 import { gallery } from './gallery.ts'
 import { makeProof, type Proof, parseData } from './proof.ts'
+import { stripePage } from './stripe.ts'
 import { workspace } from './workspace.ts'
 
 /** The studio needs no key, so it keeps the guard of a keyless service even when keys are set. */
@@ -81,6 +82,11 @@ export function studioRoutes(services: Services, sessions: Sessions, layout: Lay
       return layout(c, { title: 'Templates', body: gallery(templates), script: 'studio' })
     })
     .get('/-/revision', (c) => c.text(templates.workbench?.revision ?? ''))
+    .on(['GET', 'POST'], '/-/stripe', async (c) => {
+      const body = await stripePage(services, c.req.method === 'GET' ? queryOf(c) : await formOf(c))
+      c.header('content-security-policy', POLICIES.studio)
+      return layout(c, { title: 'Try a Stripe event', body })
+    })
     .get('/:template', (c) => show(c, queryOf(c)))
     .post('/:template', async (c) => show(c, await formOf(c)))
     .post('/:template/send', async (c) => {

@@ -45,6 +45,10 @@ meter::-webkit-meter-bar { height: 6px; border: 0; background: var(--sunk) }
 meter::-webkit-meter-optimum-value { background: var(--good) }
 
 .gallery { display: grid; grid-template-columns: repeat(auto-fill, minmax(270px, 1fr)); gap: 16px }
+.try-event { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 420px), 1fr)); gap: 16px; align-items: start }
+.try-event iframe { width: 100%; height: 760px; border: 1px solid var(--line); border-radius: 8px }
+.picks { display: flex; flex-wrap: wrap; gap: 4px 14px }
+.picks [aria-current] { font-weight: 600; color: inherit }
 .gallery li { position: relative }
 .gallery li:hover { border-color: var(--edge) }
 .gallery .cover { font-weight: 600 }

@@ -72,7 +72,8 @@ test("a template's text is stored once, holds no one's data, and outlasts an edi
     `${wording('second')}Cy${wording('second')}`,
   ])
   const stencils = sql('SELECT CAST(bytes AS TEXT) AS text FROM stencils').map(({ text }) => JSON.parse(text))
-  expect(stencils.sort()).toEqual([[wording('first')], [wording('second')]])
+  expect(stencils.map(([longest]) => longest).sort()).toEqual([wording('first'), wording('second')])
+  expect(JSON.stringify(stencils)).not.toMatch(/Ann|Bob|Cy/)
   expect(sql('SELECT max(length(bytes)) AS n FROM bodies')[0].n).toBeLessThan(400)
 })
 
