@@ -30,6 +30,7 @@ export function createStand(env: Record<string, string>) {
 
   return {
     stop,
+    smtpUrl: () => (running.at(-1) as ReturnType<typeof spawnCommand>).smtpUrl(),
     pids: () => running.map(({ pid }) => pid as number),
     /** Starts the built command, or a rival's script, and gives its URL. */
     start(args: string[], more = {}, rival?: string) {

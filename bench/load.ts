@@ -37,7 +37,10 @@ export async function fill(url: string, first: number, count: number, mail: (ord
  * Posts `count` single sends from `callers` keep-alive connections, spread over `urls`; each waits for its answer.
  * It writes to bare sockets, since an HTTP client would cost as much as the route that it measures.
  */
-export async function load(urls: string[], { first = 0, count, callers = 64 }) {
+export async function load(
+  urls: string[],
+  { first = 0, count, callers = 64, path = '/send', bodyFor = mailFor as (order: number) => object },
+) {
   const sentAt = new Float64Array(count)
   const acceptMs = new Float64Array(count)
   const buffer = Buffer.alloc(4096)
@@ -45,7 +48,7 @@ export async function load(urls: string[], { first = 0, count, callers = 64 }) {
 
   const caller = (url: URL) =>
     new Promise<void>((resolve, reject) => {
-      const head = `POST /send HTTP/1.1\r\nhost: ${url.host}\r\nauthorization: Bearer ${KEY}\r\ncontent-type: application/json\r\n`
+      const head = `POST ${path} HTTP/1.1\r\nhost: ${url.host}\r\nauthorization: Bearer ${KEY}\r\ncontent-type: application/json\r\n`
       const onread = { buffer, callback: read }
       const socket = connect({ host: url.hostname, port: Number(url.port), noDelay: true, onread }, post)
       let mine = 0
@@ -53,15 +56,15 @@ export async function load(urls: string[], { first = 0, count, callers = 64 }) {
       function post() {
         if (next === count) return resolve(void socket.end())
         mine = next++
-        const body = JSON.stringify(mailFor(first + mine))
+        const body = JSON.stringify(bodyFor(first + mine))
         sentAt[mine] = performance.now()
         socket.write(`${head}content-length: ${body.length}\r\n\r\n${body}`)
       }
       socket.on('error', reject).setTimeout(60_000, () => socket.destroy(new Error('No answer in 60 s.')))
       function read(length: number) {
         reply += buffer.toString('latin1', 0, length)
-        if (!reply.startsWith('HTTP/1.1 202')) return socket.destroy(new Error(`A send was refused: ${reply}`))
-        if (!reply.endsWith('}') && !reply.endsWith('\r\n0\r\n\r\n')) return
+        if (!reply.startsWith('HTTP/1.1 20')) return socket.destroy(new Error(`A send was refused: ${reply}`))
+        if (!reply.endsWith('}') && !reply.endsWith('\r\n0\r\n\r\n') && !/content-length: 0\r/i.test(reply)) return
         acceptMs[mine] = performance.now() - sentAt[mine]
         reply = ''
         post()

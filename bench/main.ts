@@ -1,8 +1,8 @@
-// npm run bench [-- rivals|pacing|backlog|postgres|overload] [--quick] [--json] [--only contender,contender]
+// npm run bench [-- rivals|pacing|backlog|postgres|overload|doors] [--quick] [--json] [--only contender,contender]
 import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
 
-const SUITES = ['rivals', 'pacing', 'backlog', 'postgres', 'overload']
+const SUITES = ['rivals', 'pacing', 'backlog', 'postgres', 'overload', 'doors']
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,

@@ -1,4 +1,5 @@
 import { sweep } from './delivery/follow-up/retention.ts'
+import { doors } from './doors/doors.ts'
 import { createApi } from './http/api.ts'
 import type { Services } from './http/context.ts'
 import { type AppOptions, createServices } from './services.ts'
@@ -21,7 +22,7 @@ export interface App {
 export async function createApp(options: AppOptions): Promise<App> {
   const services = await createServices(options)
   const { store, ledger, clock, settings } = services
-  const api = createApi(services, pageRoutes(services))
+  const api = createApi(services, pageRoutes(services), doors)
   let maintenance: Promise<void> | undefined
   let closed = false
 

@@ -189,7 +189,7 @@ export async function createServices(options: AppOptions): Promise<Services & { 
     monitor,
     refusals: createRefusals(),
     bodies: createBodies({ requestBytes, limit: heldBytes, own }),
-    accept: createAccept(intake, createBudget({ limit: heldBytes - own, own })),
+    accept: createAccept(intake, createBudget({ limit: heldBytes - own, own }), heldBytes - own),
     control: createControl(parts),
     watch: createWatch(store, ledger),
     onCall: (listener) => void callListeners.push(listener),

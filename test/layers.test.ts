@@ -6,7 +6,7 @@ import { expect, test } from 'vitest'
 const LAYERS = [
   ['node', 'workers', 'cli', 'client', 'index.ts'],
   ['app.ts', 'services.ts'],
-  ['ui'],
+  ['ui', 'doors'],
   ['http'],
   ['settings'],
   ['stripe', 'monitoring'],
@@ -14,7 +14,7 @@ const LAYERS = [
   ['templates', 'providers', 'store'],
   ['message'],
 ]
-const DRIVERS = /^(store\/(postgres\/|sqlite\/(copy|file|in-place|node|room|thread)\.ts)|providers\/smtp\/)/
+const DRIVERS = /^(store\/(postgres\/|sqlite\/(copy|file|in-place|node|room|thread)\.ts)|(providers|doors)\/smtp\/)/
 
 const layerOf = (path) => LAYERS.findIndex((names) => names.includes(path.split('/')[0]))
 const imports = readdirSync('src', { recursive: true })

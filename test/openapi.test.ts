@@ -76,15 +76,15 @@ test('asks for the keys that the routes ask for', async () => {
 test('every example works, and every operation answers as described', async () => {
   const { service, operations, faults, call, succeeded } = await start()
   const failed = await call('send', 200, { query: '?wait=20', body: plain('No', { to: 'refused@example.com' }) })
+  const waiting = await call('send', 202, { body: plain('Later', { sendAt: '2099-01-01T00:00:00Z' }) })
   for (const { operationId, requestBody, responses } of operations.filter((each) => each.requestBody)) {
     const { schema, examples } = requestBody.content['application/json']
     expect(Object.keys(examples)).not.toEqual([])
     for (const { value } of Object.values(examples)) {
       expect(faults(schema, value)).toEqual([])
       const status = [202, 201, 200].find((each) => responses[each])
-      expect(JSON.stringify(await call(operationId, status, { param: failed.id, body: value }))).not.toContain(
-        'about:blank',
-      )
+      const { id } = operationId === 'rescheduleMessage' ? waiting : failed
+      expect(JSON.stringify(await call(operationId, status, { param: id, body: value }))).not.toContain('about:blank')
     }
   }
   await service.settle()

@@ -17,6 +17,7 @@ export interface ServeOptions {
   port?: string
 }
 
+const MAIL_CATCHER = { host: '127.0.0.1', port: 2525 }
 const WORKER_PATHS = ['/health', '/ready', '/metrics']
 
 /** A worker opens a port only when given one, and serves nothing there but its health and figures. */
@@ -38,10 +39,18 @@ export async function serve({ dev = false, worker = true, http = true, port }: S
   tuneHeap()
   const app = await openService({ env: { ...loadEnvironment(), ...(port && { WORKER_PORT: port }) }, dev, worker })
   const { logger, settings } = app.services
-  const server = await (http ? listen(app) : listenAsWorker(app))
+  const server = await (http ? listen(app, dev ? MAIL_CATCHER : undefined) : listenAsWorker(app))
 
-  const fields = { url: server?.url, providers: settings.providers.order, worker, pid: process.pid }
+  const fields = {
+    url: server?.url,
+    smtp: server?.smtpUrls?.[0],
+    providers: settings.providers.order,
+    worker,
+    pid: process.pid,
+  }
   logger.info(fields, http ? `listening on ${server?.url}` : 'worker started')
+  const login = settings.access.keyless ? 'it needs no login' : 'the password is an API key'
+  for (const url of server?.smtpUrls ?? []) logger.info({}, `SMTP is taken in at ${url}; ${login}`)
   for (const words of shortKeys(settings.access)) logger.warn({}, `${words} Make one with: openssl rand -hex 24`)
   if (settings.providers.order.includes('inbox')) {
     logger.warn({}, `the inbox provider sends nothing${http ? `; its mail is at ${server?.url}/dashboard` : ''}`)

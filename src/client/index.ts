@@ -65,6 +65,9 @@ export function createClient<Templates = api.AnyTemplates>(options: ClientOption
       get: (id: string, call?: CallOptions) => get<api.Message>(`/messages/${segment(id)}`, call),
       list: (query?: api.ListQuery, call?: CallOptions) => get<api.Page<api.Message>>('/messages', call, query),
       cancel: (id: string, call?: CallOptions) => request<api.Message>('POST', `/messages/${segment(id)}/cancel`, call),
+      /** Gives a waiting mail another time, in ISO 8601. One that has passed sends it now. */
+      reschedule: (id: string, sendAt: string | Date, call?: CallOptions) =>
+        request<api.Message>('POST', `/messages/${segment(id)}/reschedule`, { ...call, body: { sendAt } }),
       /** Cancels all waiting mail that matches. It needs at least one filter. */
       cancelAll: (body: api.CancelFilter, call?: CallOptions) =>
         request<{ cancelled: number; skipped: number }>('POST', '/messages/cancel', { ...call, body, once: true }),

@@ -1,6 +1,7 @@
 import { type Context, Hono } from 'hono'
+import { getPathNoStrict } from 'hono/utils/url'
 import { StoreUnavailable } from '../store/contract.ts'
-import { createGuards, onlyThisMachine } from './auth.ts'
+import { createGuards, type Guards, onlyThisMachine } from './auth.ts'
 import type { Env, Services } from './context.ts'
 import { Problem, toProblem } from './problem.ts'
 import { SendFirstRouter } from './router.ts'
@@ -31,7 +32,7 @@ const ROUTES = [
 ]
 
 function noRoute(app: Hono<Env>, c: Context<Env>): Problem {
-  const allowed = ['GET', 'POST', 'DELETE'].filter((method) =>
+  const allowed = ['GET', 'POST', 'PATCH', 'DELETE'].filter((method) =>
     app.router.match(method, c.req.path)[0].some(([[, route]]) => route.method === method),
   )
   if (!allowed.length || allowed.includes(c.req.method) || c.req.method === 'HEAD') {
@@ -41,15 +42,28 @@ function noRoute(app: Hono<Env>, c: Context<Env>): Problem {
   return new Problem(405, 'method_not_allowed', `This path takes ${allow}.`, { headers: { allow } })
 }
 
-/** The API's routes, with `pages` for people beside them. */
-export function createApi(services: Services, pages: Hono<Env>): Hono<Env> {
-  const app = new Hono<Env>({ strict: false, router: new SendFirstRouter() })
+/** Other services' APIs, whose clients read a refusal only in their own form. */
+export interface Doors {
+  routes(services: Services, guards: Guards): Hono<Env>
+  refusalAt(path: string, problem: Problem): Response
+}
+
+/** An SDK whose base URL ends in a slash asks for `//emails`. */
+function getPath(request: Request): string {
+  const path = getPathNoStrict(request)
+  return path.includes('//') && /^\/+(emails|v3)\b/.test(path) ? path.replace(/\/+/g, '/') : path
+}
+
+/** The API's routes, with `pages` for people and `doors` for other clients beside them. */
+export function createApi(services: Services, pages: Hono<Env>, doors?: Doors): Hono<Env> {
+  const app = new Hono<Env>({ getPath, router: new SendFirstRouter() })
   const guards = createGuards(services)
 
   app.use(stamp)
   if (services.tracer) app.use(traced(services.tracer))
   if (services.settings.access.keyless) app.use(onlyThisMachine)
   for (const routes of ROUTES) app.route('/', routes(services, guards))
+  if (doors) app.route('/', doors.routes(services, guards))
   app.route('/', pages)
 
   function refuse(c: Context<Env>, problem: Problem, error?: Error) {
@@ -66,7 +80,7 @@ export function createApi(services: Services, pages: Hono<Env>): Hono<Env> {
       services.sparingly.error({ ...fields, reason: error.message }, 'request failed')
     else if (status === 500) services.logger.error({ ...fields, stack: error?.stack }, 'request failed')
     else services.sparingly.warn(fields, 'request refused')
-    return problem.response()
+    return doors?.refusalAt(c.req.path, problem) ?? problem.response()
   }
   app.notFound((c) => refuse(c, noRoute(app, c)))
   app.onError((error, c) => refuse(c, toProblem(error), error))

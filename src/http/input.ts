@@ -16,7 +16,9 @@ function requireJsonType(c: Context) {
 /** Hands a caller's JSON to `use`, which can `read` it once. It counts against the caller's memory until `use` has finished. */
 export function withJsonText<T>({ bodies }: Services, c: Context<Env>, use: (read: () => string, bytes: number) => T) {
   requireJsonType(c)
-  return bodies.with(c, { holder: c.get('caller').name }, (open, size) => use(() => toText(open()), size))
+  return bodies.with(c, { holder: c.get('caller').name, inflates: true }, (open, size) =>
+    use(() => toText(open()), size),
+  )
 }
 
 /** The body of a route that may be called without one. */

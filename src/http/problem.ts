@@ -58,12 +58,17 @@ export class Problem extends Error {
   }
 
   response(): Response {
+    return this.responseAs({ status: this.status, body: this.body() }, 'application/problem+json')
+  }
+
+  /** In the form of another API. */
+  responseAs({ status, body }: { status: number; body: object }, type = 'application/json'): Response {
     const { retryAfterMs, headers } = this.#extras
     const retry =
       retryAfterMs === undefined ? undefined : { 'retry-after': `${Math.max(1, Math.ceil(retryAfterMs / 1000))}` }
-    return new Response(JSON.stringify(this.body()), {
-      status: this.status,
-      headers: { 'content-type': 'application/problem+json', ...retry, ...headers },
+    return new Response(JSON.stringify(body), {
+      status,
+      headers: { 'content-type': type, ...retry, ...headers },
     })
   }
 }

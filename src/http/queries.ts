@@ -105,3 +105,5 @@ export function pageOf<Row>(rows: Row[], size: number, cursorOf: (row: Row) => s
   const last = rows.length > size ? data.at(-1) : undefined
   return { data, next: last ? cursorOf(last) : null }
 }
+
+export const rescheduleRequest = fields({ sendAt: instant().describe('A time that has passed sends it now.') })

@@ -26,3 +26,11 @@ export function stampedJson(c: Context<Env>, body: unknown, status: number, more
   }
   return new Response(JSON.stringify(body), { status, headers: more ? { ...headers, ...more } : headers })
 }
+
+export function stampedEmpty(c: Context<Env>, status: number, more?: Record<string, string>): Response {
+  c.set('stamped', true)
+  return new Response(null, {
+    status,
+    headers: { 'content-length': '0', 'x-request-id': c.get('requestId'), 'server-timing': serverTiming(c), ...more },
+  })
+}

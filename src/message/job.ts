@@ -18,6 +18,10 @@ export type Status = (typeof STATUSES)[number]
 
 export const isWaiting = (status: Status) => status === 'queued' || status === 'sending'
 
+/** How a job came in. */
+export const WAYS_IN = ['api', 'smtp', 'resend', 'sendgrid', 'stripe'] as const
+export type Via = (typeof WAYS_IN)[number]
+
 export interface JobError {
   code: ErrorCode
   message: string
@@ -108,6 +112,8 @@ export interface Job extends Summary {
   /** Which key encrypted it. */
   keyId?: string
 
+  /** Absent for our own API, and for Stripe, which is the caller. */
+  via?: Via
   /** The W3C `traceparent` of the request that brought it, while tracing is on. */
   trace?: string
   /** Recipients, as address keys, who had had their hour's mail when it came. */

@@ -4,6 +4,7 @@ import type { AddressInfo } from 'node:net'
 import { getRequestListener } from '@hono/node-server'
 import type { App } from '../app.ts'
 import { SettingsError } from '../settings/reader.ts'
+import type { Endpoint } from '../settings/submission.ts'
 import { inCohorts } from './cohorts.ts'
 
 /** Longer than the idle time-out of common load balancers, so that they, and not we, close a quiet connection. */
@@ -13,12 +14,42 @@ const GRACE_MS = 5000
 
 export interface Listening {
   url: string
+  /** Where it takes mail in by SMTP. */
+  smtpUrls?: string[]
   /** Stops accepting, finishes the requests and calls in flight, and closes the app. */
   close(): Promise<void>
 }
 
-/** Serves the app on the `HOST` and `PORT` of its settings. */
-export const listen = (app: App): Promise<Listening> => listenOn(app, 'PORT', app.services.settings.port)
+/** Serves the app on the `HOST` and `PORT` of its settings, and at `SMTP_LISTEN`. `spare` is for when that is not set. */
+export async function listen(app: App, spare?: Endpoint): Promise<Listening> {
+  const { port, submission } = app.services.settings
+  const doors: { url: string; close(): Promise<void> }[] = []
+  const closeDoors = () => Promise.all(doors.map((door) => door.close()))
+  const closeAll = async () => closeDoors().then(app.close)
+  try {
+    for (const endpoint of submission.endpoints ?? (spare ? [spare] : [])) {
+      const { listenForSmtp } = await import('../doors/smtp/server.ts')
+      doors.push(await listenForSmtp(app.services, endpoint, endpoint === spare))
+    }
+  } catch (error) {
+    await closeAll()
+    throw error
+  }
+  let closing: Promise<unknown> | undefined
+  const { url, close } = await listenOn(
+    { ...app, close: () => (closing ? closing.then(app.close) : closeAll()) },
+    'PORT',
+    port,
+  )
+  return {
+    url,
+    smtpUrls: doors.map((door) => door.url),
+    close() {
+      closing ??= closeDoors()
+      return close()
+    },
+  }
+}
 
 /** `setting` is where the port comes from. */
 export async function listenOn(app: App, setting: string, port: number): Promise<Listening> {

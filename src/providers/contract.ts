@@ -39,6 +39,8 @@ export interface Provider extends Destination<Mail> {
   unicodeMailboxes?: boolean
   /** Whether it passes on an attachment's `typeParameters`. If not, the caller is warned. */
   typeParameters?: boolean
+  /** Whether it sends a mail's `raw` message as it is. If not, such mail is refused. */
+  raw?: boolean
   /** Present once a webhook secret is set. Resolves to `null` when the signature does not hold. */
   readWebhook?(request: WebhookRequest): Promise<ProviderEvent[] | null>
 }

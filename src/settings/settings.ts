@@ -15,6 +15,7 @@ import { readBrakes } from './brakes.ts'
 import { readProviders } from './providers.ts'
 import { type Environment, Reader, SettingsError } from './reader.ts'
 import { readStripe } from './stripe.ts'
+import { readSubmission, type SubmissionSettings } from './submission.ts'
 
 const HOUR_MS = 3_600_000
 const DAY_MS = 24 * HOUR_MS
@@ -39,6 +40,8 @@ export interface Settings {
   access: AccessSettings
   providers: ProviderSettings
   stripe: StripeSettings
+  /** Taking mail in by SMTP. */
+  submission: SubmissionSettings
   callback?: { url: string; secret: string }
   retry: RetryPolicy
   brakes: BrakeSettings
@@ -183,6 +186,7 @@ export function readSettings(env: Environment, { dev = false, ownProviders = [] 
     access,
     providers,
     stripe: readStripe(read),
+    submission: readSubmission(read, access),
     callback: readCallback(read),
     retry: {
       baseMs: read.number('RETRY_BASE_MS', { min: 1, max: HOUR_MS }) ?? 1000,

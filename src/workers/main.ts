@@ -1,4 +1,5 @@
 // The Worker. All the work is done in one Durable Object, so that there is one outbox and one pace for each provider.
+import { refusalAt } from '../doors/doors.ts'
 import { toProblem } from '../http/problem.ts'
 import { messageOf } from '../message/text.ts'
 import { StoreUnavailable } from '../store/contract.ts'
@@ -16,7 +17,7 @@ export default {
     } catch (error) {
       // The object was overloaded or restarted. It may have stored the request, so only the caller may repeat it.
       createLogger(env).error({ code: 'store_unavailable', reason: messageOf(error) }, 'request failed')
-      return toProblem(new StoreUnavailable(error)).response()
+      return refusalAt(new URL(request.url).pathname, toProblem(new StoreUnavailable(error)))
     }
   },
 

@@ -1,4 +1,5 @@
 import { DurableObject } from 'cloudflare:workers'
+import { refusalAt } from '../doors/doors.ts'
 import { Problem, toProblem } from '../http/problem.ts'
 import { messageOf } from '../message/text.ts'
 import { type Environment, SettingsError } from '../settings/reader.ts'
@@ -43,7 +44,7 @@ export class Outbox extends DurableObject<Environment> {
       return await service.fetch(request)
     } catch (error) {
       if (!(error instanceof Problem)) throw error
-      const response = error.response()
+      const response = refusalAt(new URL(request.url).pathname, error)
       response.headers.set('x-request-id', crypto.randomUUID())
       return response
     } finally {

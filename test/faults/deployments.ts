@@ -13,6 +13,7 @@ function keepAlive(start) {
   const stop = async () => (await running).kill()
   return {
     url,
+    smtpUrl: async () => (await running).smtpUrl,
     stop,
     restart() {
       running = stop().then(start)
@@ -23,8 +24,12 @@ function keepAlive(start) {
 
 const onNode = (env, cwd) =>
   keepAlive(async () => {
-    const { started, kill } = spawnCommand(['serve'], { env: { ...env, PORT: '0' }, cwd, keep: false })
-    return { url: await started, kill }
+    const { started, kill, smtpUrl } = spawnCommand(['serve'], {
+      env: { ...env, PORT: '0', SMTP_LISTEN: '127.0.0.1:0' },
+      cwd,
+      keep: false,
+    })
+    return { url: await started, smtpUrl: smtpUrl(), kill }
   })
 
 function scratch() {

@@ -2,6 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { FAKES } from '../fakes/index.ts'
 import { DEPLOYMENTS } from './deployments.ts'
+import { requestFor, sendBySmtp, wayOf } from './ways-in.ts'
 
 /** A repeat is rebuilt from its template's stencil, and must have the bytes of the first call. */
 const TEMPLATED = { template: 'welcome', data: { name: 'Jane', loginUrl: 'https://example.com/login' } }
@@ -68,17 +69,33 @@ export async function storm({ provider, mails, kills, store = 'sqlite', seed = 1
   let turn = 0
 
   /** As a careful caller does: the same request again, until there is an answer. */
-  async function call(path: string, body?: unknown) {
+  async function call(path: string, body?: unknown, key = undefined) {
     while (Date.now() < deadline) {
       const url = await services[turn++ % instances].url()
-      const request = { method: body ? 'POST' : 'GET', headers: HEADERS, body: JSON.stringify(body) }
+      const request = {
+        method: body ? 'POST' : 'GET',
+        headers: { ...HEADERS, ...(key && { 'idempotency-key': key }) },
+        body: JSON.stringify(body),
+      }
       const answer = await fetch(url + path, request)
-        .then((reply) => reply.ok && reply.json())
+        .then((reply) => reply.ok && (reply.headers.has('x-message-id') || reply.json()))
         .catch(() => undefined)
       if (answer) return answer
       await sleep(10)
     }
     throw new Error(`The run did not finish in ${timeoutMs} ms: ${JSON.stringify(report)}`)
+  }
+
+  /** A relay sends the same message again until it hears a 250. Workers have no SMTP. */
+  async function submit(messages, way) {
+    if (way !== 'smtp' || !(await services[0].smtpUrl())) return call(...requestFor(way, messages))
+    const relay = async (message) => {
+      while (!(await sendBySmtp(await services[turn++ % instances].smtpUrl(), message))) {
+        if (Date.now() > deadline) throw new Error(`SMTP did not take mail in time: ${JSON.stringify(report)}`)
+        await sleep(10)
+      }
+    }
+    return Promise.all(messages.map(relay))
   }
 
   let next = 0
@@ -98,7 +115,7 @@ export async function storm({ provider, mails, kills, store = 'sqlite', seed = 1
         ...(Number(subject) % 10 ? { text: 'Hi' } : TEMPLATED),
         idempotencyKey: subject,
       }))
-      await Promise.all([call('/send/batch', { messages }), sleep(15)])
+      await Promise.all([submit(messages, wayOf(subjects[0] / CHUNK)), sleep(15)])
       await killing
     }
   }

@@ -40,5 +40,7 @@ export function spawnCommand(
     child.kill(signal)
     return exited
   }
-  return { pid: child.pid, lines, started, exited, kill }
+  /** Where it takes mail in by SMTP, once it has started. */
+  const smtpUrl = (): string => JSON.parse(lines.find((line) => line.includes('"listening on ')) ?? '{}').smtp
+  return { pid: child.pid, smtpUrl, lines, started, exited, kill }
 }

@@ -28,6 +28,7 @@ export async function startService(env = {}, options = {}) {
   return {
     ...connect(server.url),
     app,
+    smtpUrl: server.smtpUrls[0],
     logs,
     close,
     /** Resolves once nothing is due or in flight. */

@@ -2,6 +2,7 @@
 import { randomBytes, randomUUID } from 'node:crypto'
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { gzipSync } from 'node:zlib'
 import Stripe from 'stripe'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { MB } from '../../src/message/limits.ts'
@@ -65,6 +66,33 @@ describe('with keys and a provider', () => {
       html: expect.stringContaining('<em style="color:red">Hi</em>'),
       attachments: [{ filename: 'logo.png' }],
     })
+    const email = { to: 'j@example.com', subject: 'Later', text: 'Hi', scheduled_at: 'in 1 day' }
+    const later = (await worker.post('/emails/batch', [email, email])).body.data[0]
+    expect((await worker.request('PATCH', `/emails/${later.id}`, { scheduled_at: 'in 2 days' })).body).toEqual({
+      object: 'email',
+      id: later.id,
+    })
+    expect((await worker.anonymous.post('/emails', email)).body).toMatchObject({
+      statusCode: 401,
+      name: 'missing_api_key',
+    })
+    const request = {
+      personalizations: [{ to: [{ email: email.to }] }],
+      subject: 'Later',
+      content: [{ type: 'text/plain', value: 'Hi' }],
+      send_at: 4e9,
+    }
+    const packed = { 'content-encoding': 'gzip', 'content-type': 'application/json', authorization: 'Bearer admin-key' }
+    expect(
+      (
+        await fetch(`${worker.url}/v3/mail/send`, {
+          method: 'POST',
+          headers: packed,
+          body: gzipSync(JSON.stringify(request)),
+        })
+      ).status,
+    ).toBe(202)
+    await worker.post('/messages/cancel', { to: email.to })
     const own = await worker.post('/send?wait=30', { to: 'j@example.com', template: 'ping', data: { name: 'C&A' } })
     expect(own).toMatchObject({ status: 200, body: { status: 'sent' } })
     expect(fake.delivered.at(-1)).toMatchObject({ subject: 'Ping C&A', html: expect.stringContaining('C&amp;A') })

@@ -64,7 +64,8 @@ export function limitingRecipients(
       onTrip({ brake: 'recipient_limit', caller: job.caller })
       again.push(index)
     }
-    const later = again.length ? await commit(again.map((index) => changes[index] as Change)) : []
+    // Their `unless` has been passed, and may name a claim of the commit just made.
+    const later = again.length ? await commit(again.map((index) => ({ ...changes[index], unless: undefined }))) : []
     for (const [place, result] of later.entries()) results[again[place] as number] = result
     return results
   }

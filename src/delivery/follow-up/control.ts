@@ -18,9 +18,10 @@ export interface RetryOptions {
 
 export type BulkFilter = JobFilter & { code?: ErrorCode }
 
-/** What a person can do to stored jobs. `cancel` and `retry` throw `Conflict` when the job's state forbids it. */
+/** What a person can do to stored jobs. `cancel`, `reschedule` and `retry` throw `Conflict` when the job's state forbids it. */
 export interface Control {
   cancel(job: Job): Promise<Job>
+  reschedule(job: Job, sendAt: number): Promise<Job>
   retry(job: Job, options?: RetryOptions): Promise<Job>
   /** `skipped` counts waiting mail for which it is too late. */
   cancelAll(filter: BulkFilter): Promise<{ cancelled: number; skipped: number }>
@@ -102,6 +103,20 @@ export function createControl({
           return whyNotCancel(job) ?? stepping([job], () => to.cancelled(job, clock.now()))
         },
         'cancelled',
+      ),
+
+    reschedule: (given, sendAt) =>
+      apply(
+        given,
+        (job) => {
+          const refusal = whyNotCancel(job)
+          if (refusal)
+            return new Conflict('not_reschedulable', refusal.message.replace('cancelled, and', 'rescheduled, and'))
+          if (sendAt >= (job.expiresAt ?? Number.POSITIVE_INFINITY))
+            return new Conflict('expired', 'Its expiresAt comes before that time.')
+          return stepping([job], () => to.rescheduled(job, sendAt, clock.now()))
+        },
+        'rescheduled',
       ),
 
     async cancelAll({ code, ...filter }) {

@@ -14,8 +14,10 @@ import type { Draft } from '../record/ledger.ts'
 import { warningsOf } from '../sending/call/prepare.ts'
 import { checkMail } from '../sending/mail-route.ts'
 
+export interface Origin extends Pick<Draft, 'caller' | 'requestId' | 'trace' | 'via' | 'warnings'>, Pick<Mail, 'raw'> {}
+
 /** Renders and checks a send. Throws `InvalidInput`, or `Forbidden` for a sender that is not the caller's. */
-export type Compose = (request: SendRequest, origin: Pick<Draft, 'caller' | 'requestId' | 'trace'>) => Draft
+export type Compose = (request: SendRequest, origin: Origin) => Draft
 
 const invalid = (path: string, message: string, code?: string) => new InvalidInput([{ path, message }], code)
 
@@ -86,7 +88,7 @@ export function createCompose(options: {
 }): Compose {
   const { templates, providers, clock } = options
 
-  return (request, { caller, requestId, trace }) => {
+  return (request, { caller, requestId, trace, via, raw, warnings: ofTheWayIn = [] }) => {
     const from = request.from ?? options.from
     const senders = options.allowedSenders?.get(caller)
     if (senders && !isAllowed(senders, addressKey(from.email))) {
@@ -121,11 +123,13 @@ export function createCompose(options: {
       headers: request.headers ?? {},
       tags: request.tags ?? {},
       attachments: [...files.map(({ attachment }) => attachment), ...images],
+      raw,
       format: MAIL_FORMAT,
     }
 
     const warnings = carry(providers, mail, template)
     warnings.push(
+      ...ofTheWayIn,
       ...ofData,
       ...files.flatMap((file, index) => file.warnings.map((text) => `attachments.${index}: ${text}`)),
     )
@@ -139,6 +143,7 @@ export function createCompose(options: {
       caller,
       requestId,
       trace,
+      via,
       createdAt: now,
       priority: request.priority ?? (template ? templates.get(template)?.priority : undefined) ?? 'normal',
       sendAt: request.sendAt,

@@ -18,6 +18,13 @@ export interface Submission {
   draft(): Draft | InvalidInput | Forbidden
 }
 
+/** One send of a request, still as it came. */
+export interface Entry {
+  bytes: number
+  /** Parses and checks it. May throw `InvalidInput`. */
+  open(): Submission
+}
+
 export interface Accepted {
   id: string
   status: Status
@@ -28,8 +35,11 @@ export interface Accepted {
 
 export type Refusal = InvalidInput | Forbidden | Conflict | BacklogFull
 
-/** Stores one caller's submissions durably and together, and answers for each in order. Rejects when the store is unavailable. */
-export type Intake = (submissions: Submission[]) => Promise<(Accepted | Refusal)[]>
+/**
+ * Stores one caller's submissions durably and together, and answers for each in order. With `isWhole`, it stores all or
+ * none, and the first one's key stands for them all. Rejects when the store is unavailable.
+ */
+export type Intake = (submissions: Submission[], isWhole?: boolean) => Promise<(Accepted | Refusal)[]>
 
 export interface IntakeOptions {
   store: Store
@@ -92,7 +102,7 @@ export function createIntake(options: IntakeOptions): Intake {
     }
   }
 
-  return async (submissions) => {
+  return async (submissions, isWhole = false) => {
     const caller = submissions[0]?.caller
     if (caller === undefined) return []
     const drafts = submissions.map(tryDraft)
@@ -103,14 +113,18 @@ export function createIntake(options: IntakeOptions): Intake {
     const repeats = new Map<number, Key>()
     const changes: Change[] = []
     const indexes: number[] = []
+    const spoiler =
+      isWhole &&
+      places < drafts.length &&
+      (drafts.find((draft) => draft instanceof Error) ?? new BacklogFull(maxBacklog))
 
     try {
       for (const [index, draft] of drafts.entries()) {
         const submission = submissions[index] as Submission
         const key = submission.idempotencyKey === undefined ? undefined : await keyOf(submission, cryptography)
         if (key) repeats.set(index, key)
-        if (draft instanceof Error || changes.length >= places) {
-          answers.push(draft instanceof Error ? draft : new BacklogFull(maxBacklog))
+        if (draft instanceof Error || spoiler || changes.length >= places) {
+          answers.push(draft instanceof Error ? draft : spoiler || new BacklogFull(maxBacklog))
           continue
         }
         const claim = key && { ...key, jobId: draft.id, keepUntil: draft.createdAt + keyLifeMs }
@@ -119,6 +133,12 @@ export function createIntake(options: IntakeOptions): Intake {
         answers.push(JUST_LAPSED)
       }
 
+      // They share a transaction. The first goes last, so that the others can yield to an earlier claim of its key.
+      if (isWhole && changes.length > 1) {
+        for (const change of changes.slice(1)) change.unless = changes[0]?.claim?.key
+        changes.reverse()
+        indexes.reverse()
+      }
       for (const [place, result] of (await ledger.save(changes)).entries()) {
         const job = changes[place]?.insert?.[0]?.job
         const index = indexes[place] as number

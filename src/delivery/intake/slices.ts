@@ -6,7 +6,10 @@ import { TooLarge } from '../../message/refusals.ts'
 import { StoreUnavailable } from '../../store/contract.ts'
 import type { Draft } from '../record/ledger.ts'
 import { type Budget, WAIT_MS } from './budget.ts'
-import { type Accepted, type Intake, type Submission, tryDraft } from './intake.ts'
+import { type Accepted, type Entry, type Intake, type Submission, tryDraft } from './intake.ts'
+import { type AcceptWhole, createAcceptWhole } from './whole.ts'
+
+export type { Entry }
 
 /** A slice ends at whichever comes first. */
 const SLICE_BYTES = 2 * MB
@@ -14,15 +17,11 @@ const SLICE_MS = 60
 /** Rendering costs time as well as memory, so its bytes weigh more than those that were only passed on. */
 const RENDERED_WEIGHT = 4
 
-/** One send of a request, still as it came. */
-export interface Entry {
-  bytes: number
-  /** Parses and checks it. May throw `InvalidInput`. */
-  open(): Submission
-}
-
 /** Stores one caller's sends, and answers for each in order. It rejects only when none of them has been stored. */
-export type Accept = (caller: string, entries: Entry[]) => Promise<(Accepted | Error)[]>
+export interface Accept {
+  (caller: string, entries: Entry[]): Promise<(Accepted | Error)[]>
+  whole: AcceptWhole
+}
 
 function renderedBytes(draft: Draft | Error): number {
   if (draft instanceof Error || !draft.template) return 0
@@ -36,7 +35,7 @@ const overLimit = () =>
   )
 
 /** Renders and stores a slice at a time, each under the budget, so that no request holds the process or its memory. */
-export function createAccept(intake: Intake, budget: Budget): Accept {
+export function createAccept(intake: Intake, budget: Budget, wholeBytes: number): Accept {
   /** The sends from `from` on that make one slice, each rendered or refused. */
   function render(entries: Entry[], from: number) {
     const began = performance.now()
@@ -59,7 +58,7 @@ export function createAccept(intake: Intake, budget: Budget): Accept {
     return { slice, weight: given + RENDERED_WEIGHT * rendered }
   }
 
-  return async (caller, entries) => {
+  async function accept(caller: string, entries: Entry[]) {
     const answers: (Accepted | Error)[] = []
     const refuseRest = (error: Error) => answers.concat(Array(entries.length - answers.length).fill(error))
     let total = 0
@@ -94,4 +93,5 @@ export function createAccept(intake: Intake, budget: Budget): Accept {
     }
     return answers
   }
+  return Object.assign(accept, { whole: createAcceptWhole(intake, budget, wholeBytes) })
 }

@@ -18,7 +18,7 @@ import { createRecentPayloads, decodePayload, encodePayload, htmlOf } from './pa
 import { createStencils } from './stencil.ts'
 
 /** A job before it is stored. */
-export interface Draft extends Summary, Pick<Job, 'sendAt' | 'expiresAt' | 'warnings' | 'solo' | 'trace'> {
+export interface Draft extends Summary, Pick<Job, 'sendAt' | 'expiresAt' | 'warnings' | 'solo' | 'trace' | 'via'> {
   id: string
   kind: Kind
   caller: string
@@ -113,6 +113,7 @@ export function createLedger(options: { store: Store; cipher: Cipher; clock: Clo
       dueAt: Math.max(createdAt, sendAt ?? 0),
       solo: draft.solo,
       trace: draft.trace,
+      via: draft.via,
       round: 0,
       tries: 0,
       warnings: draft.warnings,

@@ -209,6 +209,20 @@ export const parked = (job: Job, lane: string | undefined, now: number) =>
 
 export const cancelled = (job: Job, now: number) => revise(job, { status: 'cancelled' }, now)
 
+/** Its time to keep failing starts anew. */
+export const rescheduled = (job: Job, sendAt: number, now: number) =>
+  revise(
+    job,
+    {
+      ...waiting(job, undefined, Math.max(sendAt, now)),
+      sendAt,
+      tries: 0,
+      failingSince: undefined,
+      refusals: undefined,
+    },
+    now,
+  )
+
 /** It cannot be tried now, through no fault of a provider's. */
 export const held = (job: Job, error: JobError, until: number, now: number) =>
   revise(job, { ...waiting(job, job.call, until, job.call?.provider), error }, now)

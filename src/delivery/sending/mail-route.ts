@@ -7,6 +7,10 @@ const ADDRESS_FIELDS = ['to', 'cc', 'bcc', 'replyTo'] as const
 
 /** What `provider` cannot carry of `mail`. */
 export function checkMail(provider: Provider, mail: Mail): Finding[] {
+  if (mail.raw && !provider.raw) {
+    const message = `is signed or encrypted, and ${provider.name} would write it anew. It needs the smtp provider`
+    return [{ level: 'refuse', path: 'message', message }]
+  }
   const findings = [...(provider.check?.(mail) ?? [])]
   for (const [index, { typeParameters }] of mail.attachments.entries()) {
     if (!typeParameters || provider.typeParameters) continue

@@ -9,24 +9,42 @@ const SMALL_BYTES = 64 * KB
 /** For so long, the rest of a refused body is read and thrown away: many clients hear no answer before they have sent it. */
 const DISCARD_MS = 4000
 
-const incomplete = () => new Problem(400, 'incomplete_body', 'The request ended before its body did.')
+const incomplete = () =>
+  new Problem(400, 'incomplete_body', 'The request ended before its body did, or its gzip is damaged.')
+
+/** Where a body's bytes come from. */
+export interface BodyReader {
+  read(): Promise<{ done?: false; value: Uint8Array } | { done: true }>
+  releaseLock(): void
+}
+
+type Use<T> = (open: () => Uint8Array<ArrayBuffer>, size: number) => T
+type Options = { holder: string; limit?: number }
 
 export interface Bodies {
   /**
    * Reads the body and hands it to `use`, through `open`, which gives it once. It counts against `holder`'s memory until
-   * `use` has finished. One over `limit` is refused as soon as that is known.
+   * `use` has finished. One over `limit` is refused as soon as that is known. With `inflates`, gzip is undone, and
+   * counts as what it becomes.
    */
-  with<T>(
-    c: Context,
-    options: { holder: string; limit?: number },
-    use: (open: () => Uint8Array<ArrayBuffer>, size: number) => T,
-  ): Promise<Awaited<T>>
+  with<T>(c: Context, options: Options & { inflates?: boolean }, use: Use<T>): Promise<Awaited<T>>
+  /** The same for a body that is no HTTP request's. */
+  from<T>(reader: BodyReader, options: Options, use: Use<T>): Promise<Awaited<T>>
+}
+
+function checkSize(size: number, limit: number) {
+  if (size <= limit || Number.isNaN(size)) return
+  throw new Problem(
+    413,
+    'too_large',
+    `The request is larger than ${limit >= MB ? `${limit / MB} MB` : `${limit / KB} KB`}.`,
+  )
 }
 
 /** How many bodies are being thrown away. They share about 250 MB a second, which leaves the process time for others. */
 let discarding = 0
 
-async function discard(reader: ReadableStreamDefaultReader<Uint8Array>) {
+async function discard(reader: BodyReader) {
   let timer: ReturnType<typeof setTimeout> | undefined
   const late = new Promise((resolve) => {
     timer = setTimeout(resolve, DISCARD_MS)
@@ -59,20 +77,14 @@ export function createBodies(memory: { requestBytes?: number; limit: number; own
   const { requestBytes = LIMITS.requestBytes } = memory
   const openUpload = createUploads(memory)
 
-  async function stream(
-    body: ReadableStream<Uint8Array>,
-    upload: Upload,
-    dropped: Promise<never>,
-    check: (size: number) => void,
-  ) {
-    const reader = body.getReader()
+  async function stream(reader: BodyReader, upload: Upload, dropped: Promise<never>, limit: number) {
     const chunks: Uint8Array[] = []
     let size = 0
     let refused = false
     async function read() {
       for (let next = await reader.read(); !next.done && !refused; next = await reader.read()) {
         size += next.value.length
-        check(size)
+        checkSize(size, limit)
         chunks.push(next.value)
         await upload.grow(next.value.length)
       }
@@ -93,35 +105,39 @@ export function createBodies(memory: { requestBytes?: number; limit: number; own
     }
   }
 
-  return {
-    async with(c, { holder, limit = requestBytes }, use): Promise<Awaited<ReturnType<typeof use>>> {
-      function check(size: number) {
-        if (size > limit)
-          throw new Problem(
-            413,
-            'too_large',
-            `The request is larger than ${limit >= MB ? `${limit / MB} MB` : `${limit / KB} KB`}.`,
-          )
-      }
-      const length = Number(c.req.header('content-length'))
-      check(length)
-      if (length <= SMALL_BYTES) {
-        const buffer = await c.req.raw.arrayBuffer().catch(() => Promise.reject(incomplete()))
-        return await use(() => new Uint8Array(buffer), buffer.byteLength)
-      }
+  async function from<T>(
+    reader: BodyReader,
+    { holder, limit = requestBytes }: Options,
+    use: Use<T>,
+  ): Promise<Awaited<T>> {
+    let drop: (reason: Busy) => void = () => {}
+    const dropped = new Promise<never>((_, reject) => {
+      drop = reject
+    })
+    const upload = openUpload(holder, (reason) => drop(reason))
+    try {
+      const { chunks, size } = await stream(reader, upload, dropped, limit)
+      return await use(() => join(chunks, size), size)
+    } finally {
+      upload.end()
+    }
+  }
 
-      const { body } = c.req.raw
-      let drop: (reason: Busy) => void = () => {}
-      const dropped = new Promise<never>((_, reject) => {
-        drop = reject
-      })
-      const upload = openUpload(holder, (reason) => drop(reason))
-      try {
-        const { chunks, size } = body ? await stream(body, upload, dropped, check) : { chunks: [], size: 0 }
-        return await use(() => join(chunks, size), size)
-      } finally {
-        upload.end()
-      }
+  return {
+    from,
+    async with(c, options, use): Promise<Awaited<ReturnType<typeof use>>> {
+      const length = Number(c.req.header('content-length'))
+      checkSize(length, options.limit ?? requestBytes)
+      const isPacked = options.inflates && /^(x-)?gzip$/i.test(c.req.header('content-encoding') ?? '')
+      const body = length <= SMALL_BYTES && !isPacked ? undefined : c.req.raw.body
+      if (body)
+        return from(
+          (isPacked ? body.pipeThrough(new DecompressionStream('gzip'), { preventCancel: true }) : body).getReader(),
+          options,
+          use,
+        )
+      const buffer = await c.req.raw.arrayBuffer().catch(() => Promise.reject(incomplete()))
+      return await use(() => new Uint8Array(buffer), buffer.byteLength)
     },
   }
 }

@@ -2,7 +2,15 @@ import { z } from 'zod'
 import { LIMITS } from '../../message/limits.ts'
 import { batchEntry, renderRequest, sendRequest } from '../../message/send-request.ts'
 import { messageView } from '../../message/view.ts'
-import { callsQuery, cancelAllRequest, listQuery, retryAllRequest, retryRequest, sendQuery } from '../queries.ts'
+import {
+  callsQuery,
+  cancelAllRequest,
+  listQuery,
+  rescheduleRequest,
+  retryAllRequest,
+  retryRequest,
+  sendQuery,
+} from '../queries.ts'
 import type { Operation } from './operation.ts'
 import * as reply from './replies.ts'
 
@@ -72,6 +80,16 @@ export const mailOperations = (): Operation[] => [
     summary: 'Cancel a waiting mail',
     access: 'caller',
     replies: { 200: ['It is cancelled.', messageView] },
+    problems: [404, 409],
+  },
+  {
+    id: 'rescheduleMessage',
+    route: 'POST /messages/{id}/reschedule',
+    tag: 'Messages',
+    summary: 'Give a waiting mail another time',
+    access: 'caller',
+    body: { schema: rescheduleRequest, examples: { later: { sendAt: '2099-01-31T09:00:00Z' } } },
+    replies: { 200: ['It waits for that time.', messageView] },
     problems: [404, 409],
   },
   {

@@ -13,21 +13,22 @@ import {
   emailParam,
   listQuery,
   pageOf,
+  rescheduleRequest,
   retryAllRequest,
   retryRequest,
 } from '../queries.ts'
 
+/** The job that the path names. Another caller's message is no different from one that does not exist. */
+export async function ownJob({ store }: Services, c: Context<Env>, kind?: Job['kind']): Promise<Job> {
+  const id = c.req.param('id') ?? ''
+  const { name, admin } = c.get('caller')
+  const [job] = isId(id) ? await store.jobs([id]) : []
+  if (job && (admin || job.caller === name) && job.kind === (kind ?? job.kind)) return job
+  throw new Problem(404, 'not_found', 'There is no such message.')
+}
+
 export function messageRoutes(services: Services, guards: Guards) {
   const { store, ledger, control } = services
-
-  /** Another caller's message is no different from one that does not exist. */
-  async function ownJob(c: Context<Env>): Promise<Job> {
-    const id = c.req.param('id') ?? ''
-    const { name, admin } = c.get('caller')
-    const [job] = isId(id) ? await store.jobs([id]) : []
-    if (job && (admin || job.caller === name)) return job
-    throw new Problem(404, 'not_found', 'There is no such message.')
-  }
 
   function scoped<Filter extends JobFilter>(c: Context<Env>, filter: Filter): Filter {
     const { name, admin } = c.get('caller')
@@ -47,22 +48,29 @@ export function messageRoutes(services: Services, guards: Guards) {
       list(c, { ...c.req.valid('query'), kind: 'mail' }),
     )
     .get('/calls', guards.caller, valid('query', callsQuery), (c) => list(c, c.req.valid('query')))
-    .on('GET', ['/messages/:id', '/calls/:id'], guards.caller, async (c) => c.json(await ledger.view(await ownJob(c))))
+    .on('GET', ['/messages/:id', '/calls/:id'], guards.caller, async (c) =>
+      c.json(await ledger.view(await ownJob(services, c))),
+    )
 
     .get('/messages/:id/content', guards.admin, async (c) => {
-      const [content] = await ledger.open<object>([await ownJob(c)])
+      const [content] = await ledger.open<object>([await ownJob(services, c)])
       if (content?.ok) return c.json(content.payload, 200, { 'cache-control': 'no-store' })
       throw new Problem(404, 'content_gone', `It cannot be shown: ${content?.reason}.`)
     })
 
     .post('/messages/:id/cancel', guards.caller, async (c) =>
-      c.json(await ledger.view(await control.cancel(await ownJob(c)))),
+      c.json(await ledger.view(await control.cancel(await ownJob(services, c)))),
     )
+
+    .post('/messages/:id/reschedule', guards.caller, async (c) => {
+      const { sendAt } = parseOrThrow(rescheduleRequest, await optionalJson(services, c))
+      return c.json(await ledger.view(await control.reschedule(await ownJob(services, c, 'mail'), sendAt)))
+    })
 
     .post('/messages/:id/retry', guards.caller, async (c) => {
       const options = parseOrThrow(retryRequest, await optionalJson(services, c))
       const { name, admin } = c.get('caller')
-      const job = await control.retry(await ownJob(c), { ...options, caller: admin ? undefined : name })
+      const job = await control.retry(await ownJob(services, c), { ...options, caller: admin ? undefined : name })
       return c.json(await ledger.view(job))
     })
 

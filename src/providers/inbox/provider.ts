@@ -4,6 +4,7 @@ import type { Provider } from '../contract.ts'
 export function createInbox(): Provider {
   return {
     name: 'inbox',
+    raw: true,
     // Nothing leaves, so a repeat after a crash can never be a duplicate.
     idempotencyWindowMs: Number.MAX_SAFE_INTEGER,
     typeParameters: true,

@@ -34,8 +34,14 @@ export function smtpMessage(mail: Mail) {
       encoding: 'base64',
       contentType: fullType(file),
       cid: file.contentId,
+      // Left alone, a forwarded message is marked inline, and readers merge it into the body.
+      contentDisposition: mail.format && file.contentType.startsWith('message/') ? 'attachment' : undefined,
     })),
-    envelope: mail.skip && { from: mailbox(mail.from), to: envelopeOf(mail).map(mailbox) },
+    raw: mail.raw && Buffer.from(mail.raw, 'base64'),
+    envelope:
+      mail.skip || mail.raw
+        ? { from: mailbox(mail.from), to: envelopeOf(mail).map(mailbox), use8BitMime: Boolean(mail.raw) }
+        : undefined,
   } satisfies SendMailOptions
 }
 

@@ -119,6 +119,7 @@ export function createSmtp({
   return {
     name: 'smtp',
     rateLimit,
+    raw: true,
     typeParameters: SMTP_CAPABILITIES.typeParameters,
     unicodeMailboxes: SMTP_CAPABILITIES.unicodeMailboxes,
     check: (mail) =>

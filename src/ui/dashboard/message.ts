@@ -39,6 +39,14 @@ const recipients = ({ recipients: all }: MessageView) =>
       html`<li>${email} ${badge(status)}${detail && html`<br><small>${detail}</small>`}</li>`,
   )}</ul>`
 
+const WAYS = {
+  api: "Postern's API",
+  smtp: 'SMTP',
+  resend: 'The Resend API',
+  sendgrid: 'The SendGrid API',
+  stripe: 'A Stripe event',
+}
+
 function details(message: MessageView) {
   const search = (name: string, value: string | null) =>
     value && html`<a href="${link('/dashboard/messages', { [name]: value })}">${value}</a> `
@@ -50,6 +58,7 @@ function details(message: MessageView) {
     Recipients: recipients(message),
     Template: search('template', message.template),
     Caller: search('caller', message.caller),
+    'Came in by': WAYS[message.via],
     Tags: tags.length > 0 && html`${tags}`,
     Priority: message.priority,
     'Send at': message.sendAt && time(message.sendAt),

@@ -1,0 +1,139 @@
+import { type Context, Hono } from 'hono'
+import type { Entry } from '../../delivery/intake/slices.ts'
+import type { Guards } from '../../http/auth.ts'
+import { parseJson, SURELY_SMALL } from '../../http/body/json.ts'
+import type { Env, Services } from '../../http/context.ts'
+import { optionalJson, withJsonText } from '../../http/input.ts'
+import { toProblem } from '../../http/problem.ts'
+import { rescheduleRequest } from '../../http/queries.ts'
+import { ownJob } from '../../http/routes/messages.ts'
+import { acceptOne, idempotencyKeyOf } from '../../http/routes/send.ts'
+import { stampedJson } from '../../http/stamp.ts'
+import { parseOrThrow } from '../../message/fields.ts'
+import { isId, timeOf } from '../../message/id.ts'
+import type { Job } from '../../message/job.ts'
+import { LIMITS } from '../../message/limits.ts'
+import type { Mail } from '../../message/mail.ts'
+import { asFields } from '../../providers/untrusted.ts'
+import type { JobFilter } from '../../store/contract.ts'
+import { pagesOf } from '../../store/pages.ts'
+import { invalid, keyAt, toSubmission } from '../translation.ts'
+import { scheduledAt, translateEmail, withBytesPacked } from './email.ts'
+import { resendError } from './errors.ts'
+import { toEmail } from './view.ts'
+
+const MAX_PAGE = 100
+
+const parse = (text: string) => parseJson(text.length > SURELY_SMALL ? withBytesPacked(text) : text)
+
+export function resendRoutes(services: Services, guards: Guards) {
+  const { accept, store, ledger, control, clock } = services
+
+  function entryOf(c: Context<Env>, email: unknown, bytes: number, idempotencyKey?: string, identity = email): Entry {
+    const origin = {
+      caller: c.get('caller').name,
+      requestId: c.get('requestId'),
+      trace: c.get('trace'),
+      via: 'resend' as const,
+    }
+    return {
+      bytes,
+      open: () =>
+        toSubmission(services, () => translateEmail(email, clock.now()), origin, { idempotencyKey, identity }),
+    }
+  }
+
+  async function batch(c: Context<Env>, emails: unknown, bytes: number) {
+    if (!Array.isArray(emails) || !emails.length || emails.length > LIMITS.batchMessages) {
+      throw invalid('', `The body must be a list of 1 to ${LIMITS.batchMessages} emails.`)
+    }
+    const validation = c.req.header('x-batch-validation')?.toLowerCase() ?? 'strict'
+    if (validation !== 'strict' && validation !== 'permissive')
+      throw invalid('x-batch-validation', 'must be strict or permissive')
+    const key = idempotencyKeyOf(c)
+    // The first entry of a strict batch answers for the whole request.
+    const identityAt = (at: number) => (validation === 'strict' && !at ? emails : emails[at])
+    const entries = emails.map((email, at) => entryOf(c, email, bytes / emails.length, keyAt(key, at), identityAt(at)))
+    const caller = c.get('caller').name
+    if (validation === 'strict')
+      return { data: (await accept.whole(caller, entries, { at: (index) => `${index}.` })).map(({ id }) => ({ id })) }
+
+    const answers = await accept(caller, entries)
+    const problems = answers.map((answer) => (answer instanceof Error ? toProblem(answer) : undefined))
+    if (problems.every((problem) => problem?.status === 503)) throw problems[0]
+    return {
+      data: answers.flatMap((answer) => (answer instanceof Error ? [] : { id: answer.id })),
+      errors: problems.flatMap((problem, index) =>
+        problem ? { index, message: resendError(problem).body.message } : [],
+      ),
+    }
+  }
+
+  /** The store lists from the newest down, so those just after `id` are looked for in ever longer spans of time. */
+  async function newerThan(id: string, filter: JobFilter, count: number): Promise<Job[]> {
+    const since = timeOf(id)
+    for (let span = 1000; ; span *= 4) {
+      let oldest: Job[] = []
+      for await (const page of pagesOf(store, { ...filter, since, until: since + span })) {
+        oldest = [...oldest, ...page.filter((job) => job.id > id)].slice(-count)
+      }
+      if (oldest.length === count || since + span > clock.now()) return oldest
+    }
+  }
+
+  const show = async (job: Job, content?: Mail) =>
+    toEmail(await ledger.view(job), job.replyTo ?? [], clock.now(), content)
+  const ownMail = (c: Context<Env>) => ownJob(services, c, 'mail')
+
+  return new Hono<Env>()
+    .post('/emails', guards.caller, async (c) => {
+      const { id, warnings } = await withJsonText(services, c, (read, bytes) =>
+        acceptOne(services, c.get('caller').name, {
+          bytes,
+          open: () => entryOf(c, parse(read()), bytes, idempotencyKeyOf(c)).open(),
+        }),
+      )
+      return stampedJson(c, { id, warnings }, 200)
+    })
+
+    .post('/emails/batch', guards.caller, async (c) =>
+      c.json(await withJsonText(services, c, (read, bytes) => batch(c, parse(read()), bytes))),
+    )
+
+    .get('/emails', guards.caller, async (c) => {
+      const { limit: asked = '20', after, before } = c.req.query()
+      const limit = Number(asked)
+      if (!Number.isInteger(limit) || limit < 1 || limit > MAX_PAGE)
+        throw invalid('limit', `must be from 1 to ${MAX_PAGE}`)
+      if (after && before) throw invalid('before', 'cannot be given together with after')
+      if (!isId(after || before || '') && (after || before))
+        throw invalid(after ? 'after' : 'before', 'must be the id of an email')
+      const { name, admin } = c.get('caller')
+      const filter = { kind: 'mail' as const, caller: admin ? undefined : name }
+      const jobs = await (before
+        ? newerThan(before, filter, limit + 1)
+        : store.list(filter, { limit: limit + 1, cursor: after }))
+      const page = before ? jobs.slice(-limit) : jobs.slice(0, limit)
+      return c.json({
+        object: 'list',
+        has_more: jobs.length > limit,
+        data: await Promise.all(page.map((job) => show(job))),
+      })
+    })
+
+    .get('/emails/:id', guards.caller, async (c) => {
+      const job = await ownMail(c)
+      const [opened] = c.get('caller').admin ? await ledger.open<Mail>([job]) : []
+      return c.json(await show(job, opened?.ok ? opened.payload : undefined), 200, { 'cache-control': 'no-store' })
+    })
+
+    .patch('/emails/:id', guards.caller, async (c) => {
+      const given = asFields(await optionalJson(services, c)).scheduled_at
+      const { sendAt } = parseOrThrow(rescheduleRequest, { sendAt: scheduledAt(given, clock.now()) })
+      return c.json({ object: 'email', id: (await control.reschedule(await ownMail(c), sendAt)).id })
+    })
+
+    .post('/emails/:id/cancel', guards.caller, async (c) =>
+      c.json({ object: 'email', id: (await control.cancel(await ownMail(c))).id }),
+    )
+}

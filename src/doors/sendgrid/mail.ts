@@ -1,0 +1,179 @@
+// A request to SendGrid's mail/send, as one mail for each personalization.
+import { LIMITS, MB } from '../../message/limits.ts'
+import { asFields, type Fields } from '../../providers/untrusted.ts'
+import {
+  type File,
+  fieldsOf,
+  invalid,
+  isEmpty,
+  listOf,
+  placeFiles,
+  sendgridTags,
+  type Translation,
+  textAsBase64,
+  toHeaders,
+  toTags,
+  unknownFields,
+} from '../translation.ts'
+
+/** SendGrid's own limit. */
+const MAX_SUBSTITUTION_CHARS = 10_000
+const CHANGES_THE_MAIL = /^(footer|bcc|subscription_tracking|bypass_\w+)$/
+const NOT_OURS = 'changes the mail or who gets it in a way that Postern cannot. Leave it out'
+
+export function fromUnixTime(seconds: unknown, path: string): string | undefined {
+  if (!seconds) return undefined
+  if (!/^\d{1,11}$/.test(String(seconds))) throw invalid(path, 'must be Unix time in seconds')
+  return new Date(Number(seconds) * 1000).toISOString()
+}
+
+/** Replaces each key as it stands, in one pass, so that a value is never read as another key. */
+function substituter(given: unknown): (text: unknown) => unknown {
+  const pairs = Object.entries(asFields(given))
+    .filter(([key]) => key)
+    .map(([key, value]) => [key, String(value ?? '')] as const)
+  if (!pairs.length) return (text) => text
+  if (pairs.flat().join('').length > MAX_SUBSTITUTION_CHARS) {
+    throw invalid('substitutions', `must hold at most ${MAX_SUBSTITUTION_CHARS} characters`)
+  }
+  const values = new Map(pairs)
+  const keys = [...values.keys()].sort((one, other) => other.length - one.length)
+  const pattern = new RegExp(keys.map((key) => key.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')).join('|'), 'g')
+  return (text) => {
+    let added = 0
+    const replace = (key: string) => {
+      const value = values.get(key) ?? ''
+      added += value.length
+      if (added > LIMITS.htmlBytes)
+        throw invalid('substitutions', `make a body of more than ${LIMITS.htmlBytes / MB} MB`)
+      return value
+    }
+    return typeof text === 'string' ? text.replace(pattern, replace) : text
+  }
+}
+
+function readSettings(groups: Record<string, unknown>, warnings: string[]): { isSandbox: boolean } {
+  let isSandbox = false
+  for (const [group, settings] of Object.entries(groups)) {
+    for (const [name, setting] of Object.entries(fieldsOf(settings, group))) {
+      const path = `${group}.${name.slice(0, 100)}`
+      if (!asFields(setting).enable) continue
+      if (CHANGES_THE_MAIL.test(name)) throw invalid(path, NOT_OURS)
+      if (name === 'sandbox_mode') isSandbox = true
+      else warnings.push(`${path}: is not passed on`)
+    }
+  }
+  return { isSandbox }
+}
+
+function readContent(content: unknown, attachments: unknown, warnings: string[]) {
+  const bodies: Fields = {}
+  const files = listOf(attachments, 'attachments', LIMITS.attachments).map((file, at): File => {
+    const {
+      content,
+      filename,
+      type,
+      content_id,
+      contentId,
+      disposition: _,
+      ...rest
+    } = fieldsOf(file, `attachments.${at}`)
+    warnings.push(...unknownFields(rest, `attachments.${at}.`))
+    return { content, filename, contentType: type, contentId: content_id ?? contentId }
+  })
+  for (const [at, part] of listOf(content, 'content', 20).entries()) {
+    const { type, value = '' } = fieldsOf(part, `content.${at}`)
+    if (typeof type !== 'string' || typeof value !== 'string')
+      throw invalid(`content.${at}`, 'must have a type and a value')
+    const body = /^\s*text\/(html|plain)\b/i.exec(type)?.[1]?.toLowerCase()
+    if (body && !(body in bodies)) bodies[body] = value
+    else if (value) files.push({ content: textAsBase64(value), contentType: type })
+  }
+  const placed = placeFiles(files, bodies.html, warnings)
+  return { text: bodies.plain, ...placed }
+}
+
+/** Throws `InvalidInput` for what is wrong with the request as a whole. Each of `mails` does so for its own part. */
+export function translateRequest(
+  request: unknown,
+  hasTemplate: (name: string) => boolean,
+): { mails: (() => Translation)[]; isSandbox: boolean } {
+  const {
+    personalizations,
+    from,
+    reply_to,
+    reply_to_list,
+    subject,
+    content,
+    attachments,
+    template_id,
+    headers,
+    categories,
+    custom_args,
+    send_at,
+    mail_settings,
+    tracking_settings,
+    ip_pool_name,
+    asm,
+    sections,
+    batch_id,
+    ...rest
+  } = fieldsOf(request, '')
+  for (const [name, value] of Object.entries({ asm, sections, batch_id })) if (value) throw invalid(name, NOT_OURS)
+  const shared = [...unknownFields(rest), ...(ip_pool_name ? ['ip_pool_name: is not passed on'] : [])]
+  const { isSandbox } = readSettings({ mail_settings, tracking_settings }, shared)
+  const body = readContent(content, attachments, shared)
+  if (!template_id && !body.html && !body.text) throw invalid('content', 'is required, unless there is a template_id')
+  if (template_id && `${body.html ?? ''}${body.text ?? ''}`.trim())
+    shared.push('content: is left out, since the template makes the body')
+  const all = listOf(personalizations, 'personalizations', LIMITS.batchMessages)
+  if (!all.length) throw invalid('personalizations', 'is required')
+  // The SDK for Node drops the data unless the id starts with `d-`, so that may stand before any name of ours.
+  const name = String(template_id)
+  const template = !hasTemplate(name) && hasTemplate(name.replace(/^d-/, '')) ? name.slice(2) : template_id
+  const usualTime = fromUnixTime(send_at, 'send_at')
+  const usualHeaders = Object.entries(fieldsOf(headers, 'headers'))
+
+  function translate(personalization: unknown): Translation {
+    const own = fieldsOf(personalization, '')
+    const { to, cc, bcc, substitutions, dynamic_template_data: data, ...others } = own
+    const known = /^(from|subject|headers|categories|custom_args|send_at)$/
+    const warnings = [
+      ...shared,
+      ...unknownFields(Object.fromEntries(Object.entries(others).filter(([name]) => !known.test(name)))),
+    ]
+    if (template_id && substitutions)
+      throw invalid('substitutions', 'are not read by a template. Give dynamic_template_data, and start the id with d-')
+    if (data && !template_id) warnings.push('dynamic_template_data: is left out, since there is no template_id')
+    const fill = substituter(substitutions)
+    const byName = new Map(
+      [...usualHeaders, ...Object.entries(fieldsOf(own.headers, 'headers'))].map((pair) => [
+        pair[0].toLowerCase(),
+        pair,
+      ]),
+    )
+    const merged = toHeaders(Object.fromEntries(byName.values()), warnings)
+    const replyTo = listOf(reply_to_list ?? reply_to, 'reply_to', LIMITS.recipients).map((address) => {
+      const { email, name } = asFields(address)
+      return typeof address === 'string' ? fill(address) : { email: fill(email), name: fill(name) }
+    })
+    const names = [...listOf(categories, 'categories', 1000), ...listOf(own.categories, 'categories', 1000)]
+    const args = { ...fieldsOf(custom_args, 'custom_args'), ...fieldsOf(own.custom_args, 'custom_args') }
+    const sender = own.from ?? from
+    const send = {
+      to,
+      cc,
+      bcc,
+      from: isEmpty(asFields(sender).email) && typeof sender !== 'string' ? undefined : sender,
+      replyTo: replyTo.length ? replyTo : merged.replyTo,
+      subject: fill(own.subject ?? subject),
+      ...(template_id ? { template, data } : { html: fill(body.html), text: fill(body.text) }),
+      attachments: body.attachments,
+      headers: merged.headers,
+      tags: toTags(sendgridTags(names, args), warnings),
+      sendAt: fromUnixTime(own.send_at, 'send_at') ?? usualTime,
+    }
+    return { send, warnings }
+  }
+  return { mails: all.map((personalization) => () => translate(personalization)), isSandbox }
+}

@@ -1,0 +1,106 @@
+import libmime from 'libmime'
+import addressparser from 'nodemailer/lib/addressparser'
+import { isAscii, parseEmail } from '../../message/address.ts'
+import { LIMITS } from '../../message/limits.ts'
+import type { Address } from '../../message/mail.ts'
+import { asFields, parseJson } from '../../providers/untrusted.ts'
+import { fromUnixTime } from '../sendgrid/mail.ts'
+import { fieldsOf, invalid, listOf, sendgridTags, toTags } from '../translation.ts'
+import { decodeBytes, type Part, partsIn } from './mime.ts'
+
+const MAX_VALUE_CHARS = 998
+/** They are read into the mail's own fields. */
+const OWN = /^(from|to|cc|reply-to|subject)$/
+/** They speak to this server, or name those who must not be seen. */
+export const CONTROL = /^((resent-)?bcc|x-smtpapi|(resend-)?idempotency-key)$/i
+/** They describe the bytes or their journey so far, and the next server writes its own. */
+const TRANSPORT =
+  /^(date|received(-spf)?|return-path|delivered-to|mime-version|content-(type|transfer-encoding|disposition|length|id|md5)|(x-google-)?dkim-signature|domainkey-signature|arc-.*|authentication-results|x-received|x-sg-e?id)$/
+
+const oneLine = (text: string) =>
+  text
+    .replace(/[\p{Cc}\u2028\u2029]+/gu, ' ')
+    .trim()
+    .toWellFormed()
+
+/** Each header's values by its lower-case name. Bytes outside ASCII are UTF-8 or, from old software, in the body's charset. */
+export async function readHeaders(root: Part, warnings: string[]) {
+  const charset = partsIn(root).find(({ parameters }) => parameters.charset)?.parameters.charset
+  const all = new Map<string, { name: string; values: string[] }>()
+  for (const [name, value] of root.headers) {
+    let text = value
+    if (!isAscii(value)) {
+      const bytes = Buffer.from(value, 'latin1')
+      const unicode = await decodeBytes(bytes)
+      if (unicode.isDoubtful)
+        warnings.push(
+          `The ${name.slice(0, 40)} header is not UTF-8, and is read as ${charset?.slice(0, 40) ?? 'Windows-1252'}`,
+        )
+      text = unicode.isDoubtful ? (await decodeBytes(bytes, charset)).text : unicode.text
+    }
+    const entry = all.get(name.toLowerCase()) ?? { name, values: [] }
+    entry.values.push(oneLine(text))
+    all.set(name.toLowerCase(), entry)
+  }
+  return all
+}
+
+export type Headers = Awaited<ReturnType<typeof readHeaders>>
+
+export const firstOf = (headers: Headers, name: string): string | undefined => headers.get(name)?.values[0] || undefined
+
+export const decodeWords = (text: string): string => oneLine(libmime.decodeWords(text))
+
+/** The mailboxes of a header. `unusable` are those that are no address on the internet. */
+export function addressesOf(headers: Headers, name: string): { addresses: Address[]; unusable: string[] } {
+  const found = addressparser(headers.get(name)?.values.join(', ') ?? '', { flatten: true })
+  const read = found
+    .filter(({ address, name }) => address || name)
+    .map(({ address, name }) => ({
+      given: address || name,
+      email: parseEmail(address),
+      name: decodeWords(name).slice(0, LIMITS.nameChars),
+    }))
+  return {
+    addresses: read.flatMap(({ email, name }) => (email.ok ? { email: email.value, ...(name && { name }) } : [])),
+    unusable: read.flatMap(({ email, given }) => (email.ok ? [] : given.slice(0, 100))),
+  }
+}
+
+/** The headers that go on. Those that thread a mail or unsubscribe from it come first, should there be too many. */
+export function keptHeaders(headers: Headers, warnings: string[]): Record<string, string> {
+  const kept: [string, string][] = []
+  const left: string[] = []
+  const isExtension = (name: string) => Number(name.startsWith('x-'))
+  for (const [key, { name, values }] of [...headers].sort(([one], [other]) => isExtension(one) - isExtension(other))) {
+    if (CONTROL.test(key) || TRANSPORT.test(key)) continue
+    if (values.length > 1 && !/^(to|cc|reply-to)$/.test(key))
+      warnings.push(`The ${name.slice(0, 40)} header is given ${values.length} times, and only the first is kept`)
+    let [value = ''] = values
+    if (OWN.test(key) || !value) continue
+    if (key === 'references' && value.length > MAX_VALUE_CHARS) {
+      const [first = ''] = value.split(' ', 1)
+      value = `${first} ${value.slice(first.length + 1 - MAX_VALUE_CHARS).replace(/^[^<]*/, '')}`
+      warnings.push('The References header is too long, and keeps its first and latest ids')
+    }
+    const fits = /^[!-9;-~]{1,100}$/.test(name) && !/^(sender|content-.*)$/.test(key) && value.length <= MAX_VALUE_CHARS
+    if (fits && kept.length < LIMITS.headers) kept.push([name, value])
+    else left.push(name.slice(0, 40))
+  }
+  if (left.length) warnings.push(`These headers cannot be carried, and are left out: ${left.slice(0, 20).join(', ')}`)
+  return Object.fromEntries(kept)
+}
+
+/** SendGrid's header of instructions. */
+export function readSmtpApi(headers: Headers, warnings: string[]) {
+  const given = firstOf(headers, 'x-smtpapi')
+  if (!given) return {}
+  const parsed = parseJson(libmime.decodeWords(given))
+  if (parsed === undefined) throw invalid('X-SMTPAPI', 'is not JSON')
+  const { category, unique_args, send_at, ...rest } = fieldsOf(parsed, 'X-SMTPAPI')
+  const [other] = Object.keys(rest)
+  if (other)
+    throw invalid('X-SMTPAPI', `"${other.slice(0, 40)}" is not supported; category, unique_args and send_at are`)
+  const tags = toTags(sendgridTags(listOf(category, 'X-SMTPAPI.category', 1000), asFields(unique_args)), warnings)
+  return { tags, sendAt: fromUnixTime(send_at, 'X-SMTPAPI.send_at') }
+}

@@ -1,0 +1,151 @@
+// What the ways in share: each turns its own form of a mail into a request of ours, and says what that changed.
+import mime from 'mime'
+import type { Origin } from '../delivery/intake/compose.ts'
+import type { Submission } from '../delivery/intake/intake.ts'
+import type { Services } from '../http/context.ts'
+import { parseOrThrow } from '../message/fields.ts'
+import { InvalidInput } from '../message/invalid-input.ts'
+import { LIMITS } from '../message/limits.ts'
+import { sendRequest } from '../message/send-request.ts'
+import { toBase64, utf8 } from '../providers/signing.ts'
+import type { Fields } from '../providers/untrusted.ts'
+
+/** A body for `POST /send`, not yet checked. */
+export interface Translation {
+  send: Fields
+  warnings: string[]
+  raw?: string
+}
+
+export const invalid = (path: string, message: string, code?: string) => new InvalidInput([{ path, message }], code)
+
+/** The SDKs write an absent field as `null`, `false`, `""`, `[]` or `{}`. */
+export const isEmpty = (value: unknown): boolean =>
+  value === undefined ||
+  value === null ||
+  value === false ||
+  value === '' ||
+  (typeof value === 'object' && !Object.keys(value).length)
+
+export function fieldsOf(value: unknown, path: string): Fields {
+  if (isEmpty(value)) return {}
+  if (typeof value !== 'object' || Array.isArray(value)) throw invalid(path, 'must be a JSON object')
+  return Object.fromEntries(Object.entries(value as Fields).filter(([, each]) => !isEmpty(each)))
+}
+
+export function listOf(value: unknown, path: string, most: number): unknown[] {
+  const list = isEmpty(value) ? [] : Array.isArray(value) ? value : [value]
+  if (list.length > most) throw invalid(path, `must hold at most ${most} entries`)
+  return list
+}
+
+export const unknownFields = (rest: Fields, prefix = ''): string[] =>
+  Object.keys(rest)
+    .slice(0, 20)
+    .map((name) => `${prefix}${name.slice(0, 100)}: is not known, and is left out`)
+
+const asText = (value: unknown) => (typeof value === 'number' || typeof value === 'boolean' ? String(value) : value)
+
+/** Those beyond our limits are left out, since a tag does not change the mail. */
+export function toTags(pairs: [unknown, unknown][], warnings: string[]): Fields {
+  const tags = new Map<string, string>()
+  const left: string[] = []
+  for (const [name, value] of pairs.map((pair) =>
+    pair.map((each) => (typeof each === 'object' ? JSON.stringify(each) : String(each ?? ''))),
+  ) as [string, string][]) {
+    const fits =
+      name &&
+      !tags.has(name) &&
+      [name, value].every((text) => text.length <= LIMITS.tagChars && !/[\p{Cc}\u2028\u2029]/u.test(text))
+    if (fits && tags.size < LIMITS.tags) tags.set(name, value)
+    else left.push(`"${name.slice(0, 40)}"`)
+  }
+  const rule = `A mail takes ${LIMITS.tags}, with different names, of ${LIMITS.tagChars} characters on one line`
+  if (left.length)
+    warnings.push(`tags: ${left.slice(0, 10).join(', ')}${left.length > 10 ? ' and more' : ''} left out. ${rule}`)
+  return Object.fromEntries(tags)
+}
+
+/** SendGrid's categories and arguments. */
+export const sendgridTags = (categories: unknown[], args: Fields): [unknown, unknown][] => [
+  ...[...new Set(categories)].map((name, at): [string, unknown] => [at ? `category_${at + 1}` : 'category', name]),
+  ...Object.entries(args),
+]
+
+/** Frameworks hand over headers that are ours to write. */
+export function toHeaders(given: Fields, warnings: string[]): { headers: Fields; replyTo?: unknown } {
+  const entries = Object.entries(given).filter(([name]) => !/^idempotency-key$/i.test(name))
+  const replyTo = entries.find(([name]) => /^reply-to$/i.test(name))?.[1]
+  const kept = entries.filter(([name]) => {
+    const isOurs = /^(date|mime-version|content-(type|transfer-encoding))$/i.test(name)
+    if (isOurs) warnings.push(`headers.${name}: is written anew when the mail is sent`)
+    return !isOurs && !/^reply-to$/i.test(name)
+  })
+  return { headers: Object.fromEntries(kept.map(([name, value]) => [name, asText(value)])), replyTo }
+}
+
+export interface File {
+  filename?: unknown
+  content: unknown
+  contentType?: unknown
+  contentId?: unknown
+}
+
+export const textAsBase64 = (text: string) => toBase64(utf8(text))
+
+const USABLE_ID = /^[!#-+\--:=?-~]{1,128}$/
+
+const decoded = (id: string) => {
+  try {
+    return decodeURIComponent(id)
+  } catch {
+    return id
+  }
+}
+
+/** Gives each file a name, and an id if and only if `html` shows it. An id that a header cannot hold is replaced there too. */
+export function placeFiles(files: File[], html: unknown, warnings: string[]): { attachments: File[]; html: unknown } {
+  const cited = typeof html === 'string' && files.some(({ contentId }) => contentId) ? html : undefined
+  const shown = new Set(
+    [...(cited ?? '').matchAll(/\bcid:([^"'<>]{1,300})/gi)]
+      .flatMap(([, id = '']) => [id, id.split(/[\s)]/)[0] ?? ''])
+      .flatMap((id) => [id, decoded(id)]),
+  )
+  const renamed = new Map<string, string>()
+  const attachments = files.map((file, at) => {
+    let { filename, contentId } = file
+    if (!filename) {
+      filename = `attachment-${at + 1}.${mime.getExtension(String(file.contentType).split(';')[0] ?? '') ?? 'bin'}`
+      warnings.push(`attachments.${at}: has no name, and is sent as "${filename}"`)
+    }
+    if (typeof contentId === 'string') {
+      const id = contentId.trim().replace(/^<(.*)>$/, '$1')
+      contentId = cited !== undefined && !shown.has(id) ? undefined : USABLE_ID.test(id) ? id : `part-${at + 1}@postern`
+      if (contentId && contentId !== id) renamed.set(id, contentId as string)
+    }
+    return { ...file, filename, contentId }
+  })
+  const relink = (link: string, id: string) => {
+    const next = renamed.get(id) ?? renamed.get(decoded(id))
+    return next ? `cid:${next}` : link
+  }
+  return { attachments, html: renamed.size && cited ? cited.replace(/\bcid:([^"'<>)]{1,300})/gi, relink) : html }
+}
+
+/** `identity` is what makes a repeat under `idempotencyKey` the same request. */
+export function toSubmission(
+  { compose }: Services,
+  translate: () => Translation,
+  origin: Origin,
+  repeat: { idempotencyKey?: string; identity: unknown },
+): Submission {
+  function draft() {
+    const { send, warnings, raw } = translate()
+    return compose(parseOrThrow(sendRequest, send), { ...origin, warnings, raw })
+  }
+  return { caller: origin.caller, idempotencyKey: repeat.idempotencyKey, request: repeat.identity, draft }
+}
+
+/** The index of each entry after the first keeps their keys apart. */
+export const keyAt = (key: string | undefined, index: number) =>
+  key === undefined || !index ? key : `${key}\t${index}`
