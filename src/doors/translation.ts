@@ -7,8 +7,8 @@ import { parseOrThrow } from '../message/fields.ts'
 import { InvalidInput } from '../message/invalid-input.ts'
 import { LIMITS } from '../message/limits.ts'
 import { sendRequest } from '../message/send-request.ts'
-import { toBase64, utf8 } from '../providers/signing.ts'
-import type { Fields } from '../providers/untrusted.ts'
+import { toBase64, utf8 } from '../providers/shell/signing.ts'
+import type { Fields } from '../providers/shell/untrusted.ts'
 
 /** A body for `POST /send`, not yet checked. */
 export interface Translation {

@@ -1,8 +1,8 @@
 import { type Failure, failure, type Success } from '../message/outcome.ts'
 import type { Destination } from '../providers/contract.ts'
-import { isSuccess, replyFailure } from '../providers/reply-failure.ts'
+import { isSuccess, replyFailure } from '../providers/shell/reply-failure.ts'
+import { asFields, asText, parseJson } from '../providers/shell/untrusted.ts'
 import type { Transport } from '../providers/transport.ts'
-import { asFields, asText, parseJson } from '../providers/untrusted.ts'
 import type { Found, Order } from './order.ts'
 import { customer } from './rules/objects.ts'
 

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest'
-import { parseRetryAfter } from '../../src/providers/reply-failure.ts'
+import { parseRetryAfter } from '../../src/providers/shell/reply-failure.ts'
 import { connect, mail, NAMES } from './connect.ts'
 
 const WORDS = 'In its own words'

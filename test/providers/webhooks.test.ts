@@ -2,7 +2,7 @@ import { Webhook } from 'standardwebhooks'
 import { describe, expect, test } from 'vitest'
 import { EVENT_TYPES } from '../../src/message/event.ts'
 import { HTTP_PROVIDERS } from '../../src/providers/registry.ts'
-import { signStandardWebhook } from '../../src/providers/standard-webhooks.ts'
+import { signStandardWebhook } from '../../src/providers/shell/standard-webhooks.ts'
 import { connect, mail, NAMES } from './connect.ts'
 
 const SECRET = `whsec_${btoa('example-secret-for-tests')}`

@@ -1,8 +1,8 @@
 import type { Clock } from '../../message/environment.ts'
 import { failure } from '../../message/outcome.ts'
 import type { Destination } from '../../providers/contract.ts'
-import { isSuccess, replyFailure } from '../../providers/reply-failure.ts'
-import { signStandardWebhook } from '../../providers/standard-webhooks.ts'
+import { isSuccess, replyFailure } from '../../providers/shell/reply-failure.ts'
+import { signStandardWebhook } from '../../providers/shell/standard-webhooks.ts'
 import type { Transport } from '../../providers/transport.ts'
 import type { Callback } from '../record/ledger.ts'
 

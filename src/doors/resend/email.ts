@@ -1,8 +1,8 @@
 // A mail as Resend's SDKs write it.
 import { cleanBase64 } from '../../message/attachment.ts'
 import { LIMITS } from '../../message/limits.ts'
-import { toBase64 } from '../../providers/signing.ts'
-import { asFields } from '../../providers/untrusted.ts'
+import { toBase64 } from '../../providers/shell/signing.ts'
+import { asFields } from '../../providers/shell/untrusted.ts'
 import {
   type File,
   fieldsOf,

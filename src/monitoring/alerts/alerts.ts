@@ -1,6 +1,6 @@
 import type { Clock, Logger } from '../../message/environment.ts'
 import { iso } from '../../message/view.ts'
-import { isSuccess } from '../../providers/reply-failure.ts'
+import { isSuccess } from '../../providers/shell/reply-failure.ts'
 import type { Transport } from '../../providers/transport.ts'
 import type { Notes, Store } from '../../store/contract.ts'
 import type { Alert, AlertSettings, Finding } from './contract.ts'

@@ -1,8 +1,8 @@
 import { type ErrorCode, type Failure, failure, type Outcome } from '../../message/outcome.ts'
-import { codeForSendStatus } from '../http-provider.ts'
-import { isSuccess, parseRetryAfter, replyFailure } from '../reply-failure.ts'
+import { codeForSendStatus } from '../shell/http-provider.ts'
+import { isSuccess, parseRetryAfter, replyFailure } from '../shell/reply-failure.ts'
+import { asFields, asId, asList, asText, parseJson, providerWords } from '../shell/untrusted.ts'
 import type { HttpReply } from '../transport.ts'
-import { asFields, asId, asList, asText, parseJson, providerWords } from '../untrusted.ts'
 
 /** Resend calls these a `validation_error`, like any bad field, so only the words tell them apart. */
 const ACCOUNT_FAULT = /api key is invalid|domain is not verified|verify (a|your) domain|only send testing emails/i

@@ -1,9 +1,9 @@
 import type { EventType } from '../../message/event.ts'
 import type { WebhookRequest } from '../contract.ts'
-import { providerEvent } from '../provider-event.ts'
-import { isFresh, signedByAny } from '../signing.ts'
-import { signStandardWebhook, standardWebhookKey } from '../standard-webhooks.ts'
-import { asFields, asList, parseJson } from '../untrusted.ts'
+import { providerEvent } from '../shell/provider-event.ts'
+import { isFresh, signedByAny } from '../shell/signing.ts'
+import { signStandardWebhook, standardWebhookKey } from '../shell/standard-webhooks.ts'
+import { asFields, asList, parseJson } from '../shell/untrusted.ts'
 
 const TYPES = new Map<unknown, EventType>([
   ['email.sent', 'sent'],

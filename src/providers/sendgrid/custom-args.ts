@@ -1,5 +1,5 @@
 import type { Mail } from '../../message/mail.ts'
-import { utf8 } from '../signing.ts'
+import { utf8 } from '../shell/signing.ts'
 
 /** Comes back in events, also in those that have no `sg_message_id`. */
 export const MAIL_ID_ARG = 'postern_id'

@@ -1,7 +1,7 @@
 import type { Address, Mail } from '../../message/mail.ts'
 import { type Capabilities, checkSize, refuse, warn } from '../capabilities.ts'
 import type { Finding } from '../contract.ts'
-import { unlessBare, unlessEmpty } from '../http-provider.ts'
+import { unlessBare, unlessEmpty } from '../shell/http-provider.ts'
 import { customArgs } from './custom-args.ts'
 
 export const capabilities: Capabilities = {

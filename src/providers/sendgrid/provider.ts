@@ -1,4 +1,4 @@
-import { httpProvider } from '../http-provider.ts'
+import { httpProvider } from '../shell/http-provider.ts'
 import { capabilities, check, payload } from './payload.ts'
 import { readSendReply } from './replies.ts'
 import { checkWebhookSecret } from './signature.ts'

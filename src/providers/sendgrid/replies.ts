@@ -1,8 +1,8 @@
 import type { Failure, Outcome } from '../../message/outcome.ts'
-import { codeForSendStatus } from '../http-provider.ts'
-import { boundedWait, replyFailure } from '../reply-failure.ts'
+import { codeForSendStatus } from '../shell/http-provider.ts'
+import { boundedWait, replyFailure } from '../shell/reply-failure.ts'
+import { asFields, asId, asList, asText, parseJson } from '../shell/untrusted.ts'
 import type { HttpReply } from '../transport.ts'
-import { asFields, asId, asList, asText, parseJson } from '../untrusted.ts'
 
 /** `X-RateLimit-Reset` is a Unix time, not a number of seconds to wait. */
 function untilReset({ headers }: HttpReply): number | undefined {

@@ -1,7 +1,7 @@
 import type { EventType } from '../../message/event.ts'
 import type { WebhookRequest } from '../contract.ts'
-import { providerEvent } from '../provider-event.ts'
-import { asFields, asList, asText, parseJson } from '../untrusted.ts'
+import { providerEvent } from '../shell/provider-event.ts'
+import { asFields, asList, asText, parseJson } from '../shell/untrusted.ts'
 import { MAIL_ID_ARG } from './custom-args.ts'
 import { isSigned } from './signature.ts'
 

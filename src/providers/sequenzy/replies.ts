@@ -1,8 +1,8 @@
 import { ERROR_CODES, type ErrorCode, type Outcome, type Success } from '../../message/outcome.ts'
-import { codeForSendStatus } from '../http-provider.ts'
-import { codeForStatus, isSuccess, replyFailure } from '../reply-failure.ts'
+import { codeForSendStatus } from '../shell/http-provider.ts'
+import { codeForStatus, isSuccess, replyFailure } from '../shell/reply-failure.ts'
+import { asFields, asId, asList, asText, type Fields, parseJson, providerWords } from '../shell/untrusted.ts'
 import type { HttpReply } from '../transport.ts'
-import { asFields, asId, asList, asText, type Fields, parseJson, providerWords } from '../untrusted.ts'
 
 const MAX_WARNINGS = 50
 const NO_SENDER = /no (\w+ ){0,2}sender|sender.{0,40}(not (configured|set up|verified|found)|required)/i

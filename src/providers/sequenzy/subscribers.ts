@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { exceedsBytes, KB } from '../../message/limits.ts'
 import type { Destination } from '../contract.ts'
-import { type ApiOptions, jsonPoster } from '../http-provider.ts'
+import { type ApiOptions, jsonPoster } from '../shell/http-provider.ts'
 import { readSubscriberReply } from './replies.ts'
 
 const MAX_DEPTH = 8

@@ -1,8 +1,8 @@
 import type { EventType } from '../../message/event.ts'
 import type { WebhookRequest } from '../contract.ts'
-import { providerEvent } from '../provider-event.ts'
-import { hmacSha256, isFresh, signedByAny, signedContent, utf8 } from '../signing.ts'
-import { asFields, asText, parseJson } from '../untrusted.ts'
+import { providerEvent } from '../shell/provider-event.ts'
+import { hmacSha256, isFresh, signedByAny, signedContent, utf8 } from '../shell/signing.ts'
+import { asFields, asText, parseJson } from '../shell/untrusted.ts'
 
 const TYPES = new Map<unknown, EventType>([
   ['email.sent', 'sent'],

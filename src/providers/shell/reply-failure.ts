@@ -1,6 +1,6 @@
-import { type ErrorCode, type Failure, failure } from '../message/outcome.ts'
-import { HOUR_MS } from './capabilities.ts'
-import type { HttpReply } from './transport.ts'
+import { type ErrorCode, type Failure, failure } from '../../message/outcome.ts'
+import { HOUR_MS } from '../capabilities.ts'
+import type { HttpReply } from '../transport.ts'
 import { providerWords } from './untrusted.ts'
 
 export const isSuccess = ({ status }: HttpReply) => status >= 200 && status < 300

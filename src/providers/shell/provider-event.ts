@@ -1,4 +1,4 @@
-import type { EventType, ProviderEvent } from '../message/event.ts'
+import type { EventType, ProviderEvent } from '../../message/event.ts'
 import { asId, asText, providerWords } from './untrusted.ts'
 
 /** An event's fields as they were found in a webhook, not yet checked. */

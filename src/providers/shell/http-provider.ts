@@ -1,10 +1,10 @@
-import type { ProviderEvent } from '../message/event.ts'
-import { jsonPieces } from '../message/json-pieces.ts'
-import type { ErrorCode } from '../message/outcome.ts'
-import type { Capabilities } from './capabilities.ts'
-import type { Provider, WebhookRequest } from './contract.ts'
+import type { ProviderEvent } from '../../message/event.ts'
+import { jsonPieces } from '../../message/json-pieces.ts'
+import type { ErrorCode } from '../../message/outcome.ts'
+import type { Capabilities } from '../capabilities.ts'
+import type { Provider, WebhookRequest } from '../contract.ts'
+import type { Transport } from '../transport.ts'
 import { codeForStatus } from './reply-failure.ts'
-import type { Transport } from './transport.ts'
 
 export interface ApiOptions {
   apiKey: string
