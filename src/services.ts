@@ -6,6 +6,7 @@ import { createTracking } from './delivery/follow-up/tracking.ts'
 import { createBudget } from './delivery/intake/budget.ts'
 import { createCompose } from './delivery/intake/compose.ts'
 import { createIntake } from './delivery/intake/intake.ts'
+import { templateRouteFault } from './delivery/intake/routing.ts'
 import { createAccept } from './delivery/intake/slices.ts'
 import { createWatch } from './delivery/intake/watch.ts'
 import { type Cipher, createCipher } from './delivery/record/cipher.ts'
@@ -75,6 +76,7 @@ async function checkFit(
   for (const { name } of own.filter((each) => !/^[a-z][a-z0-9-]{0,39}$/.test(each.name))) {
     faults.push(`The provider name "${name}" must be up to 40 lower-case letters, digits and hyphens.`)
   }
+  faults.push(...templates.list().flatMap((template) => templateRouteFault(template, settings.providers.order) ?? []))
   const names = templates.list().map(({ name }) => name)
   for (const name of settings.stripe.webhookSecrets.length ? Object.values(settings.stripe.templates) : []) {
     if (!names.includes(name))
@@ -115,11 +117,12 @@ export async function createServices(options: AppOptions): Promise<Services & { 
   const compose = createCompose({
     templates,
     providers: providers.active,
+    providersByCaller: settings.providers.byCaller,
     from: settings.from,
     clock,
     allowedSenders: brakes.allowedSenders,
   })
-  const tracking = createTracking(parts)
+  const tracking = createTracking({ ...parts, cryptography })
   const billing = createBilling({
     ...parts,
     settings: settings.stripe,

@@ -86,7 +86,9 @@ test('.env.example and the docs name every setting, and the example starts as it
   // The proxy's names are also read in lower case.
   for (const name of [...asked].map((each) => each.toUpperCase())) {
     expect(example).toContain(`${name}=`)
-    expect(docs).toContain(`\`${name.replace(/^(RESEND|SENDGRID|SEQUENZY)/, '<P>')}\``)
+    expect(docs).toContain(
+      `\`${name.replace(/^(?!STRIPE|SMTP)[A-Z]+(?=_(API_KEY|BASE_URL|RATE_LIMIT|WEBHOOK_SECRET)$)/, '<P>')}\``,
+    )
   }
   expect(faults(parse(example))).toEqual([])
 })

@@ -5,6 +5,7 @@ import { parse } from 'dotenv'
 import { didYouMean } from '../message/invalid-input.ts'
 import { decodeFile } from '../message/text.ts'
 import { readTemplateFiles } from '../node/template-files.ts'
+import { PROVIDER_NAMES } from '../providers/registry.ts'
 import { CommandError, EXIT, print } from './output.ts'
 
 const TEMPLATES = 'emails'
@@ -22,8 +23,8 @@ ENCRYPTION_KEY=${randomBytes(32).toString('base64')}
 APP_NAME="My app"
 TEMPLATES_DIR=./${TEMPLATES}
 
-# "inbox" keeps mail for the dashboard and sends none. For real mail, name resend, sendgrid, sequenzy or smtp,
-# set its key and a sender, and run "postern doctor".
+# "inbox" keeps mail for the dashboard and sends none. For real mail, name a provider, set its key and a sender,
+# and run "postern doctor". There are ${PROVIDER_NAMES.join(', ')}.
 EMAIL_PROVIDER=inbox
 # RESEND_API_KEY=
 # FROM_EMAIL="My app <hello@mail.example.com>"

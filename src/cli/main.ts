@@ -138,6 +138,7 @@ program
   .option('--attach <file>', 'may be repeated', collect)
   .option('--tag <name=value>', 'may be repeated', collect)
   .addOption(new Option('--priority <level>').choices(PRIORITIES))
+  .option('--provider <name>', 'the only providers to go by, in order; may be repeated', collect)
   .option('--send-at <time>', 'ISO 8601, with an offset')
   .optionsGroup('For one mail:')
   .option('--wait <seconds>', 'how long to wait for the outcome (default: 10)', seconds)

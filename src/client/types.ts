@@ -38,6 +38,8 @@ interface Envelope {
   headers?: Record<string, string>
   tags?: Record<string, string>
   priority?: Priority
+  /** The only providers that it may go by, in failover order. */
+  providers?: string[]
   sendAt?: Date | string
   expiresAt?: Date | string
   /** `content` is base64. */

@@ -114,6 +114,8 @@ export interface Job extends Summary {
 
   /** Absent for our own API, and for Stripe, which is the caller. */
   via?: Via
+  /** The only providers that it may go by, in order. Absent for all of `EMAIL_PROVIDER`. */
+  providers?: string[]
   /** The W3C `traceparent` of the request that brought it, while tracing is on. */
   trace?: string
   /** Recipients, as address keys, who had had their hour's mail when it came. */

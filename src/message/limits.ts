@@ -18,6 +18,7 @@ export const LIMITS = {
   tags: 20,
   tagChars: 256,
   attachments: 100,
+  providers: 10,
   batchMessages: 1000,
   /** What a batch's mails may come to once rendered. */
   batchRenderedBytes: 256 * MB,

@@ -109,6 +109,9 @@ const sendShape = {
   headers: atMost(LIMITS.headers, 'headers', headers).optional(),
   tags: atMost(LIMITS.tags, 'tags', tags).optional(),
   priority: z.enum(PRIORITIES, `must be one of ${PRIORITIES.join(', ')}`).optional(),
+  providers: atMost(LIMITS.providers, 'providers', z.array(line(40).toLowerCase(), 'must be a list of names'))
+    .describe('The only providers that it may go by, in failover order.')
+    .optional(),
   sendAt: instant().optional(),
   expiresAt: instant().optional(),
   attachments: atMost(LIMITS.attachments, 'attachments', z.array(attachment, 'must be a list')).optional(),

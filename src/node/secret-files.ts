@@ -20,16 +20,21 @@ const SECRETS = [
     'ALERT_URL',
   ],
   ...['HTTP_PROXY', 'HTTPS_PROXY', 'OTEL_EXPORTER_OTLP_HEADERS', 'OTEL_EXPORTER_OTLP_TRACES_HEADERS'],
-  ...Object.keys(HTTP_PROVIDERS).flatMap((name) =>
-    ['API_KEY', 'WEBHOOK_SECRET'].map((end) => `${name.toUpperCase()}_${end}`),
-  ),
 ]
+
+/** Names such as AWS's may be meant for another program, so they count only for a provider that is in use. */
+function providerSecrets(read: Reader): string[] {
+  const used = read.list('EMAIL_PROVIDER').map((name) => name.toLowerCase())
+  return Object.entries(HTTP_PROVIDERS).flatMap(([name, { settings }]) =>
+    settings.secrets.filter((secret) => used.includes(name) || secret.startsWith(`${name.toUpperCase()}_`)),
+  )
+}
 
 /** The environment, with each `<NAME>_FILE` replaced by `<NAME>` and what that file holds. Throws `SettingsError`. */
 export function withSecretFiles<Given extends Environment>(env: Given): Given {
   const read = new Reader(env)
   const found: Environment = {}
-  for (const name of SECRETS) {
+  for (const name of [...SECRETS, ...providerSecrets(read)]) {
     const setting = `${name}_FILE`
     const path = read.text(setting)
     if (!path) continue

@@ -23,7 +23,7 @@ function join(pieces: string[], reusable?: Buffer): { buffer: Buffer; bytes: Buf
   return { buffer, bytes: buffer.subarray(0, end) }
 }
 
-function* slicesOf(parts: (string | Buffer)[]) {
+function* slicesOf(parts: (string | Uint8Array)[]) {
   for (const part of parts) {
     if (typeof part === 'string') yield* piecesOf(part, PIECE_BYTES)
     else for (let at = 0; at < part.length; at += PIECE_BYTES) yield part.subarray(at, at + PIECE_BYTES)
@@ -45,7 +45,7 @@ export const openUndiciTransport: OpenTransport = ({ baseUrl, timeoutMs, connect
   const spare: Buffer[] = []
   let closing: Promise<void> | undefined
 
-  function* inPieces(parts: (string | Buffer)[], deadline: Deadline) {
+  function* inPieces(parts: (string | Uint8Array)[], deadline: Deadline) {
     let sent = 0
     for (const piece of slicesOf(parts)) {
       sent += Buffer.byteLength(piece)

@@ -28,6 +28,15 @@ export const warn = (path: string, message: string): Finding => ({ level: 'warn'
 
 const encoder = new TextEncoder()
 
+/** Refusals for attachments with one of the `banned` extensions. */
+export const checkExtensions = ({ attachments }: Mail, label: string, banned: string[]): Finding[] =>
+  attachments.flatMap(({ filename }, index) => {
+    const extension = /\.([^.]+)$/.exec(filename.toLowerCase())?.[1] ?? ''
+    return banned.includes(extension)
+      ? refuse(`attachments.${index}.filename`, `${label} takes no .${extension} file.`)
+      : []
+  })
+
 /** Refusals for a mail that is over a provider's limits of size. */
 export function checkSize(mail: Mail, label: string, limits: Capabilities): Finding[] {
   const { maxAttachments = Infinity, maxAttachmentBytes = Infinity, maxMailBytes = Infinity } = limits

@@ -11,6 +11,8 @@ export interface Destination<Payload> {
   idempotencyWindowMs?: number
   /** Requests a second, from settings. A lower limit in a reply's headers wins. */
   rateLimit?: number
+  /** Its rate is in recipients a second, not requests. */
+  rateCountsRecipients?: boolean
   /** Calls in flight, where it takes fewer than `PROVIDER_CONCURRENCY`. */
   concurrency?: number
   /** What it cannot carry. It is asked before the 202, and again before `send`. */
@@ -20,6 +22,11 @@ export interface Destination<Payload> {
   /** Used when several mails without attachments are waiting. */
   batch?: {
     max: number
+    /**
+     * Where no key covers a batch, one lost reply puts all its mails in doubt. With this, batches are made only while
+     * mail has waited this long, and each member that is in doubt is repeated by itself.
+     */
+    onlyBehindMs?: number
     /** One outcome for each payload, in order, or one failure for the whole call. */
     send(payloads: Payload[], key: string): Promise<Outcome[] | Failure>
   }
@@ -43,7 +50,18 @@ export interface Provider extends Destination<Mail> {
   raw?: boolean
   /** Present once a webhook secret is set. Resolves to `null` when the signature does not hold. */
   readWebhook?(request: WebhookRequest): Promise<ProviderEvent[] | null>
+  /** Where a signature covers a token and not the events: that token, which then vouches for one body only. */
+  webhookToken?(request: WebhookRequest): WebhookToken
 }
+
+export interface WebhookToken {
+  value: string
+  /** When its signature is no longer taken. */
+  expiresAt: number
+}
+
+/** A webhook can be neither trusted nor refused just now, so its sender is asked to try again. */
+export class WebhookUndecided extends Error {}
 
 export interface WebhookRequest {
   /** The raw body. */

@@ -1,19 +1,15 @@
 import type { Provider } from './contract.ts'
 import { createInbox } from './inbox/provider.ts'
 import { HTTP_PROVIDERS, type HttpProviderName } from './registry.ts'
+import type { Account } from './shell/account.ts'
 import type { ProxySettings, Transport } from './transport.ts'
-
-export interface HttpProviderSettings {
-  apiKey?: string
-  baseUrl: string
-  rateLimit?: number
-  webhookSecrets: string[]
-}
 
 export interface ProviderSettings {
   /** In failover order. */
   order: string[]
-  http: Record<HttpProviderName, HttpProviderSettings>
+  /** For the callers that have an order of their own. */
+  byCaller: Map<string, string[]>
+  http: Record<HttpProviderName, Account>
   smtp?: { url: string; rateLimit?: number; dataTimeoutMs?: number }
   proxy?: ProxySettings
   timeoutMs: number
@@ -38,11 +34,10 @@ export function openProviders(
 ): OpenProviders {
   const able = new Map([createInbox(), ...own].map((provider) => [provider.name, provider]))
   const listeners: Provider[] = []
-  for (const [name, { apiKey, baseUrl, rateLimit, webhookSecrets }] of Object.entries(settings.http)) {
-    if (able.has(name) || (!apiKey && !webhookSecrets.length)) continue
-    const options = { apiKey: apiKey ?? '', transport: connect(baseUrl), rateLimit, webhookSecrets }
-    const provider = HTTP_PROVIDERS[name as HttpProviderName].create(options)
-    if (apiKey) able.set(name, provider)
+  for (const [name, account] of Object.entries(settings.http)) {
+    if (able.has(name) || (!account.sends && !account.webhookSecrets.length)) continue
+    const provider = HTTP_PROVIDERS[name as HttpProviderName].create(account, connect)
+    if (account.sends) able.set(name, provider)
     else listeners.push(provider)
   }
   return {

@@ -6,7 +6,7 @@ export interface HttpRequest {
   path: string
   headers: Record<string, string>
   /** A list is sent joined. It spares making one large string, for which V8 maps fresh memory each time. */
-  body?: string | string[]
+  body?: string | string[] | Uint8Array<ArrayBuffer>
   /** Asks for the reply as a `file` of up to this size. */
   fileBytes?: number
 }

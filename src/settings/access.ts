@@ -1,3 +1,4 @@
+import { didYouMean } from '../message/invalid-input.ts'
 import { type Network, readNetworks } from './networks.ts'
 import type { Reader } from './reader.ts'
 
@@ -51,4 +52,25 @@ export function readAccess(read: Reader): AccessSettings {
     rateLimitPerMinute: read.number('RATE_LIMIT_PER_MINUTE') ?? 1_000_000,
     trustedProxies: readNetworks(read, 'TRUSTED_PROXIES'),
   }
+}
+
+/** A list of `caller:value`, in which a caller is named again for each further value. `parse` reports its own faults. */
+export function readByCaller(
+  read: Reader,
+  setting: string,
+  { callers, what }: { callers: string[]; what: string },
+  parse: (text: string) => string | undefined,
+): Map<string, string[]> {
+  const values = new Map<string, string[]>()
+  for (const entry of read.list(setting)) {
+    const [, caller, text] = /^([^:]+?)\s*:\s*(.+)$/.exec(entry) ?? []
+    if (!caller || !text) {
+      read.fault(setting, `has "${entry}". Write caller:${what}, and name the caller again for each further one.`)
+    } else if (!callers.includes(caller)) {
+      read.fault(setting, `names "${caller}", who is not in API_KEYS.${didYouMean(caller, callers)}`)
+    } else {
+      values.set(caller, [...new Set((values.get(caller) ?? []).concat(parse(text) ?? []))])
+    }
+  }
+  return values
 }

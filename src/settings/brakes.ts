@@ -1,7 +1,6 @@
 import type { BrakeSettings } from '../delivery/brakes/contract.ts'
 import { addressKey, parseEmail } from '../message/address.ts'
-import { didYouMean } from '../message/invalid-input.ts'
-import type { AccessSettings } from './access.ts'
+import { type AccessSettings, readByCaller } from './access.ts'
 import type { Reader } from './reader.ts'
 
 /** An address or `@domain`, spelt as mail spells it. */
@@ -13,24 +12,13 @@ function patternOf(text: string): string | undefined {
 
 export function readBrakes(read: Reader, { callers }: AccessSettings): BrakeSettings {
   const pattern = (name: string, text: string) =>
-    patternOf(text) ?? read.fault(name, `has "${text}". Give whole addresses, and domains as @example.com.`) ?? []
+    patternOf(text) ?? read.fault(name, `has "${text}". Give whole addresses, and domains as @example.com.`)
 
-  const recipients = read.list('ALLOWED_RECIPIENTS').flatMap((text) => pattern('ALLOWED_RECIPIENTS', text))
+  const recipients = read.list('ALLOWED_RECIPIENTS').flatMap((text) => pattern('ALLOWED_RECIPIENTS', text) ?? [])
   const names = [...callers.map(({ name }) => name), 'admin', 'local']
-  const allowedSenders = new Map<string, string[]>()
-  for (const entry of read.list('ALLOWED_SENDERS')) {
-    const [, caller, text] = /^([^:]+?)\s*:\s*(.+)$/.exec(entry) ?? []
-    if (!caller || !text) {
-      read.fault(
-        'ALLOWED_SENDERS',
-        `has "${entry}". Write caller:sender, and name the caller again for each further one.`,
-      )
-    } else if (!names.includes(caller)) {
-      read.fault('ALLOWED_SENDERS', `names "${caller}", who is not in API_KEYS.${didYouMean(caller, names)}`)
-    } else {
-      allowedSenders.set(caller, (allowedSenders.get(caller) ?? []).concat(pattern('ALLOWED_SENDERS', text)))
-    }
-  }
+  const allowedSenders = readByCaller(read, 'ALLOWED_SENDERS', { callers: names, what: 'sender' }, (text) =>
+    pattern('ALLOWED_SENDERS', text),
+  )
   return {
     recipientLimitPerHour: read.number('RECIPIENT_LIMIT_PER_HOUR', { max: 1_000_000_000 }) || undefined,
     allowedRecipients: read.text('ALLOWED_RECIPIENTS') ? recipients : undefined,

@@ -1,34 +1,27 @@
+import { isInboxAlone } from '../delivery/intake/routing.ts'
 import { didYouMean } from '../message/invalid-input.ts'
-import type { HttpProviderSettings, ProviderSettings } from '../providers/open.ts'
-import { HTTP_PROVIDERS, type HttpProviderName } from '../providers/registry.ts'
+import type { ProviderSettings } from '../providers/open.ts'
+import { HTTP_PROVIDERS, PROVIDER_NAMES } from '../providers/registry.ts'
+import { type AccessSettings, callerNames, readByCaller } from './access.ts'
 import { readProxy } from './proxy.ts'
 import { isMisread, PERCENT_ENCODE, type Reader } from './reader.ts'
 
 const RATE = { min: 0, max: 1_000_000, whole: false }
 
-function readHttpProvider(read: Reader, name: HttpProviderName, used: boolean): HttpProviderSettings {
-  const { defaultBaseUrl, checkWebhookSecret } = HTTP_PROVIDERS[name]
-  const prefix = name.toUpperCase()
-  const apiKey = read.token(`${prefix}_API_KEY`)
-  if (used && !apiKey) read.fault(`${prefix}_API_KEY`, `is missing. Set it, or take ${name} out of EMAIL_PROVIDER.`)
-  const webhookSecrets = read.list(`${prefix}_WEBHOOK_SECRET`)
-  const fault = webhookSecrets.map(checkWebhookSecret).find(Boolean)
-  if (fault) read.fault(`${prefix}_WEBHOOK_SECRET`, fault)
-  return {
-    apiKey,
-    webhookSecrets,
-    baseUrl: read.url(`${prefix}_BASE_URL`) ?? defaultBaseUrl,
-    rateLimit: read.number(`${prefix}_RATE_LIMIT`, RATE) || undefined,
-  }
+function readCallerProviders(read: Reader, access: AccessSettings, order: string[]) {
+  return readByCaller(read, 'CALLER_PROVIDERS', { callers: callerNames(access), what: 'provider' }, (text) => {
+    const name = text.toLowerCase()
+    if (order.includes(name) || (isInboxAlone(order) && PROVIDER_NAMES.includes(name))) return name
+    return read.fault('CALLER_PROVIDERS', `names "${text}", which is not in EMAIL_PROVIDER.${didYouMean(name, order)}`)
+  })
 }
 
 /** `own` names the providers that the program brings itself. */
 export function readProviders(
   read: Reader,
-  { production, own }: { production: boolean; own: string[] },
+  { production, own, access }: { production: boolean; own: string[]; access: AccessSettings },
 ): ProviderSettings {
-  const httpNames = Object.keys(HTTP_PROVIDERS) as HttpProviderName[]
-  const known = [...httpNames, 'smtp', 'inbox', ...own]
+  const known = [...PROVIDER_NAMES, 'inbox', ...own]
   const given = [...new Set(read.list('EMAIL_PROVIDER').map((name) => name.toLowerCase()))]
   const order = given.length ? given : own.length ? own : ['inbox']
 
@@ -46,13 +39,14 @@ export function readProviders(
   }
   const smtpRate = read.number('SMTP_RATE_LIMIT', RATE) || undefined
   const dataTimeoutMs = read.number('SMTP_DATA_TIMEOUT_MS', { min: 1, max: 3_600_000 })
-  const http = httpNames.map((name) => [
-    name,
-    readHttpProvider(read, name, order.includes(name) && !own.includes(name)),
-  ])
+  const http = Object.entries(HTTP_PROVIDERS).map(([name, { settings }]) => {
+    const account = settings.read(read, order.includes(name) && !own.includes(name))
+    return [name, { ...account, rateLimit: read.number(`${name.toUpperCase()}_RATE_LIMIT`, RATE) || undefined }]
+  })
 
   return {
     order,
+    byCaller: readCallerProviders(read, access, order),
     http: Object.fromEntries(http),
     smtp: smtpUrl ? { url: smtpUrl, rateLimit: smtpRate, dataTimeoutMs } : undefined,
     proxy: readProxy(read),

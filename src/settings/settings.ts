@@ -160,7 +160,7 @@ export function readSettings(env: Environment, { dev = false, ownProviders = [] 
   const production = read.text('NODE_ENV') === 'production'
   const host = read.text('HOST') ?? '127.0.0.1'
   const access = readAccess(read)
-  const providers = readProviders(read, { production, own: ownProviders })
+  const providers = readProviders(read, { production, own: ownProviders, access })
   const brand = readBrand(read)
   const sends = providers.order.some((name) => name !== 'inbox')
 

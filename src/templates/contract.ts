@@ -27,6 +27,8 @@ export interface TemplateInfo {
   locales: string[]
   /** Used when the send names none. */
   priority?: Priority
+  /** Likewise: the only providers that it may go by, in order. */
+  providers?: string[]
 }
 
 export interface Rendered {

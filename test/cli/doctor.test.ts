@@ -3,7 +3,9 @@ import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { checkDomain } from '../../src/cli/doctor/domain.ts'
+import { checkProviders } from '../../src/cli/doctor/providers.ts'
 import { createTxtLookup } from '../../src/cli/doctor/txt-lookup.ts'
+import { readSettings } from '../../src/settings/settings.ts'
 import { project } from '../client/project.ts'
 import { BASE_ENV, plain } from '../support/api.ts'
 import { runCommand } from '../support/command.ts'
@@ -25,6 +27,8 @@ const ZONE = {
 }
 const ENV = { FROM_EMAIL: 'hello@mail.acme.test', API_KEYS: `shop:${'k'.repeat(32)}` }
 const ALL = ['resend', 'sendgrid', 'sequenzy', 'smtp']
+
+const MORE = ['ses', 'postmark', 'mailgun']
 
 async function doctor(env, cwd = scratchDir(), flags = ['--json']) {
   const { code, stdout } = await runCommand(
@@ -59,6 +63,50 @@ test('each wrong key is named with its mend, and never shown', async () => {
   expect(stdout).not.toContain('wrong-secret')
 })
 
+test('SES, Postmark and Mailgun are probed without a mail, and each has its own DNS names', async () => {
+  const { fakes, env } = await fakeProviders(MORE)
+  const { results, stdout } = await doctor(env)
+  expect(results.filter(({ check }) => MORE.includes(check))).toMatchObject([
+    { check: 'ses', level: 'ok' },
+    { check: 'ses', level: 'ok', mend: expect.stringContaining('SES_RATE_LIMIT=14') },
+    { check: 'postmark', level: 'ok' },
+    { check: 'mailgun', level: 'ok' },
+  ])
+  expect(stdout).toMatch(/include:amazonses.com.*pm-bounces.mail.acme.test.*mg.acme.test has no SPF/s)
+  expect([fakes.flatMap(({ delivered }) => delivered), stdout.includes(env.POSTMARK_API_KEY)]).toEqual([[], false])
+})
+
+test('an account that takes mail and will not deliver it is told of, and a key that may only send is not blamed', async () => {
+  const { fakes, env } = await fakeProviders(MORE)
+  const levels = async (replies) => {
+    for (const [index, fake] of fakes.entries())
+      fake.script(({ method }) => (method === 'GET' ? replies[index] : undefined))
+    return (await checkProviders(readSettings({ ...ENV, ...env }))).flatMap(({ level, check }) =>
+      level === 'ok' ? [] : `${check} ${level}`,
+    )
+  }
+  const bodies = [
+    { SendingEnabled: false, ProductionAccessEnabled: false },
+    { DeliveryType: 'Sandbox' },
+    {
+      domain: { state: 'unverified' },
+      sending_dns_records: [{ record_type: 'TXT', valid: 'unknown', name: 'mx._domainkey' }],
+    },
+  ]
+  expect(await levels(bodies.map((body) => ({ status: 200, body })))).toEqual([
+    'ses error',
+    'ses warning',
+    'postmark warning',
+    'mailgun warning',
+    'mailgun warning',
+  ])
+  expect(await levels(Array(3).fill({ status: 403 }))).toEqual([])
+  const wrong = { AWS_SECRET_ACCESS_KEY: 'wrong', POSTMARK_API_KEY: 'wrong', MAILGUN_DOMAIN: 'other.test' }
+  expect(await checkProviders(readSettings({ ...ENV, ...env, ...wrong }))).toMatchObject(
+    Object.keys(wrong).map((name) => ({ level: 'error', mend: expect.stringContaining(name) })),
+  )
+})
+
 test('a wrong base URL is told from a wrong key', async () => {
   const { env } = await fakeProviders(['resend'])
   const { errors } = await doctor({ ...env, RESEND_BASE_URL: `${env.RESEND_BASE_URL}/v9` })
@@ -87,7 +135,7 @@ test('finds that the encryption key does not fit the store', async () => {
 })
 
 async function domainFaults(changes, options = {}) {
-  const settings = { from: { email: ENV.FROM_EMAIL }, providers: { order: ['resend'] } }
+  const settings = { from: { email: ENV.FROM_EMAIL }, providers: { order: ['resend'], http: {} } }
   const results = await checkDomain(settings, createTxtLookup(await startDns({ ...ZONE, ...changes })), options)
   return results.filter(({ level }) => level !== 'ok')
 }

@@ -42,7 +42,7 @@ export interface Delivered {
   subject: string
   html?: string
   text?: string
-  /** The request's idempotency key; for SendGrid and SMTP, which have none, Postern's id for the mail. */
+  /** The request's idempotency key; where there are none, Postern's id for the mail. */
   key?: string
   /** Over SMTP, everyone who got it. */
   envelope?: string[]

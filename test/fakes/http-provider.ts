@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto'
 import { once } from 'node:events'
 import { createServer, type IncomingHttpHeaders, type ServerResponse } from 'node:http'
 import type { AddressInfo } from 'node:net'
+import emailAddresses from 'email-addresses'
 import type { z } from 'zod'
 import { accepts, createStage, type Delivered, type FakeOptions, type Fault } from './faults.ts'
 
@@ -10,6 +11,7 @@ export interface FakeRequest {
   path: string
   headers: IncomingHttpHeaders
   raw: string
+  bytes: Buffer
   /** The parsed JSON; `undefined` when it is not JSON. */
   body: unknown
   /** The `Idempotency-Key` header. */
@@ -30,7 +32,7 @@ export interface Rules {
   /** Turns a request away for its key, headers or path. */
   gate(request: FakeRequest): Reply | undefined
   handle(request: FakeRequest, deliver: (mail: Delivered) => void): Reply
-  rateHeaders(limit: number, remaining: number): Record<string, string>
+  rateHeaders?(limit: number, remaining: number): Record<string, string>
   tooFast: Reply
   serverError: Reply
   idempotency?: { covers(path: string): boolean; changed: Reply; running: Reply; replay(first: Reply): Reply }
@@ -51,6 +53,10 @@ export const firstIssue = ({ issues: [issue] }: z.ZodError) => `${issue?.path.jo
 
 export const bareAddresses = (given: string | string[] = []) =>
   [given].flat().map((address) => /<([^<>]+)>$/.exec(address)?.[1] ?? address)
+
+/** The addresses in a header's value; an empty list when any is malformed. */
+export const addressesIn = (list: string) =>
+  emailAddresses.parseAddressList({ input: list, rfc6532: true })?.map(({ address }) => address) ?? []
 
 /** Mail from this domain is treated as from an unverified sender. */
 export const isUnverified = (from: string) => /@unverified\./i.test(from)
@@ -101,7 +107,10 @@ export async function startHttpProvider(rules: Rules, options: FakeOptions) {
     const remaining = stage.spend()
     const reply = turnedAway ?? (remaining < 0 ? rules.tooFast : handleOnce(request, response))
     if (!options.rateLimit) return reply
-    return { ...reply, headers: { ...rules.rateHeaders(options.rateLimit, Math.max(0, remaining)), ...reply.headers } }
+    return {
+      ...reply,
+      headers: { ...rules.rateHeaders?.(options.rateLimit, Math.max(0, remaining)), ...reply.headers },
+    }
   }
 
   async function answer(request: FakeRequest, response: ServerResponse, given?: Fault) {
@@ -119,9 +128,10 @@ export async function startHttpProvider(rules: Rules, options: FakeOptions) {
     incoming.on('data', (chunk) => chunks.push(chunk))
     incoming.on('end', () => {
       const { method = '', url: path = '', headers } = incoming
-      const raw = Buffer.concat(chunks).toString()
+      const bytes = Buffer.concat(chunks)
+      const raw = bytes.toString()
       const key = headers['idempotency-key'] as string | undefined
-      const request = { method, path, headers, raw, body: parse(raw), key, at: Date.now() }
+      const request = { method, path, headers, raw, bytes, body: parse(raw), key, at: Date.now() }
       void answer(request, response, stage.arrive(request))
     })
   })

@@ -1,5 +1,7 @@
 // npm run faults [-- --mails N --kills N --provider NAME --store sqlite|postgres|durable-object]
+
 import { isDeepStrictEqual, parseArgs } from 'node:util'
+import { FAKES } from '../fakes/index.ts'
 import { promised, storm } from './storm.ts'
 
 const { values } = parseArgs({
@@ -7,7 +9,7 @@ const { values } = parseArgs({
     mails: { type: 'string', default: '100000' },
     kills: { type: 'string', default: '40' },
     store: { type: 'string', default: 'sqlite' },
-    provider: { type: 'string', multiple: true, default: ['resend', 'sequenzy', 'sendgrid', 'smtp'] },
+    provider: { type: 'string', multiple: true, default: Object.keys(FAKES) },
   },
 })
 

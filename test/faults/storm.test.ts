@@ -5,9 +5,12 @@ test.for([
   ['sqlite', 'resend'],
   ['sqlite', 'sequenzy'],
   ['sqlite', 'sendgrid'],
+  ['sqlite', 'ses'],
+  ['sqlite', 'postmark'],
+  ['sqlite', 'mailgun'],
   ['sqlite', 'smtp'],
   ['postgres', 'resend'],
-  ['postgres', 'sendgrid'],
+  ['postgres', 'postmark'],
   ['durable-object', 'resend'],
 ])(
   '%s, %s: 2,000 mails through kill -9 and a provider that misbehaves',

@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { BASE_ENV, connect, plain, welcome } from '../support/api.ts'
 import { runCommand, startCommand } from '../support/command.ts'
+import { LIST_LOADED } from '../support/loaded.ts'
 import { startReceiver } from '../support/receiver.ts'
 import { fakeProviders, scratchDir } from '../support/scratch.ts'
 
@@ -87,11 +88,8 @@ test("a caller's trace reaches each provider call, also after a restart, and hol
 
 test('protobuf is the default, and with no endpoint none of the SDK is loaded', async () => {
   const collector = await startReceiver(() => [200])
-  const hook =
-    "import{registerHooks as r}from'node:module';r({load(u,c,n){if(u.includes('opentelemetry'))console.error(u);return n(u,c)}})"
-  const NODE_OPTIONS = `--import=data:text/javascript,${encodeURIComponent(hook)}`
   for (const endpoint of ['', collector.url]) {
-    const service = await startCommand({ NODE_OPTIONS, OTEL_EXPORTER_OTLP_ENDPOINT: endpoint })
+    const service = await startCommand({ ...LIST_LOADED, OTEL_EXPORTER_OTLP_ENDPOINT: endpoint })
     await service.send(plain(), { traceparent })
     expect((await service.kill('SIGTERM')).stderr.includes('opentelemetry')).toBe(Boolean(endpoint))
   }

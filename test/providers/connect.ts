@@ -2,23 +2,32 @@ import { onTestFinished } from 'vitest'
 import type { Mail } from '../../src/message/mail.ts'
 import { openUndiciTransport } from '../../src/node/undici-transport.ts'
 import { HTTP_PROVIDERS, type HttpProviderName } from '../../src/providers/registry.ts'
+import { Reader } from '../../src/settings/reader.ts'
 import { FAKES } from '../fakes/index.ts'
 
 export const NAMES = Object.keys(HTTP_PROVIDERS) as HttpProviderName[]
 
-/** An adapter aimed at its loopback server. Both close when the test ends. */
-export async function connect(name: HttpProviderName, { timeoutMs = 30_000, apiKey = '', rateLimit = 0 } = {}) {
+export const keySetting = (name) => (name === 'ses' ? 'AWS_SECRET_ACCESS_KEY' : `${name.toUpperCase()}_API_KEY`)
+export const secretSetting = (name) => (name === 'ses' ? 'SES_TOPIC_ARN' : `${name.toUpperCase()}_WEBHOOK_SECRET`)
+
+/** An adapter aimed at its loopback server, with `env` laid over that one's settings. Both close when the test ends. */
+export async function connect(name: HttpProviderName, { timeoutMs = 30_000, rateLimit = 0, env = {} } = {}) {
   const fake = await FAKES[name]({ rateLimit })
-  const setting = (suffix) => fake.env[`${name.toUpperCase()}_${suffix}`]
-  const transport = openUndiciTransport({ baseUrl: setting('BASE_URL'), timeoutMs, connections: 8 })
-  const options = { apiKey: apiKey || setting('API_KEY'), transport, webhookSecrets: [setting('WEBHOOK_SECRET')] }
-  const provider = HTTP_PROVIDERS[name].create(options)
+  const read = new Reader({ ...fake.env, ...env })
+  const account = HTTP_PROVIDERS[name].settings.read(read, true)
+  const provider = HTTP_PROVIDERS[name].create(account, (baseUrl) =>
+    openUndiciTransport({ baseUrl, timeoutMs, connections: 8 }),
+  )
   onTestFinished(async () => {
     await fake.close()
     await provider.close()
   })
-  return { fake, provider, options }
+  return { fake, provider, account, faults: read.faults }
 }
+
+/** What an adapter makes of a webhook's post. */
+export const read = (provider, { body, headers = {} }, now = Date.now()) =>
+  provider.readWebhook({ body: Buffer.from(body), headers: new Headers(headers), now })
 
 export const mail = (fields: Partial<Mail> = {}): Mail => ({
   id: 'mail-1',

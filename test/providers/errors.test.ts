@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest'
 import { parseRetryAfter } from '../../src/providers/shell/reply-failure.ts'
-import { connect, mail, NAMES } from './connect.ts'
+import { sesError } from '../fakes/ses.ts'
+import { connect, keySetting, mail, NAMES } from './connect.ts'
 
 const WORDS = 'In its own words'
 
@@ -78,6 +79,75 @@ test.for([
   expect(outcome).toEqual({ ok: false, code, message: expect.stringContaining(`HTTP ${status}: ${WORDS}`) })
 })
 
+test.for([
+  [429, 'TooManyRequestsException', 'rate_limited', 'Maximum sending rate exceeded.'],
+  [400, 'ThrottlingException', 'rate_limited', 'Maximum sending rate exceeded.'],
+  [429, 'TooManyRequestsException', 'quota_exceeded', 'Daily message quota exceeded.'],
+  [400, 'Throttling', 'quota_exceeded', 'Daily message quota exceeded.'],
+  [400, 'LimitExceededException', 'quota_exceeded'],
+  ...[
+    'AccountSuspendedException',
+    'SendingPausedException',
+    'MailFromDomainNotVerifiedException',
+    'RequestExpired',
+  ].map((name) => [400, name, 'provider_account']),
+  [404, 'NotFoundException', 'provider_account'],
+  [403, 'AccessDeniedException', 'provider_account'],
+  [400, 'MessageRejected', 'provider_account', 'Email address is not verified.'],
+  [403, 'ExpiredTokenException', 'unreachable'],
+  [413, 'RequestEntityTooLargeException', 'unsupported'],
+  [400, 'MessageRejected', 'rejected'],
+  [400, 'BadRequestException', 'rejected'],
+  [503, 'ThrottlingException', 'provider_error'],
+])('SES %i %s is %s', async ([status, name, code, message = WORDS]) => {
+  const outcome = await answer('ses', sesError(status, name, message))
+  expect(outcome).toEqual({ ok: false, code, message: `HTTP ${status}: ${message} (${name.replace('Exception', '')})` })
+})
+
+test.for([
+  [401, 10, 'provider_account'],
+  ...[400, 401, 412, 413, 1235, 1236].map((number) => [422, number, 'provider_account']),
+  [422, 405, 'quota_exceeded'],
+  [429, 429, 'rate_limited'],
+  [503, 100, 'unreachable'],
+  [422, 411, 'unsupported'],
+  [413, 1, 'unsupported'],
+  ...[300, 11, 402, 403, 406, 409, 410].map((number) => [422, number, 'rejected']),
+  [200, 406, 'rejected'],
+  [500, 101, 'provider_error'],
+])('Postmark %i with ErrorCode %i is %s', async ([status, ErrorCode, code]) => {
+  const outcome = await answer('postmark', { status, body: { ErrorCode, Message: WORDS } })
+  expect(outcome).toEqual({ ok: false, code, message: `HTTP ${status}: ${WORDS} (ErrorCode ${ErrorCode})` })
+})
+
+test("Postmark's delayed acceptance has no ErrorCode", async () => {
+  expect(await answer('postmark', { status: 200, body: { MessageID: 'a', Message: 'Delayed' } })).toEqual({
+    ok: true,
+    providerMessageId: 'a',
+  })
+})
+
+test.for([
+  [429, WORDS, 'rate_limited'],
+  [420, 'recipient limit (26) exceeded, try again after 120 seconds', 'rate_limited', 120_000],
+  [429, 'request limit (100) exceeded, try again after 7200 seconds', 'quota_exceeded', 7_200_000],
+  [420, 'limit exceeded, try again after Tue, 19 Sep 2096 08:47:09 UTC', 'quota_exceeded', 86_400_000],
+  ...[401, 402, 403, 404].map((status) => [status, WORDS, 'provider_account']),
+  [400, 'Your account is on probation', 'provider_account'],
+  [200, 'Mailgun Magnificent API', 'provider_account'],
+  [413, WORDS, 'unsupported'],
+  [400, WORDS, 'rejected'],
+])('Mailgun %i "%s" is %s, as JSON or as text', async ([status, message, code, retryAfterMs]) => {
+  for (const body of [{ message }, message]) {
+    expect(await answer('mailgun', { status, body })).toEqual({
+      ok: false,
+      code,
+      message: `HTTP ${status}: ${message}`,
+      retryAfterMs,
+    })
+  }
+})
+
 describe.each(NAMES)('%s', (name) => {
   const HUGE = 'x'.repeat(2_000_000)
 
@@ -105,26 +175,28 @@ describe.each(NAMES)('%s', (name) => {
   })
 
   test('a wrong key is the fault of the account', async () => {
-    const { provider } = await connect(name, { apiKey: 'wrong' })
+    const { provider } = await connect(name, { env: { [keySetting(name)]: 'wrong' } })
     expect(await provider.send(mail(), 'k')).toMatchObject({ code: 'provider_account' })
   })
 
   test('a message is one bounded line without the API key', async () => {
-    const { fake, provider, options } = await connect(name)
-    fake.fail({ status: 401, body: `Bad key\r\n\0${options.apiKey} ${'y'.repeat(5000)}` })
+    const { fake, provider, account } = await connect(name)
+    fake.fail({ status: 401, body: `Bad key\r\n\0${account.apiKey} ${'y'.repeat(5000)}` })
     const { message } = await provider.send(mail(), 'k')
     expect(message).toMatch(/^HTTP 401: Bad key \[redacted\] y+…$/)
     expect(message).toHaveLength(500)
   })
 
   test.for(['a b', 'x'.repeat(300)])('an id that is not sane is never passed on (%#)', async (id) => {
-    const body = { id, success: true, emailSendId: id }
+    const body = { id, success: true, emailSendId: id, MessageId: id, MessageID: id }
     const outcome = await answer(name, {
       status: name === 'sendgrid' ? 202 : 200,
       body,
       headers: { 'x-message-id': id },
     })
-    expect(outcome).toEqual(name === 'resend' ? expect.objectContaining({ code: 'timeout' }) : { ok: true })
+    expect(outcome).toEqual(
+      ['sendgrid', 'sequenzy'].includes(name) ? { ok: true } : expect.objectContaining({ code: 'timeout' }),
+    )
   })
 
   test('Retry-After is passed on', async () => {

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { dereference, validate } from '@cfworker/json-schema'
+import { decodeHTML } from 'entities'
 import * as fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { createInbox } from '../../src/providers/inbox/provider.ts'
@@ -7,6 +8,8 @@ import { literalHtml, literalSubject } from '../../src/providers/sequenzy/litera
 import { CSV, connect, FULL, mail, NAMES } from './connect.ts'
 
 const OFF = { enable: false }
+const field = (name, value, more = '') =>
+  `--postern-mail-1\r\nContent-Disposition: form-data; name="${name}"${more}\r\n\r\n${value}\r\n`
 const PAYLOADS = {
   resend: {
     from: '"Acme, Inc." <app@example.com>',
@@ -61,18 +64,103 @@ const PAYLOADS = {
     attachments: FULL.attachments,
     trackingSettings: { clickTracking: false, openTracking: false },
   },
+  ses: {
+    FromEmailAddress: '"Acme, Inc." <app@example.com>',
+    Destination: {
+      ToAddresses: [
+        '"Doe, Jane" <jane@example.com>',
+        "=?UTF-8?B?Wm/DqyDlsbHnlLA=?= <o'neil+tag@xn--mller-kva.example>",
+      ],
+      CcAddresses: ['"Jane \\"JJ\\" Doe" <cc@example.com>'],
+      BccAddresses: ['bcc@example.com'],
+    },
+    ReplyToAddresses: ['Help <help@example.com>'],
+    Content: {
+      Simple: {
+        Subject: { Data: 'C&A für Sie', Charset: 'UTF-8' },
+        Body: { Text: { Data: 'Hello', Charset: 'UTF-8' }, Html: { Data: '<p>Hello</p>', Charset: 'UTF-8' } },
+        Headers: [{ Name: 'X-Order', Value: '42' }],
+        Attachments: [
+          {
+            RawContent: 'YSxiCg==',
+            FileName: 'a.csv',
+            ContentType: 'text/csv',
+            ContentDisposition: 'ATTACHMENT',
+            ContentTransferEncoding: 'BASE64',
+          },
+          {
+            RawContent: 'iVBORw==',
+            FileName: 'logo.png',
+            ContentType: 'image/png',
+            ContentDisposition: 'INLINE',
+            ContentId: 'logo',
+            ContentTransferEncoding: 'BASE64',
+          },
+        ],
+      },
+    },
+    EmailTags: [
+      { Name: 'postern_id', Value: 'mail-1' },
+      { Name: 'plan', Value: 'pro' },
+    ],
+    ConfigurationSetName: 'postern-events',
+    ConfigurationOverrides: { Tracking: { OpenTrackingEnabled: 'DISABLED', ClickTrackingEnabled: 'DISABLED' } },
+  },
+  postmark: {
+    From: '"Acme, Inc." <app@example.com>',
+    To: `"Doe, Jane" <jane@example.com>, Zoë 山田 <o'neil+tag@xn--mller-kva.example>`,
+    Cc: '"Jane \\"JJ\\" Doe" <cc@example.com>',
+    Bcc: 'bcc@example.com',
+    ReplyTo: 'Help <help@example.com>',
+    Subject: 'C&A für Sie',
+    HtmlBody: '<p>Hello</p>',
+    TextBody: 'Hello',
+    Headers: [{ Name: 'X-Order', Value: '42' }],
+    Attachments: [
+      { Name: 'a.csv', Content: 'YSxiCg==', ContentType: 'text/csv' },
+      { Name: 'logo.png', Content: 'iVBORw==', ContentType: 'image/png', ContentID: 'cid:logo' },
+    ],
+    Metadata: { postern_id: 'mail-1', plan: 'pro', user: 'a@b.c' },
+    TrackOpens: false,
+    TrackLinks: 'None',
+  },
+  mailgun: `${[
+    field('from', '"Acme, Inc." <app@example.com>'),
+    field('to', '"Doe, Jane" <jane@example.com>'),
+    field('to', "Zoë 山田 <o'neil+tag@xn--mller-kva.example>"),
+    field('cc', '"Jane \\"JJ\\" Doe" <cc@example.com>'),
+    field('bcc', 'bcc@example.com'),
+    field('subject', 'C&A für Sie'),
+    field('text', 'Hello'),
+    field('html', '<p>Hello</p>'),
+    field('h:Reply-To', 'Help <help@example.com>'),
+    field('h:X-Order', '42'),
+    field('v:postern_id', 'mail-1'),
+    field('v:plan', 'pro'),
+    field('v:user', 'a@b.c'),
+    ...['o:tracking', 'o:tracking-clicks', 'o:tracking-opens'].map((name) => field(name, 'no')),
+    field('o:suppress-headers', 'X-Mailgun-Variables'),
+    field('attachment', 'a,b\n', '; filename="a.csv"\r\nContent-Type: text/csv'),
+    field('inline', '\uFFFDPNG', '; filename="logo"\r\nContent-Type: image/png'),
+  ].join('')}--postern-mail-1--\r\n`,
 }
-const PATHS = { resend: '/emails', sendgrid: '/v3/mail/send', sequenzy: '/api/v1/transactional/send' }
+const PATHS = {
+  resend: '/emails',
+  sendgrid: '/v3/mail/send',
+  sequenzy: '/api/v1/transactional/send',
+  ses: '/v2/email/outbound-emails',
+  postmark: '/email',
+  mailgun: '/v3/mg.acme.test/messages',
+}
 
 describe.each(NAMES)('%s', (name) => {
   test('puts exactly these bytes on the wire, and returns the id', async () => {
     const { fake, provider } = await connect(name)
     expect(await provider.send(FULL, 'key-1')).toEqual({ ok: true, providerMessageId: fake.delivered[0].id })
     const [{ path, raw, key }] = fake.requests
-    expect(JSON.parse(raw)).toEqual(PAYLOADS[name])
     // Field order counts too: a repeat made by a later release must match the first attempt.
-    expect(raw).toBe(JSON.stringify(PAYLOADS[name]))
-    expect([path, key]).toEqual([PATHS[name], name === 'sendgrid' ? undefined : 'key-1'])
+    expect(raw).toBe(name === 'mailgun' ? PAYLOADS[name] : JSON.stringify(PAYLOADS[name]))
+    expect([path, key]).toEqual([PATHS[name], provider.idempotencyWindowMs && 'key-1'])
   })
 
   test('leaves out what is empty', async () => {
@@ -88,6 +176,7 @@ describe.each(NAMES)('%s', (name) => {
     expect(await provider.send(FULL, 'k')).toMatchObject({ code: 'timeout' })
     expect(await provider.send(FULL, 'k')).toEqual({ ok: true, providerMessageId: fake.delivered.at(-1).id })
     expect(fake.delivered).toHaveLength(provider.idempotencyWindowMs ? 1 : 2)
+    expect(fake.requests[1].bytes).toEqual(fake.requests[0].bytes)
   })
 
   test('sends 100 mails in a row on one connection', async () => {
@@ -121,6 +210,7 @@ describe.skipIf(!samples)('published specs (need POSTERN_SAMPLES_DIR)', () => {
 })
 
 const file = (fields) => ({ attachments: [{ ...CSV, ...fields }] })
+const named = (length, value) => Object.fromEntries(Array.from({ length }, (_, i) => [`n${i}`, value]))
 const many = Array.from({ length: 51 }, (_, i) => ({ email: `u${i}@example.com` }))
 
 test.each([
@@ -146,10 +236,36 @@ test.each([
   ['sequenzy', 'refuse headers.X-A', { headers: { 'X-A': 'é' } }],
   ['sequenzy', 'refuse headers.X-A', { headers: { 'X-A': 'a'.repeat(995) } }],
   ['sequenzy', 'warn to,warn cc,warn text,warn tags', FULL],
+  ['ses', 'warn tags.user', FULL],
+  ['ses', 'refuse attachments.0.filename', file({ filename: 'run.PS1' })],
+  ['ses', 'refuse attachments.0.contentId', file({ contentId: 'a'.repeat(79) })],
+  ['ses', 'warn attachments.0.contentType', file({ typeParameters: `; name=${'a'.repeat(70)}` })],
+  ['ses', 'refuse headers', { headers: named(16, 'x') }],
+  ['ses', 'warn headers.Message-ID', { headers: { ...named(15, 'x'), 'Message-ID': '<a@b.c>' } }],
+  ['ses', 'refuse headers.X-A,refuse headers.X-B', { headers: { 'X-A': '', 'X-B': 'é'.repeat(400), 'X-C': 'é' } }],
+  ['ses', 'refuse headers.X-SES-CONFIGURATION-SET', { headers: { 'X-SES-CONFIGURATION-SET': 'other' } }],
+  ['postmark', 'refuse attachments.0.filename', file({ filename: 'dump.bin' })],
+  ['postmark', 'refuse attachments', file({ content: 'A'.repeat(10e6) })],
+  ['postmark', 'warn tags.n9', { tags: named(10, 'x') }],
+  [
+    'postmark',
+    'warn tags.A,warn tags.POSTERN_ID,warn tags.b',
+    { tags: { a: '1', A: '2', POSTERN_ID: '3', b: 'x'.repeat(81) } },
+  ],
+  ['mailgun', '', FULL],
+  [
+    'mailgun',
+    'refuse headers.X-Mailgun-Track-Clicks,refuse headers.X"A',
+    { headers: { 'X-Mailgun-Track-Clicks': 'yes', 'X"A': '1' } },
+  ],
+  ['mailgun', 'refuse headers', { headers: named(17, 'x'.repeat(990)) }],
+  ['mailgun', 'warn attachments.0.filename', file({ filename: '5" disk.csv' })],
+  ['mailgun', 'warn tags.n5,warn tags.a"b', { tags: { ...named(6, '山'.repeat(256)), 'a"b': '1' } }],
 ])('check %#: %s gives "%s"', async (name, expected, fields) => {
   const { provider } = await connect(name)
   const findings = provider.check(mail(fields))
   expect(findings.map(({ level, path }) => `${level} ${path}`).join()).toBe(expected)
+  if (!expected.includes('refuse')) expect(await provider.send(mail(fields), 'k')).toMatchObject({ ok: true })
 })
 
 test('SendGrid gets the tags that fit in 10,000 bytes, and each reply-to address once', async () => {
@@ -189,6 +305,19 @@ describe('Sequenzy merge tags', () => {
     })
     await fc.assert(property, { seed: 1, numRuns: 500 })
   })
+})
+
+test.for([
+  ['ses', '{{ses:openTracker}} {{{amazonSESUnsubscribeUrl}}'],
+  ['postmark', '{{{ pm:unsubscribe }}} {{pm:unsubscribe}}'],
+  ['mailgun', '%unsubscribe_url% %recipient%recipient.name% %tag_unsubscribe_url% %recipient_email%'],
+])("%s: users' text is not taken for a placeholder", async ([name, text]) => {
+  const { fake, provider } = await connect(name)
+  const untouched = '<style>@media print{p{width:100%}}</style><a href="/a%20b?u=50%25">{{ name }}</a>'
+  await provider.send(mail({ subject: text, text, html: untouched + text }), 'k')
+  const [arrived] = fake.delivered
+  expect([arrived.subject, arrived.text].map((each) => each.replaceAll('\u200B', ''))).toEqual([text, text])
+  expect([arrived.html.startsWith(untouched), decodeHTML(arrived.html)]).toEqual([true, untouched + text])
 })
 
 test('the inbox takes any mail', async () => {

@@ -1,12 +1,15 @@
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test } from 'vitest'
+import { openUndiciTransport } from '../../src/node/undici-transport.ts'
 import { createSequenzySubscribers, SUBSCRIBER_CALLS } from '../../src/providers/sequenzy/subscribers.ts'
 import { connect } from './connect.ts'
 
 const email = 'jane@example.com'
 
 async function subscribers() {
-  const { fake, options } = await connect('sequenzy')
-  const destination = createSequenzySubscribers(options)
+  const { fake, account } = await connect('sequenzy')
+  const transport = openUndiciTransport({ baseUrl: account.baseUrl, timeoutMs: 30_000, connections: 1 })
+  const destination = createSequenzySubscribers({ ...account, transport })
+  onTestFinished(destination.close)
   const call = (path, body) => destination.send({ path, body: SUBSCRIBER_CALLS[path].parse(body) }, 'job-1')
   return { fake, call }
 }

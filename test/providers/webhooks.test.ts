@@ -1,20 +1,32 @@
 import { Webhook } from 'standardwebhooks'
 import { describe, expect, test } from 'vitest'
 import { EVENT_TYPES } from '../../src/message/event.ts'
-import { HTTP_PROVIDERS } from '../../src/providers/registry.ts'
 import { signStandardWebhook } from '../../src/providers/shell/standard-webhooks.ts'
-import { connect, mail, NAMES } from './connect.ts'
+import { connect, mail, NAMES, read, secretSetting } from './connect.ts'
 
 const SECRET = `whsec_${btoa('example-secret-for-tests')}`
 // From the tests of sendgrid/sendgrid-nodejs (MIT), like the signature and body below.
 const SENDGRID_KEY =
   'MFkwEwYHKoZIzj0CAQYIKoZIzj0DAQcDQgAE83T4O/n84iotIvIW4mdBgQ/7dAfSmpqIM8kF9mN1flpVKS3GRqe62gw+2fNNRaINXvVpiglSI8eNEc6wEA3F+g=='
-const OTHER_SECRET = { resend: SECRET, sendgrid: SENDGRID_KEY, sequenzy: SECRET }
-const NOT_REPORTED = { resend: 'unsubscribed', sendgrid: 'failed', sequenzy: 'dropped' }
+const OTHER_SECRET = {
+  resend: SECRET,
+  sendgrid: SENDGRID_KEY,
+  sequenzy: SECRET,
+  ses: 'arn:aws:sns:eu-west-1:123456789012:other',
+  postmark: 'user:other',
+  mailgun: SECRET,
+}
+const NOT_REPORTED = {
+  resend: 'unsubscribed',
+  sendgrid: 'failed',
+  sequenzy: 'dropped',
+  ses: 'unsubscribed',
+  postmark: 'sent unsubscribed',
+  mailgun: 'failed',
+}
 
-const read = (provider, { body, headers }, now = Date.now()) =>
-  provider.readWebhook({ body: Buffer.from(body), headers: new Headers(headers), now })
-const withSecrets = (name, ...webhookSecrets) => HTTP_PROVIDERS[name].create({ apiKey: 'key', webhookSecrets })
+const withSecrets = async (name, ...secrets) =>
+  (await connect(name, { env: { [secretSetting(name)]: secrets.join() } })).provider
 
 async function sent(name) {
   const connected = await connect(name)
@@ -26,22 +38,40 @@ async function sent(name) {
 describe.each(NAMES)('%s', (name) => {
   test('events come in one vocabulary and name the mail as its send did', async () => {
     const { provider, outcome, event } = await sent(name)
-    for (const type of EVENT_TYPES.filter((one) => one !== NOT_REPORTED[name])) {
+    for (const type of EVENT_TYPES.filter((one) => !NOT_REPORTED[name].includes(one))) {
       const events = await read(provider, event(type, { eventId: 'e1', at: 1_700_000_000_000 }))
       const { providerMessageId } = outcome
-      expect(events).toMatchObject([{ id: 'e1', type, at: 1.7e12, providerMessageId, recipient: 'jane@example.com' }])
+      const id = { postmark: expect.stringContaining(type), mailgun: 'e1:1700000000' }[name] ?? 'e1'
+      const recipient = name === 'ses' && /opened|clicked/.test(type) ? undefined : 'jane@example.com'
+      expect(events).toMatchObject([{ id, type, at: 1.7e12, providerMessageId, recipient }])
+      expect(events[0].messageId).toBe(provider.idempotencyWindowMs ? undefined : 'mail-1')
       expect(JSON.stringify(events)).not.toContain('token=')
     }
   })
 
   test('any of several secrets will do, and no other', async () => {
-    const { options, event } = await sent(name)
-    const rolling = withSecrets(name, OTHER_SECRET[name], ...options.webhookSecrets)
+    const { account, event } = await sent(name)
+    const rolling = await withSecrets(name, OTHER_SECRET[name], ...account.webhookSecrets)
     expect(await read(rolling, event('delivered'))).toHaveLength(1)
-    expect(await read(withSecrets(name, OTHER_SECRET[name]), event('delivered'))).toBeNull()
-    expect(withSecrets(name).readWebhook).toBeUndefined()
+    expect(await read(await withSecrets(name, OTHER_SECRET[name]), event('delivered'))).toBeNull()
+    expect((await withSecrets(name)).readWebhook).toBeUndefined()
   })
 
+  test('a verified body of an odd shape or unknown type gives no events', async () => {
+    const { fake, provider, event } = await sent(name)
+    const odd = ['', 'not json', 'null', '5', '[null,1,[],{"event":"open"}]', '{"type":"email.sent","data":null}']
+    for (const body of odd) expect(await read(provider, fake.sign(body))).toEqual([])
+    expect(await read(provider, event('teleported'))).toEqual([])
+  })
+
+  test('the start-up check passes a good secret and names the mend for a bad one', async () => {
+    const faultsOf = async (secret) => (await connect(name, { env: { [secretSetting(name)]: secret } })).faults
+    expect(await faultsOf(OTHER_SECRET[name])).toEqual([])
+    expect(await faultsOf('SG.not a-secret')).toEqual([expect.stringMatching(/copy/i)])
+  })
+})
+
+describe.each(['resend', 'sendgrid', 'sequenzy'])('%s signs in headers', (name) => {
   test('a changed body, or a missing or garbled header, does not verify', async () => {
     const { provider, event } = await sent(name)
     const { body, headers } = event('delivered')
@@ -62,19 +92,6 @@ describe.each(NAMES)('%s', (name) => {
     const stale = name === 'sendgrid'
     expect(await Promise.all([-301_000, -300_000, 300_000, 301_000].map(verified))).toEqual([stale, true, true, stale])
   })
-
-  test('a verified body of an odd shape or unknown type gives no events', async () => {
-    const { fake, provider, event } = await sent(name)
-    const odd = ['', 'not json', 'null', '5', '[null,1,[],{"event":"open"}]', '{"type":"email.sent","data":null}']
-    for (const body of odd) expect(await read(provider, fake.sign(body))).toEqual([])
-    expect(await read(provider, event('teleported'))).toEqual([])
-  })
-
-  test('the start-up check passes a good secret and names the mend for a bad one', () => {
-    const { checkWebhookSecret } = HTTP_PROVIDERS[name]
-    expect(checkWebhookSecret(OTHER_SECRET[name])).toBeUndefined()
-    expect(checkWebhookSecret('SG.not a-secret')).toMatch(/copy/i)
-  })
 })
 
 describe('test vectors', () => {
@@ -83,13 +100,13 @@ describe('test vectors', () => {
   test('Resend, among space-separated signatures', async () => {
     const signatures = 'v1,AAAA v1,uQbbmCX8QqjCarpA5xPU9nNjKGzzD+c40akjlkCA3Pg='
     const headers = { 'svix-id': 'msg_1', 'svix-timestamp': '1700000000', 'svix-signature': signatures }
-    expect(await read(withSecrets('resend', SECRET), { body, headers }, 1.7e12)).toEqual([])
+    expect(await read(await withSecrets('resend', SECRET), { body, headers }, 1.7e12)).toEqual([])
   })
 
   test('Sequenzy, among comma-separated signatures', async () => {
     const signatures = 'v1=00, v1=ae2de977df7736e7b918cda37dee15cfe17b78ee7fa57d81d1dbff95b8250f8b'
     const headers = { 'x-sequenzy-timestamp': '1700000000', 'x-sequenzy-signature': signatures }
-    expect(await read(withSecrets('sequenzy', SECRET), { body, headers }, 1.7e12)).toEqual([])
+    expect(await read(await withSecrets('sequenzy', SECRET), { body, headers }, 1.7e12)).toEqual([])
   })
 
   test('SendGrid, only with its trailing CRLF', async () => {
@@ -100,7 +117,7 @@ describe('test vectors', () => {
       'x-twilio-email-event-webhook-signature':
         'MEUCIGHQVtGj+Y3LkG9fLcxf3qfI10QysgDWmMOVmxG0u6ZUAiEAyBiXDWzM+uOe5W0JuG+luQAbPIqHh89M15TluLtEZtM=',
     }
-    const provider = withSecrets('sendgrid', SENDGRID_KEY)
+    const provider = await withSecrets('sendgrid', SENDGRID_KEY)
     const about = { providerMessageId: 'LRzXl_NHStOGhQ4kofSm_A', recipient: 'hello@world.com' }
     expect(await read(provider, { body: `${body}\r\n`, headers })).toEqual([
       { id, type: 'dropped', at: 1_600_112_492_000, detail: 'Bounced Address', ...about },

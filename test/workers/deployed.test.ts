@@ -1,4 +1,5 @@
 // The bundle that `wrangler deploy` would upload, in workerd.
+
 import { randomBytes, randomUUID } from 'node:crypto'
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
@@ -7,6 +8,7 @@ import Stripe from 'stripe'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { MB } from '../../src/message/limits.ts'
 import { startResend } from '../fakes/index.ts'
+import { NAMES } from '../providers/connect.ts'
 import { BASE_ENV, plain, welcome } from '../support/api.ts'
 import { fakeProviders } from '../support/scratch.ts'
 import { buildForDeploy, checkout, getWithHost, wranglerDev } from './wrangler.ts'
@@ -203,16 +205,29 @@ describe('with keys and a provider', () => {
   })
 })
 
-test.for(['resend', 'sendgrid', 'sequenzy'])('%s: a signed bounce suppresses the address', async (name) => {
+test.for(NAMES)('%s: a signed bounce suppresses the address', async (name) => {
   const { fakes, env } = await fakeProviders([name])
   const worker = await start({ ...BASE_ENV, ...env })
   const id = await worker.send(welcome())
   await worker.until(id, 'sent')
   const { body, headers } = fakes[0].event('bounced', fakes[0].delivered[0])
-  expect((await worker.anonymous.post(`/webhooks/${name}`, `${body} `, headers)).status).toBe(400)
   expect((await worker.anonymous.post(`/webhooks/${name}`, body, headers)).status).toBe(200)
+  const forged = await worker.anonymous.post(`/webhooks/${name}`, body.replace('jane@', 'john@'), {
+    ...headers,
+    authorization: 'Basic YTpi',
+  })
+  expect(forged.status).toBe(400)
   await worker.until(id, 'bounced')
   expect((await worker.admin.get('/suppressions')).body.data).toMatchObject([{ email: 'jane@example.com' }])
+})
+
+test('SES needs keys of its own, since a Worker has no role', async () => {
+  const { env } = await fakeProviders(['ses'])
+  const worker = await start({ ...BASE_ENV, ...env, AWS_ACCESS_KEY_ID: '', AWS_SECRET_ACCESS_KEY: '' })
+  expect(await worker.get('/health')).toMatchObject({
+    status: 503,
+    body: { detail: expect.stringContaining('AWS_ACCESS_KEY_ID') },
+  })
 })
 
 test('after a crash, waiting and half-sent mail goes on, once, with no request to wake it', async () => {

@@ -1,5 +1,6 @@
 import { createPublicKey } from 'node:crypto'
 import { messageOf } from '../../message/text.ts'
+import { HTTP_PROVIDERS, isHttpProvider } from '../../providers/registry.ts'
 import type { Settings } from '../../settings/settings.ts'
 import { type Result, resultsOf } from './result.ts'
 import { checkSpf } from './spf.ts'
@@ -8,17 +9,6 @@ import type { TxtLookup } from './txt-lookup.ts'
 export interface DomainOptions {
   dkimSelector?: string[]
   returnPath?: string
-}
-
-/** Where each provider has its customers put their records, unless they choose otherwise. */
-const USUAL: Record<string, { returnPath?: string; include: string; excuse?: string; selectors: string[] }> = {
-  resend: { returnPath: 'send', include: 'amazonses.com', selectors: ['resend'] },
-  sequenzy: { returnPath: 'send', include: 'amazonses.com', selectors: ['sequenzy'] },
-  sendgrid: {
-    include: 'sendgrid.net',
-    excuse: "With SendGrid's automated security this is not needed: give its em… name as --return-path.",
-    selectors: ['s1', 's2'],
-  },
 }
 
 /** The `name=value;` list that DKIM and DMARC share. */
@@ -86,18 +76,21 @@ export async function checkDomain(
   if (!lookup || !senders.length) return [resultsOf('dns').skipped(lookup ? 'No provider sends mail.' : 'As asked.')]
   const domain = from.email.slice(from.email.lastIndexOf('@') + 1)
 
+  const usual = (name: string) =>
+    isHttpProvider(name) ? HTTP_PROVIDERS[name].dns(domain, providers.http[name]) : undefined
+
   const spf = senders.map((provider) => {
-    const { returnPath: prefix, include, excuse } = USUAL[provider] ?? {}
     // A return path of the user's own may be an alias of the provider's record, which lists addresses.
-    const wish = returnPath ? { name: returnPath } : { name: prefix ? `${prefix}.${domain}` : domain, include, excuse }
+    const wish = returnPath ? { name: returnPath } : (usual(provider)?.spf ?? { name: domain })
     return checkSpf(lookup, wish).catch(unanswered('spf'))
   })
   const dkim = senders.flatMap((provider): (Result | Promise<Result>)[] => {
     const signer = provider === 'smtp' ? 'your mail server' : provider
     const mend = 'Give --dkim-selector: the s= in the DKIM-Signature header of a mail that it has sent.'
+    const { domain: signed = domain, selectors } = usual(provider)?.dkim ?? {}
     return (
-      (dkimSelector ?? USUAL[provider]?.selectors)?.map((selector) =>
-        checkDkim(lookup, `${selector}._domainkey.${domain}`, signer, !dkimSelector).catch(unanswered('dkim')),
+      (dkimSelector ?? selectors)?.map((selector) =>
+        checkDkim(lookup, `${selector}._domainkey.${signed}`, signer, !dkimSelector).catch(unanswered('dkim')),
       ) ?? [resultsOf('dkim').warning(`The selector of ${signer} is not known.`, mend)]
     )
   })

@@ -1,7 +1,8 @@
 import type { Mail } from '../../message/mail.ts'
+import type { Outcome } from '../../message/outcome.ts'
 import { messageOf } from '../../message/text.ts'
 import { openUndiciTransport } from '../../node/undici-transport.ts'
-import { HTTP_PROVIDERS, type HttpProviderName } from '../../providers/registry.ts'
+import { HTTP_PROVIDERS, type HttpProviderName, isHttpProvider } from '../../providers/registry.ts'
 import { providerWords } from '../../providers/shell/untrusted.ts'
 import type { ConnectionOptions } from '../../providers/smtp/connection.ts'
 import type { Settings } from '../../settings/settings.ts'
@@ -11,22 +12,22 @@ import { type Result, resultsOf } from './result.ts'
  * Offers the provider a mail with no recipient, which it cannot send. A complaint about the mail shows that the key
  * was taken. A read-only route would not do, since a key that may only send is refused there.
  */
-async function checkHttp(name: HttpProviderName, { providers, from }: Settings): Promise<Result> {
-  const { ok, warning, error } = resultsOf(name)
-  const { apiKey = '', baseUrl } = providers.http[name]
-  const transport = openUndiciTransport({
-    baseUrl,
-    timeoutMs: providers.timeoutMs,
-    connections: 1,
-    proxy: providers.proxy,
-  })
-  const provider = HTTP_PROVIDERS[name].create({ apiKey, transport, webhookSecrets: [] })
+async function checkHttp(name: HttpProviderName, { providers, from }: Settings): Promise<Result[]> {
+  const { timeoutMs, proxy } = providers
+  const connect = (baseUrl: string) => openUndiciTransport({ baseUrl, timeoutMs, connections: 1, proxy })
+  const provider = HTTP_PROVIDERS[name].create(providers.http[name], connect)
   const id = `doctor_${crypto.randomUUID()}`
   const nobody = { to: [], cc: [], bcc: [], replyTo: [] }
   const mail: Mail = { id, createdAt: 0, from, ...nobody, subject: '', headers: {}, tags: {}, attachments: [] }
-  const outcome = await provider.send(mail, id)
-  await transport.close()
+  const result = resultOf(name, await provider.send(mail, id), from.email)
+  const remarks = (result.level === 'ok' && (await provider.inspect?.())) || []
+  await provider.close?.()
+  return [result, ...remarks.map((remark) => ({ check: name, ...remark }))]
+}
 
+function resultOf(name: HttpProviderName, outcome: Outcome, sender: string): Result {
+  const { ok, warning, error } = resultsOf(name)
+  const { mend } = HTTP_PROVIDERS[name].settings
   const [KEY, URL] = [`${name.toUpperCase()}_API_KEY`, `${name.toUpperCase()}_BASE_URL`]
   if (outcome.ok) return error(`It took a mail with no recipient, which ${name} would not.`, `Check ${URL}.`)
   const { code, message } = outcome
@@ -34,10 +35,17 @@ async function checkHttp(name: HttpProviderName, { providers, from }: Settings):
   if (code === 'rate_limited') return warning(`It is throttling this key. ${message}`, 'Run this again in a minute.')
   if (code === 'quota_exceeded') return error(`The quota is spent. ${message}`, 'Raise the plan, or add a provider.')
   if (code === 'provider_error') return error(`It is failing. ${message}`, "Look at the provider's status page.")
-  if (code === 'provider_account' && !/^HTTP (?:3|40[45])/.test(message)) {
-    return error(`It refuses the key or the sender. ${message}`, `Set ${KEY} to a key that may send as ${from.email}.`)
+  // Where more than a key is set, a 404 is as likely to be about that.
+  if (code === 'provider_account' && !(mend ? /^HTTP (?:[23]|405)/ : /^HTTP (?:3|40[45])/).test(message)) {
+    return error(
+      `It refuses the key or the sender. ${message}`,
+      mend ?? `Set ${KEY} to a key that may send as ${sender}.`,
+    )
   }
-  return error(`Its API does not answer. ${message}`, `Check ${URL}, and that this machine may connect to it.`)
+  return error(
+    `Its API does not answer. ${message}`,
+    `Check ${URL}, and that this machine may connect to it.${mend ? ` ${mend}` : ''}`,
+  )
 }
 
 /** Connects and logs in, and goes no further. */
@@ -60,11 +68,11 @@ async function checkSmtp(options: ConnectionOptions): Promise<Result> {
 }
 
 /** Tries the key of each provider in `EMAIL_PROVIDER`. */
-export function checkProviders(settings: Settings): Promise<Result[]> {
+export async function checkProviders(settings: Settings): Promise<Result[]> {
   const { order, smtp, timeoutMs } = settings.providers
-  const checks = order.flatMap((name) => {
-    if (name in HTTP_PROVIDERS) return checkHttp(name as HttpProviderName, settings)
+  const checks = order.map((name) => {
+    if (isHttpProvider(name)) return checkHttp(name, settings)
     return name === 'smtp' && smtp ? checkSmtp({ url: smtp.url, timeoutMs, from: settings.from.email }) : []
   })
-  return Promise.all(checks)
+  return (await Promise.all(checks)).flat()
 }

@@ -24,6 +24,7 @@ export interface SendOptions extends Conventions {
   attach?: string[]
   tag?: string[]
   priority?: Priority
+  provider?: string[]
   sendAt?: string
   wait?: number
   idempotencyKey?: string
@@ -85,6 +86,7 @@ export function draftOf(options: SendOptions): Draft {
   const data = textOrFile(options.data)
   return {
     ...{ to, cc, bcc, from, replyTo, template, locale, subject, priority, sendAt },
+    providers: options.provider,
     data: data === undefined ? undefined : parseData(data),
     text: textOrFile(options.text),
     html: textOrFile(options.html),

@@ -1,5 +1,7 @@
+import type { Cryptography } from '../../message/cryptography.ts'
 import type { Clock, Logger } from '../../message/environment.ts'
 import type { ProviderEvent } from '../../message/event.ts'
+import type { WebhookToken } from '../../providers/contract.ts'
 import type { Change, Store } from '../../store/contract.ts'
 import { type Ledger, logFields } from '../record/ledger.ts'
 import { applyEvents } from './apply-events.ts'
@@ -7,8 +9,12 @@ import { applyEvents } from './apply-events.ts'
 const MATCH_LIMIT = 1000
 
 export interface Tracking {
-  /** Stores the events, and applies those whose mail is known. */
-  receive(provider: string, events: ProviderEvent[]): Promise<void>
+  /** Stores the events, and applies those whose mail is known. `false`: the token has vouched for another body. */
+  receive(
+    provider: string,
+    events: ProviderEvent[],
+    token?: WebhookToken & { body: Uint8Array<ArrayBuffer> },
+  ): Promise<boolean>
   /** Applies parked events to the given jobs, or to any. */
   match(jobIds?: string[]): Promise<void>
 }
@@ -22,11 +28,13 @@ export function createTracking({
   ledger,
   clock,
   logger,
+  cryptography,
 }: {
   store: Store
   ledger: Ledger
   clock: Clock
   logger: Logger
+  cryptography: Cryptography
 }): Tracking {
   async function match(jobIds?: string[]) {
     for (let again = true; again; ) {
@@ -51,12 +59,21 @@ export function createTracking({
 
   return {
     match,
-    async receive(provider, events) {
-      if (!events.length) return
+    async receive(provider, events, token) {
+      if (!events.length && !token) return true
       const park = events.map((event) => ({ provider, event, receivedAt: clock.now() }))
-      await ledger.save([{ park }])
+      const claim = token && {
+        key: `webhook:${provider}:${token.value}`,
+        fingerprint: await cryptography.sha256Hex(token.body),
+        jobId: null,
+        keepUntil: token.expiresAt,
+      }
+      const [result] = await ledger.save([{ claim, park }])
+      if (result?.ok === false && result.reason === 'claimed' && result.claim.fingerprint !== claim?.fingerprint)
+        return false
       const jobIds = await store.jobIdsOf(park)
       if (jobIds.length) await match(jobIds)
+      return true
     },
   }
 }

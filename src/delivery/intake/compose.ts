@@ -13,6 +13,7 @@ import { type BrakeSettings, isAllowed } from '../brakes/contract.ts'
 import type { Draft } from '../record/ledger.ts'
 import { warningsOf } from '../sending/call/prepare.ts'
 import { checkMail } from '../sending/mail-route.ts'
+import { chooseProviders } from './routing.ts'
 
 export interface Origin extends Pick<Draft, 'caller' | 'requestId' | 'trace' | 'via' | 'warnings'>, Pick<Mail, 'raw'> {}
 
@@ -82,11 +83,13 @@ const emails = (list: Address[]) => (list.length ? list.map(({ email }) => email
 export function createCompose(options: {
   templates: Templates
   providers: Provider[]
+  providersByCaller?: Map<string, string[]>
   from: Address
   clock: Clock
   allowedSenders?: BrakeSettings['allowedSenders']
 }): Compose {
   const { templates, providers, clock } = options
+  const order = providers.map(({ name }) => name)
 
   return (request, { caller, requestId, trace, via, raw, warnings: ofTheWayIn = [] }) => {
     const from = request.from ?? options.from
@@ -127,7 +130,14 @@ export function createCompose(options: {
       format: MAIL_FORMAT,
     }
 
-    const warnings = carry(providers, mail, template)
+    const info = template === undefined ? undefined : templates.get(template)
+    const wishes = { send: request.providers, template: info, caller: options.providersByCaller?.get(caller) }
+    const chosen = chooseProviders(wishes, order)
+    const warnings = carry(
+      chosen?.map((name) => providers[order.indexOf(name)] as Provider) ?? providers,
+      mail,
+      template,
+    )
     warnings.push(
       ...ofTheWayIn,
       ...ofData,
@@ -145,7 +155,8 @@ export function createCompose(options: {
       trace,
       via,
       createdAt: now,
-      priority: request.priority ?? (template ? templates.get(template)?.priority : undefined) ?? 'normal',
+      priority: request.priority ?? info?.priority ?? 'normal',
+      providers: chosen,
       sendAt: request.sendAt,
       expiresAt: request.expiresAt,
       from: mail.from.email,

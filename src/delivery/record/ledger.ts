@@ -18,7 +18,9 @@ import { createRecentPayloads, decodePayload, encodePayload, htmlOf } from './pa
 import { createStencils } from './stencil.ts'
 
 /** A job before it is stored. */
-export interface Draft extends Summary, Pick<Job, 'sendAt' | 'expiresAt' | 'warnings' | 'solo' | 'trace' | 'via'> {
+export interface Draft
+  extends Summary,
+    Pick<Job, 'sendAt' | 'expiresAt' | 'warnings' | 'solo' | 'trace' | 'via' | 'providers'> {
   id: string
   kind: Kind
   caller: string
@@ -114,6 +116,7 @@ export function createLedger(options: { store: Store; cipher: Cipher; clock: Clo
       solo: draft.solo,
       trace: draft.trace,
       via: draft.via,
+      providers: draft.providers,
       round: 0,
       tries: 0,
       warnings: draft.warnings,

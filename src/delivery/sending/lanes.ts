@@ -2,11 +2,14 @@ import type { Kind } from '../../message/id.ts'
 import { readLane } from '../../message/lane.ts'
 import { keyOf, type Pause } from '../brakes/pauses.ts'
 
-/** Lanes that are served together: one destination's, or all the callers', whose jobs any destination may take. */
+/** Lanes that are served together: one destination's, or all the callers' whose jobs may go by the same providers. */
 export interface Group {
   name: string
   lanes: string[]
+  /** When its longest-waiting job fell due. */
+  since: number
   destination?: string
+  providers?: string[]
 }
 
 /**
@@ -16,15 +19,19 @@ export interface Group {
 export function sortLanes(kind: Kind, due: Map<string, number>, pauses: Map<string, Pause>, now: number) {
   const work = { groups: [] as Group[], resumed: [] as string[], next: Number.POSITIVE_INFINITY }
   if (pauses.has(keyOf({}))) return work
-  const open: Group = { name: kind, lanes: [] }
+  const open = new Map<string, Group>()
   for (const [lane, at] of due) {
-    const { kind: own, caller, destination, pause } = readLane(lane)
+    const { kind: own, caller, providers, destination, pause } = readLane(lane)
     if (own !== kind || pauses.has(pause ?? keyOf({ caller }))) continue
     if (at > now) work.next = Math.min(work.next, at)
     else if (pause !== undefined) work.resumed.push(lane)
-    else if (destination !== undefined) work.groups.push({ name: lane, lanes: [lane], destination })
-    else open.lanes.push(lane)
+    else if (destination !== undefined) work.groups.push({ name: lane, lanes: [lane], since: at, destination })
+    else {
+      const name = providers ? `${kind}>${providers}` : kind
+      const { lanes = [], since = at } = open.get(name) ?? {}
+      open.set(name, { name, lanes: [...lanes, lane], since: Math.min(since, at), providers })
+    }
   }
-  if (open.lanes.length) work.groups.push(open)
+  work.groups.push(...open.values())
   return work
 }

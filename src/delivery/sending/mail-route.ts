@@ -45,6 +45,7 @@ const asDestination = (provider: Provider): Destination<Mail> => ({
   name: provider.name,
   idempotencyWindowMs: provider.idempotencyWindowMs,
   rateLimit: provider.rateLimit,
+  rateCountsRecipients: provider.rateCountsRecipients,
   concurrency: provider.concurrency,
   batch: provider.batch,
   check: (mail) => checkMail(provider, mail),

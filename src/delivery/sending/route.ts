@@ -20,6 +20,16 @@ export interface Route<Payload = unknown> {
   conclude?(job: Job, payload: Payload, outcome: Outcome): Promise<Pick<Change, 'insert' | 'stripeEvent'>>
 }
 
+/**
+ * Where a job may go, in failover order. Of the `providers` that it names, those that have left the order are passed over,
+ * unless that is all of them: it never goes by another.
+ */
+export function orderOf({ destinations }: Route, providers?: string[]): string[] {
+  const order = destinations.map(({ name }) => name)
+  const left = providers?.filter((name) => order.includes(name)) ?? order
+  return left.length ? left : (providers ?? order)
+}
+
 /** Stands in for a destination that the settings no longer name, so its jobs back off until it is restored. */
 export const absentDestination = (name: string): Destination<unknown> => ({
   name,

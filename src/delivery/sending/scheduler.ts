@@ -1,4 +1,4 @@
-import type { Job } from '../../message/job.ts'
+import { type Job, recipientsOf } from '../../message/job.ts'
 import type { Change } from '../../store/contract.ts'
 import type { Pause } from '../brakes/pauses.ts'
 import { stepping } from '../record/ledger.ts'
@@ -11,7 +11,7 @@ import type { DeliveryContext, Target } from './context.ts'
 import { chooseDestination, DestinationState, type Health } from './destination-state.ts'
 import { createFairTake } from './fair-take.ts'
 import { type Group, sortLanes } from './lanes.ts'
-import { absentDestination, type Route } from './route.ts'
+import { absentDestination, orderOf, type Route } from './route.ts'
 
 export const NEVER = Number.POSITIVE_INFINITY
 /** A call is claimed this long before its slot, so that the claim's write does not make it late. */
@@ -104,12 +104,18 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
   /** Stores the claims and starts their calls. `held` are the taken jobs that the calls now hold. */
   async function dispatch(target: Target, taken: Job[], room: Room, pauses: Map<string, Pause>) {
     const { state } = target
-    const sorted = await triage(context, taken, active.includes(state), pauses)
+    const { name, rateCountsRecipients } = state.destination
+    const isActive = active.includes(state)
+    const mayGo = ({ providers }: Job) => (providers ? orderOf(route, providers).includes(name) : isActive)
+    const sorted = await triage(context, taken, mayGo, pauses)
     const plan = planCalls(sorted.ready, room)
     const { calls, changes } = await prepareCalls(context, target, plan, sorted.leftOut)
     const { intervalMs } = state
-    const ahead = calls.length ? await limiter.reserve(state.destination.name, intervalMs * calls.length) : 0
-    const firstSlot = performance.now() + ahead
+    const slotOf = ({ jobs }: PreparedCall) =>
+      intervalMs * (rateCountsRecipients ? jobs.flatMap(recipientsOf).length : 1)
+    const bookedMs = calls.reduce((sum, call) => sum + slotOf(call), 0)
+    const ahead = calls.length ? await limiter.reserve(name, bookedMs) : 0
+    let slot = performance.now() + ahead
     // A pause may have come since the room was measured. A longer wait than workers' turns explain is one.
     const going = ahead > LOOKAHEAD_MS + Math.min(8 * intervalMs, 5000) + 250 ? [] : calls
 
@@ -119,7 +125,10 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
       if (result.ok) logChange(context, others[index] as Change)
     }
     const claimed = going.filter((_, index) => results[index]?.ok)
-    for (const [index, prepared] of claimed.entries()) start(target, prepared, firstSlot + index * intervalMs)
+    for (const prepared of claimed) {
+      start(target, prepared, slot)
+      slot += slotOf(prepared)
+    }
     return { held: claimed.flatMap((prepared) => prepared.taken), planned: plan.length, cleared: sorted.changes.length }
   }
 
@@ -127,11 +136,13 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
   const repeatsBlindly = ({ silent, destination }: DestinationState) =>
     silent && !destination.idempotencyWindowMs && policy.maxBlindRepeats !== undefined
 
-  async function serveGroup({ name, lanes, destination }: Group, pauses: Map<string, Pause>): Promise<number> {
+  async function serveGroup(group: Group, pauses: Map<string, Pause>): Promise<number> {
+    const { name, lanes, destination, providers } = group
+    const order = providers ? orderOf(route, providers).map(stateOf) : active
     const bound = destination === undefined ? undefined : stateOf(destination)
     const blind = bound !== undefined && repeatsBlindly(bound)
-    const choice = bound ? { state: bound, probe: blind } : chooseDestination(active, elapsed())
-    if (!choice) return onClock(Math.min(...active.map((state) => (state.inFlight ? NEVER : state.restingUntil))))
+    const choice = bound ? { state: bound, probe: blind } : chooseDestination(order, elapsed())
+    if (!choice) return onClock(Math.min(...order.map((state) => (state.inFlight ? NEVER : state.restingUntil))))
     const { state } = choice
     if (blind && state.inFlight) return NEVER
     if (blind && elapsed() < state.blindRestUntil) return onClock(state.blindRestUntil)
@@ -140,6 +151,8 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
     const room = await roomAt(state, choice.probe)
     if (typeof room === 'number') return room
     room.mixed = lanes.length * state.intervalMs > LONGEST_ROUND_MS
+    const behindMs = state.destination.batch?.onlyBehindMs
+    if (behindMs !== undefined && (state.silent || clock.now() - group.since < behindMs)) room.batchSize = 1
 
     const wanted = blind ? PROBE_CHOICE : clearing.has(name) ? MAX_TAKE : room.calls * room.batchSize
     const taken = await take(
@@ -149,6 +162,7 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
       clock.now(),
     )
     if (!taken.length) return clock.now() + RECHECK_MS
+    if (behindMs !== undefined && (taken.length <= room.calls || taken.length < room.batchSize)) room.batchSize = 1
     if (blind) taken.sort((a, b) => repeatsSpent(a) - repeatsSpent(b))
     lastServed.set(name, ++turn)
     const streaming = taken.length >= STREAM_MAILS && taken.length < room.batchSize

@@ -1,5 +1,6 @@
 import { LIMITS } from '../../message/limits.ts'
 import { idempotencyKey } from '../../message/send-request.ts'
+import { HTTP_PROVIDERS } from '../../providers/registry.ts'
 import { problemBody } from '../problem.ts'
 import { type JsonSchema, toJsonSchema } from './json-schema.ts'
 import { mailOperations } from './mail-operations.ts'
@@ -13,7 +14,7 @@ const API_VERSION = '1.0.0'
 const PATH_PARAMETERS: Record<string, string> = {
   id: 'The `id` that was given when it was accepted.',
   email: 'A bare address, in any case.',
-  provider: '`resend`, `sendgrid`, `sequenzy`, or the name of your own provider.',
+  provider: `${Object.keys(HTTP_PROVIDERS).join(', ')}, or the name of your own provider.`,
 }
 
 /** A query string is validated as text; these are the numbers that the text must spell. */

@@ -27,6 +27,7 @@ export const template = z.object({
   samples: z.record(z.string(), anyObject),
   locales: z.array(z.string()),
   priority: z.enum(PRIORITIES).optional(),
+  providers: z.array(z.string()).optional(),
 })
 
 export const rendered = z.object({

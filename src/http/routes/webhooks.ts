@@ -1,6 +1,7 @@
 import { type Context, Hono } from 'hono'
 import { LIMITS } from '../../message/limits.ts'
 import { iso } from '../../message/view.ts'
+import { WebhookUndecided } from '../../providers/contract.ts'
 import type { Guards } from '../auth.ts'
 import type { Env, Services } from '../context.ts'
 import { valid } from '../input.ts'
@@ -29,15 +30,26 @@ export function webhookRoutes(
 
     .post('/webhooks/:provider', async (c) => {
       const provider = providers.find(({ name }) => name === c.req.param('provider'))
-      const events = await withBody(c, (body) =>
-        provider?.readWebhook?.({ body, headers: c.req.raw.headers, now: clock.now() }),
-      )
-      if (!provider || !events) {
-        const reason = provider?.readWebhook ? 'its signature does not hold' : 'no webhook secret is set for it'
-        sparingly.warn({ requestId: c.get('requestId'), provider: provider?.name, reason }, 'webhook refused')
-        throw badSignature()
+      const tell = (words: string, reason: string) =>
+        sparingly.warn({ requestId: c.get('requestId'), provider: provider?.name, reason }, words)
+      const refusal = (reason: string) => {
+        tell('webhook refused', reason)
+        return badSignature()
       }
-      await tracking.receive(provider.name, events)
+      const events = await withBody(c, async (body) => {
+        if (!provider?.readWebhook) throw refusal('no webhook secret is set for it')
+        const request = { body, headers: c.req.raw.headers, now: clock.now() }
+        const found = await provider.readWebhook(request)
+        if (!found) throw refusal('its signature does not hold')
+        const token = provider.webhookToken && { ...provider.webhookToken(request), body }
+        if (!(await tracking.receive(provider.name, found, token)))
+          throw refusal('its token came before, with another event')
+        return found
+      }).catch((error) => {
+        if (!(error instanceof WebhookUndecided)) throw error
+        tell('webhook put off', error.message)
+        throw new Problem(503, 'cannot_verify', error.message, { retryAfterMs: 20_000 })
+      })
       return c.json({ received: true, events: events.length })
     })
 

@@ -1,6 +1,5 @@
 import { type ErrorCode, type Failure, failure, type Outcome } from '../../message/outcome.ts'
-import { codeForSendStatus } from '../shell/http-provider.ts'
-import { isSuccess, parseRetryAfter, replyFailure } from '../shell/reply-failure.ts'
+import { codeForSendStatus, isSuccess, parseRetryAfter, replyFailure } from '../shell/reply-failure.ts'
 import { asFields, asId, asList, asText, parseJson, providerWords } from '../shell/untrusted.ts'
 import type { HttpReply } from '../transport.ts'
 
@@ -22,7 +21,7 @@ function withRate<Result extends Outcome>(outcome: Result, { headers }: HttpRepl
   return outcome
 }
 
-function readFailure(reply: HttpReply, secret: string): Failure {
+function readFailure(reply: HttpReply, secret?: string): Failure {
   const body = asFields(parseJson(reply.body))
   const [name, message] = [asText(body.name), asText(body.message)]
   const code = errorCode(reply.status, name, message)
@@ -31,13 +30,13 @@ function readFailure(reply: HttpReply, secret: string): Failure {
   return withRate(failed, reply)
 }
 
-export function readSendReply(reply: HttpReply, secret: string): Outcome {
+export function readSendReply(reply: HttpReply, secret?: string): Outcome {
   const providerMessageId = isSuccess(reply) && asId(asFields(parseJson(reply.body)).id)
   return providerMessageId ? withRate({ ok: true, providerMessageId }, reply) : readFailure(reply, secret)
 }
 
 /** `errors` names members by their place in the request. `data` lists only the others, so its places shift. */
-export function readBatchReply(reply: HttpReply, size: number, secret: string): Outcome[] | Failure {
+export function readBatchReply(reply: HttpReply, size: number, secret?: string): Outcome[] | Failure {
   if (!isSuccess(reply)) return readFailure(reply, secret)
   const body = asFields(parseJson(reply.body))
   const ids = asList(body.data).map((item) => asId(asFields(item).id))

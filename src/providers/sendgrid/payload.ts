@@ -1,8 +1,8 @@
 import type { Address, Mail } from '../../message/mail.ts'
 import { type Capabilities, checkSize, refuse, warn } from '../capabilities.ts'
 import type { Finding } from '../contract.ts'
-import { unlessBare, unlessEmpty } from '../shell/http-provider.ts'
-import { customArgs } from './custom-args.ts'
+import { unlessBare, unlessEmpty } from '../shell/json-calls.ts'
+import { sortTags, type TagRules } from '../shell/tags.ts'
 
 export const capabilities: Capabilities = {
   maxMailBytes: 30e6,
@@ -17,6 +17,17 @@ export const capabilities: Capabilities = {
 
 const RESERVED_HEADER =
   /^(x-sg-e?id|received|dkim-signature|content-type|content-transfer-encoding|to|from|subject|reply-to|b?cc)$/i
+
+/** Custom arguments come back as an event's top-level keys, where these would be lost or taken for SendGrid's own. */
+const EVENT_FIELDS =
+  `event email timestamp sg_event_id sg_message_id smtp-id category reason status response type attempt url
+  url_offset useragent ip tls cert_err asm_group_id bounce_classification sg_machine_open pool send_at`.split(/\s+/)
+
+const TAGS: TagRules = {
+  takes: ([name, value]) => value !== '' && !EVENT_FIELDS.includes(name),
+  maxBytes: 10_000,
+  told: "SendGrid takes no tag that is empty, has an event field's name or goes past 10,000 bytes in all",
+}
 
 export function check(mail: Mail): Finding[] {
   const findings = checkSize(mail, 'SendGrid', capabilities)
@@ -40,11 +51,7 @@ export function check(mail: Mail): Finding[] {
       findings.push(warn(`${path}.filename`, 'SendGrid may garble a filename that is not ASCII.'))
     }
   })
-  for (const name of customArgs(mail).leftOff) {
-    const message = "SendGrid takes no tag that is empty, has an event field's name or goes past 10,000 bytes in all"
-    findings.push(warn(`tags.${name}`, `${message}; this one is kept for search only.`))
-  }
-  return findings
+  return [...findings, ...sortTags(mail, TAGS).warnings]
 }
 
 /** SendGrid quotes names itself. */
@@ -71,7 +78,7 @@ export function payload(mail: Mail) {
         to: mail.to.map(mailbox),
         cc: unlessEmpty(mail.cc.map(mailbox)),
         bcc: unlessEmpty(mail.bcc.map(mailbox)),
-        custom_args: Object.fromEntries(customArgs(mail).carried),
+        custom_args: Object.fromEntries(sortTags(mail, TAGS).carried),
       },
     ],
     from: mailbox(mail.from),

@@ -1,6 +1,5 @@
 import type { Failure, Outcome } from '../../message/outcome.ts'
-import { codeForSendStatus } from '../shell/http-provider.ts'
-import { boundedWait, replyFailure } from '../shell/reply-failure.ts'
+import { boundedWait, codeForSendStatus, replyFailure } from '../shell/reply-failure.ts'
 import { asFields, asId, asList, asText, parseJson } from '../shell/untrusted.ts'
 import type { HttpReply } from '../transport.ts'
 
@@ -10,7 +9,7 @@ function untilReset({ headers }: HttpReply): number | undefined {
   return wait > 0 ? boundedWait(wait) : undefined
 }
 
-function readFailure(reply: HttpReply, secret: string): Failure {
+function readFailure(reply: HttpReply, secret?: string): Failure {
   const words = asList(asFields(parseJson(reply.body)).errors)
     .map(asFields)
     .map(({ message, field }) => (asText(field) ? `${asText(message)} (${field})` : asText(message)))
@@ -26,7 +25,7 @@ function readFailure(reply: HttpReply, secret: string): Failure {
   return failed
 }
 
-export function readSendReply(reply: HttpReply, secret: string): Outcome {
+export function readSendReply(reply: HttpReply, secret?: string): Outcome {
   // Only a 202 means queued: a 200 is the sandbox, or something that is not SendGrid.
   const outcome: Outcome =
     reply.status === 202

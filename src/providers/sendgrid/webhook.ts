@@ -1,8 +1,8 @@
 import type { EventType } from '../../message/event.ts'
 import type { WebhookRequest } from '../contract.ts'
 import { providerEvent } from '../shell/provider-event.ts'
+import { MAIL_ID_TAG } from '../shell/tags.ts'
 import { asFields, asList, asText, parseJson } from '../shell/untrusted.ts'
-import { MAIL_ID_ARG } from './custom-args.ts'
 import { isSigned } from './signature.ts'
 
 const TYPES = new Map<unknown, EventType>([
@@ -32,7 +32,7 @@ export async function readWebhook(request: WebhookRequest, secrets: string[]) {
           at: item.timestamp,
           // The send's X-Message-Id, followed by a dotted suffix.
           providerMessageId: asText(item.sg_message_id).split('.', 1)[0],
-          messageId: item[MAIL_ID_ARG],
+          messageId: item[MAIL_ID_TAG],
           recipient: item.email,
           details: [item.reason, item.response],
         },

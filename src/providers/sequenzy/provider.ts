@@ -1,19 +1,27 @@
+import { keyedSettings } from '../shell/account.ts'
 import { httpProvider } from '../shell/http-provider.ts'
+import { jsonPoster } from '../shell/json-calls.ts'
 import { capabilities, check, payload } from './payload.ts'
 import { readSendReply } from './replies.ts'
 import { checkWebhookSecret, readWebhook } from './webhook.ts'
 
 export const sequenzy = httpProvider({
   name: 'sequenzy',
-  defaultBaseUrl: 'https://api.sequenzy.com/api/v1',
   capabilities,
-  check,
-  checkWebhookSecret,
-  readWebhook,
-  calls: (post, apiKey) => ({
-    async send(mail, key) {
-      const reply = await post('/transactional/send', payload(mail), { 'idempotency-key': key })
-      return reply.ok ? readSendReply(reply, apiKey) : reply
-    },
+  settings: keyedSettings('sequenzy', { baseUrl: 'https://api.sequenzy.com/api/v1', checkWebhookSecret }),
+  dns: (domain) => ({
+    spf: { name: `send.${domain}`, include: 'amazonses.com' },
+    dkim: { domain, selectors: ['sequenzy'] },
   }),
+  check,
+  open(link) {
+    const post = jsonPoster(link)
+    return {
+      async send(mail, key) {
+        const reply = await post('/transactional/send', payload(mail), { 'idempotency-key': key })
+        return reply.ok ? readSendReply(reply, link.apiKey) : reply
+      },
+      readWebhook: (request) => readWebhook(request, link.webhookSecrets),
+    }
+  },
 })

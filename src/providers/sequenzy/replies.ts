@@ -1,6 +1,5 @@
 import { ERROR_CODES, type ErrorCode, type Outcome, type Success } from '../../message/outcome.ts'
-import { codeForSendStatus } from '../shell/http-provider.ts'
-import { codeForStatus, isSuccess, replyFailure } from '../shell/reply-failure.ts'
+import { codeForSendStatus, codeForStatus, isSuccess, replyFailure } from '../shell/reply-failure.ts'
 import { asFields, asId, asList, asText, type Fields, parseJson, providerWords } from '../shell/untrusted.ts'
 import type { HttpReply } from '../transport.ts'
 
@@ -23,7 +22,7 @@ function errorCode(reply: HttpReply, body: Fields, words: string, byStatus: Erro
 }
 
 /** `error` is a text beside `code`, or an object that holds both. */
-function readFailure(reply: HttpReply, body: Fields, byStatus: ErrorCode, secret: string) {
+function readFailure(reply: HttpReply, body: Fields, byStatus: ErrorCode, secret: string | undefined) {
   const nested = asFields(body.error)
   const message = asText(body.error) || asText(nested.message) || asText(body.message)
   const name = asText(body.code) || asText(nested.code)
@@ -31,7 +30,7 @@ function readFailure(reply: HttpReply, body: Fields, byStatus: ErrorCode, secret
   return replyFailure(reply, { code: errorCode(reply, body, words, byStatus), words, secret })
 }
 
-function success(id: unknown, lead: string, leftOut: unknown, secret: string): Success {
+function success(id: unknown, lead: string, leftOut: unknown, secret: string | undefined): Success {
   const warnings = asList(leftOut)
     .slice(0, MAX_WARNINGS)
     .map((item) => asText(item) || Object.values(asFields(item)).map(asText).filter(Boolean).join(': '))
@@ -39,7 +38,7 @@ function success(id: unknown, lead: string, leftOut: unknown, secret: string): S
   return { ok: true, providerMessageId: asId(id), ...(warnings.length > 0 && { warnings }) }
 }
 
-export function readSendReply(reply: HttpReply, secret: string): Outcome {
+export function readSendReply(reply: HttpReply, secret?: string): Outcome {
   const body = asFields(parseJson(reply.body))
   // Older revisions give only `jobId`, which no event names: the mail is accepted, with no id worth keeping.
   return isSuccess(reply) && (body.success ?? Boolean(asId(body.emailSendId))) === true
@@ -47,7 +46,7 @@ export function readSendReply(reply: HttpReply, secret: string): Outcome {
     : readFailure(reply, body, codeForSendStatus(reply.status), secret)
 }
 
-export function readSubscriberReply(reply: HttpReply, secret: string): Outcome {
+export function readSubscriberReply(reply: HttpReply, secret?: string): Outcome {
   const body = asFields(parseJson(reply.body))
   return isSuccess(reply) && body.success === true
     ? success(asFields(body.subscriber).id, 'Sequenzy could not finish', body.sideEffectFailures, secret)

@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { exceedsBytes, KB } from '../../message/limits.ts'
 import type { Destination } from '../contract.ts'
-import { type ApiOptions, jsonPoster } from '../shell/http-provider.ts'
+import { type ApiOptions, jsonPoster } from '../shell/json-calls.ts'
 import { readSubscriberReply } from './replies.ts'
 
 const MAX_DEPTH = 8
@@ -79,7 +79,7 @@ export interface SubscriberCall {
 }
 
 /** Delivers subscriber calls. They take no idempotency key: events dedupe on `eventId`, and the rest repeat harmlessly. */
-export function createSequenzySubscribers(options: ApiOptions): Destination<SubscriberCall> {
+export function createSequenzySubscribers(options: ApiOptions & { rateLimit?: number }): Destination<SubscriberCall> {
   const post = jsonPoster(options)
   return {
     name: 'sequenzy',

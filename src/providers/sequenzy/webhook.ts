@@ -1,7 +1,7 @@
 import type { EventType } from '../../message/event.ts'
 import type { WebhookRequest } from '../contract.ts'
 import { providerEvent } from '../shell/provider-event.ts'
-import { hmacSha256, isFresh, signedByAny, signedContent, utf8 } from '../shell/signing.ts'
+import { hmacSha256, isFresh, signedByAny, signedContent, toHex, utf8 } from '../shell/signing.ts'
 import { asFields, asText, parseJson } from '../shell/untrusted.ts'
 
 const TYPES = new Map<unknown, EventType>([
@@ -24,7 +24,7 @@ export function checkWebhookSecret(secret: string): string | undefined {
 /** Unlike Resend's, the key is the whole secret as text, and the digest is in hex. */
 async function sign(secret: string, timestamp: string, body: Uint8Array): Promise<string> {
   const digest = await hmacSha256(utf8(secret), signedContent(`v1:${timestamp}:`, body))
-  return `v1=${Array.from(digest, (byte) => byte.toString(16).padStart(2, '0')).join('')}`
+  return `v1=${toHex(digest)}`
 }
 
 export async function readWebhook({ body, headers, now }: WebhookRequest, secrets: string[]) {

@@ -1,75 +1,75 @@
-import type { ProviderEvent } from '../../message/event.ts'
-import { jsonPieces } from '../../message/json-pieces.ts'
-import type { ErrorCode } from '../../message/outcome.ts'
+import type { Mail } from '../../message/mail.ts'
 import type { Capabilities } from '../capabilities.ts'
-import type { Provider, WebhookRequest } from '../contract.ts'
+import type { Finding, Provider } from '../contract.ts'
 import type { Transport } from '../transport.ts'
-import { codeForStatus } from './reply-failure.ts'
+import type { Account, AccountSettings } from './account.ts'
 
-export interface ApiOptions {
-  apiKey: string
-  /** Closed when the destination is. */
+/** Where a provider has its customers put their records, unless they choose otherwise. */
+export interface DnsNames {
+  /** `excuse` says why it may be fine that the record is missing. */
+  spf: { name: string; include: string; excuse?: string }
+  /** No selectors where each account has its own. */
+  dkim: { domain: string; selectors?: string[] }
+}
+
+/** What `doctor` says of an account. */
+export interface Remark {
+  level: 'ok' | 'warning' | 'error'
+  message: string
+  mend?: string
+}
+
+/** An account, and the way to it. */
+export type Link<Own extends Account> = Own & {
   transport: Transport
-  /** Requests a second. */
-  rateLimit?: number
+  /** For another host. It is closed with the provider. */
+  connect(baseUrl: string): Transport
 }
 
-export interface HttpProviderOptions extends ApiOptions {
-  /** Any one of them may have signed an event. With none, the provider reads no webhooks. */
-  webhookSecrets: string[]
+export interface Calls extends Pick<Provider, 'send' | 'batch' | 'readWebhook' | 'webhookToken'> {
+  /** For `doctor`, once the key has been taken. A key that may only send is told nothing, and gives no remarks. */
+  inspect?(): Promise<Remark[]>
 }
 
-/** A provider's entry in the registry. */
-export interface HttpProvider {
-  defaultBaseUrl: string
+/** All that differs between providers. */
+export interface Adapter<Own extends Account> extends Pick<Provider, 'name' | 'rateCountsRecipients'> {
   capabilities: Capabilities
-  /** What is wrong with a webhook secret and how to mend it, without quoting it. */
-  checkWebhookSecret(secret: string): string | undefined
-  create(options: HttpProviderOptions): Provider
+  settings: AccountSettings<Own>
+  /** For the domain of `FROM_EMAIL`. */
+  dns(domain: string, account: Own): DnsNames
+  check(mail: Mail): Finding[]
+  open(link: Link<Own>): Calls
 }
 
-/** The text of `JSON.stringify`; for a batch or a large mail, in pieces. */
-function toJson(body: object): string | string[] {
-  if (Array.isArray(body)) return ['[', ...body.flatMap((item, index) => [index ? ',' : '', JSON.stringify(item)]), ']']
-  const pieces = jsonPieces(body)
-  return pieces.length > 1 ? pieces : (pieces[0] as string)
+/** A provider's entry in the registry. `create` takes the account that its `settings` have read. */
+export interface HttpProvider extends Pick<Adapter<Account>, 'capabilities' | 'settings' | 'dns'> {
+  create(account: Account, connect: (baseUrl: string) => Transport): Provider & Pick<Calls, 'inspect'>
 }
 
-/** Posts JSON with a bearer key. Resend turns away requests without a User-Agent, and undici adds none. */
-export function jsonPoster({ apiKey, transport }: ApiOptions) {
-  const common = { authorization: `Bearer ${apiKey}`, 'content-type': 'application/json', 'user-agent': 'postern' }
-  return (path: string, body: object, headers?: Record<string, string>) =>
-    transport.request({ method: 'POST', path, headers: { ...common, ...headers }, body: toJson(body) })
+export function httpProvider<Own extends Account>(adapter: Adapter<Own>): HttpProvider {
+  const { name, capabilities, settings, dns, check, rateCountsRecipients } = adapter
+  const { idempotencyWindowMs, unicodeMailboxes, typeParameters } = capabilities
+  return {
+    capabilities,
+    settings,
+    dns,
+    create(account, open) {
+      const transports: Transport[] = []
+      const connect = (baseUrl: string) => transports[transports.push(open(baseUrl)) - 1] as Transport
+      const { readWebhook, ...calls } = adapter.open({
+        ...(account as Own),
+        transport: connect(account.baseUrl),
+        connect,
+      })
+      return {
+        ...{ name, idempotencyWindowMs, unicodeMailboxes, typeParameters, rateCountsRecipients, check, ...calls },
+        rateLimit: account.rateLimit,
+        readWebhook: account.webhookSecrets.length ? readWebhook : undefined,
+        hurry() {
+          for (const transport of transports) transport.hurry?.()
+        },
+        close: async () => void (await Promise.all(transports.map((transport) => transport.close()))),
+      }
+    },
+  }
 }
-
-export interface Adapter extends Omit<HttpProvider, 'create'>, Pick<Provider, 'name' | 'check'> {
-  readWebhook(request: WebhookRequest, secrets: string[]): Promise<ProviderEvent[] | null>
-  /** The API key is there only to be kept out of error messages. */
-  calls(post: ReturnType<typeof jsonPoster>, apiKey: string): Pick<Provider, 'send' | 'batch'>
-}
-
-/** Makes a registry entry from the parts that differ between providers. */
-export function httpProvider({ name, check, readWebhook, calls, ...entry }: Adapter): HttpProvider {
-  const create = ({ webhookSecrets, ...api }: HttpProviderOptions): Provider => ({
-    name,
-    idempotencyWindowMs: entry.capabilities.idempotencyWindowMs,
-    unicodeMailboxes: entry.capabilities.unicodeMailboxes,
-    typeParameters: entry.capabilities.typeParameters,
-    rateLimit: api.rateLimit,
-    check,
-    ...calls(jsonPoster(api), api.apiKey),
-    readWebhook: webhookSecrets.length ? (request) => readWebhook(request, webhookSecrets) : undefined,
-    hurry: () => api.transport.hurry?.(),
-    close: () => api.transport.close(),
-  })
-  return { ...entry, create }
-}
-
-/** A send endpoint that is not there means a wrong base URL. The mail is not at fault, so it may go elsewhere. */
-export const codeForSendStatus = (status: number): ErrorCode =>
-  status === 404 || status === 405 ? 'provider_account' : codeForStatus(status)
-
-/** Providers want an optional list left out, not empty. JSON drops an `undefined`. */
-export const unlessEmpty = <Item>(list: Item[]) => (list.length ? list : undefined)
-
-export const unlessBare = (fields: Record<string, string>) => (Object.keys(fields).length ? fields : undefined)

@@ -15,6 +15,10 @@ export function codeForStatus(status: number): ErrorCode {
   return 'rejected'
 }
 
+/** A send endpoint that is not there means a wrong base URL. The mail is not at fault, so it may go elsewhere. */
+export const codeForSendStatus = (status: number): ErrorCode =>
+  status === 404 || status === 405 ? 'provider_account' : codeForStatus(status)
+
 /** Keeps a wait between nothing and a day, so that one absurd header cannot stop delivery for good. */
 export const boundedWait = (ms: number) => Math.min(Math.max(0, Math.ceil(ms)), 24 * HOUR_MS)
 

@@ -8,7 +8,10 @@ export const utf8 = (text: string) => encoder.encode(text)
 /** The bytes, or `undefined` when it is not base64. */
 export function fromBase64(text: string): Uint8Array<ArrayBuffer> | undefined {
   try {
-    return Uint8Array.from(atob(text), (char) => char.charCodeAt(0))
+    const binary = atob(text)
+    const bytes = new Uint8Array(binary.length)
+    for (let at = 0; at < binary.length; at++) bytes[at] = binary.charCodeAt(at)
+    return bytes
   } catch {
     return undefined
   }
@@ -19,6 +22,8 @@ export function toBase64(bytes: Uint8Array): string {
   for (let at = 0; at < bytes.length; at += 8192) binary += String.fromCharCode(...bytes.subarray(at, at + 8192))
   return btoa(binary)
 }
+
+export const toHex = (bytes: Uint8Array) => Array.from(bytes, (byte) => byte.toString(16).padStart(2, '0')).join('')
 
 /** `prefix` followed by the body's own bytes, which are never decoded on the way. */
 export function signedContent(prefix: string, body: string | Uint8Array): Uint8Array<ArrayBuffer> {
@@ -48,6 +53,8 @@ export async function signedByAny(given: string[], secrets: string[], sign: (sec
   return expected.some((ours) => given.some((theirs) => sameSignature(theirs, ours)))
 }
 
-/** Whether a timestamp in Unix seconds is within five minutes of `now`, either way. */
-export const isFresh = (timestamp: string, now: number) =>
-  /^\d{1,12}$/.test(timestamp) && Math.abs(now - Number(timestamp) * 1000) <= TOLERANCE_MS
+/** Whether a timestamp in Unix seconds is at most `maxAgeMs` before `now`, and at most five minutes after. */
+export function isFresh(timestamp: string, now: number, maxAgeMs = TOLERANCE_MS): boolean {
+  const age = now - Number(timestamp) * 1000
+  return /^\d{1,12}$/.test(timestamp) && age <= maxAgeMs && age >= -TOLERANCE_MS
+}

@@ -18,7 +18,7 @@ import { undeclared } from './variables.ts'
 export type { TemplateBundle, TemplateFiles } from '../bundle.ts'
 export { TemplateError }
 
-const OPTIONS = ['description', 'priority', 'locale']
+const OPTIONS = ['description', 'priority', 'providers', 'locale']
 const PRIORITIES: unknown[] = ['high', 'normal', 'low']
 /** The built-in mails' frame. What the user's version of it reads says nothing of one mail's data. */
 const FRAME = /^(layout|macros)\.\w+$/
@@ -168,12 +168,20 @@ export function compileFolder(files: TemplateFiles): Compiled {
   return { bundle, fatal, code: library.code }
 }
 
-function readOptions({ value, fail }: JsonFile): { description?: string; priority?: Priority; defaultLocale: string } {
+type Options = { description?: string; priority?: Priority; providers?: string[] }
+
+const isNames = (value: unknown) =>
+  Array.isArray(value) &&
+  value.length > 0 &&
+  value.every((name) => typeof name === 'string' && /^[a-z][a-z\d-]*$/.test(name))
+
+function readOptions({ value, fail }: JsonFile): Options & { defaultLocale: string } {
   for (const [key, option] of Object.entries(value)) {
     if (!OPTIONS.includes(key)) fail([key], `There is no option "${key}".${didYouMean(key, OPTIONS)}`)
-    if (typeof option !== 'string') fail([key], `"${key}" must be a string.`)
+    if (key === 'providers' && !isNames(option)) fail([key], '"providers" must be a list such as ["postmark", "ses"].')
+    if (key !== 'providers' && typeof option !== 'string') fail([key], `"${key}" must be a string.`)
   }
-  const { locale = 'en', ...options } = value as { description?: string; priority?: Priority; locale?: string }
+  const { locale = 'en', ...options } = value as Options & { locale?: string }
   if (options.priority && !PRIORITIES.includes(options.priority)) {
     fail(['priority'], `"priority" must be one of ${PRIORITIES.join(', ')}.`)
   }

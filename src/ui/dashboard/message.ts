@@ -63,6 +63,7 @@ function details(message: MessageView) {
     Priority: message.priority,
     'Send at': message.sendAt && time(message.sendAt),
     Expires: message.expiresAt && time(message.expiresAt),
+    'May go by': message.providers?.join(', '),
     Provider: message.provider,
     'Its id': mono(message.providerMessageId),
     Request: mono(message.requestId),

@@ -17,6 +17,21 @@ async function withResend(store, settings = {}) {
 }
 
 describe.for(STORES)('%s', (store) => {
+  test("mail keeps to the providers that it names, and Mailgun's token vouches for one event, also after a restart", async () => {
+    const { fakes, env } = await fakeProviders(['resend', 'mailgun'])
+    const start = await deploy(store, env)
+    const first = await start()
+    const id = await first.send(plain('Hi', { providers: ['mailgun'] }))
+    await first.until(id, { status: 'sent', provider: 'mailgun' })
+    const { body, headers } = fakes[1].event('teleported', fakes[1].delivered[0])
+    const hook = async ({ anonymous }, text) => (await anonymous.post('/webhooks/mailgun', text, headers)).status
+    expect(await hook(first, body)).toBe(200)
+    await first.kill()
+    const second = await start()
+    expect([await hook(second, body.replace('teleported', 'complained')), await hook(second, body)]).toEqual([400, 200])
+    expect((await second.message(id)).status).toBe('sent')
+  })
+
   test("another caller's mail takes the next turn, and the backlog has room for it", async () => {
     const { service, fake } = await withResend(store, { RESEND_RATE_LIMIT: '4', MAX_BACKLOG: '2000' })
     await service.admin.post('/pause')

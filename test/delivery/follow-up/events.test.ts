@@ -1,6 +1,7 @@
 import * as fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { applyEvents } from '../../../src/delivery/follow-up/apply-events.ts'
+import { NAMES, secretSetting } from '../../providers/connect.ts'
 import { plain } from '../../support/api.ts'
 import { startWith } from '../../support/service.ts'
 
@@ -18,15 +19,16 @@ async function start(name, env = {}) {
   }
 }
 
-describe.for(['resend', 'sendgrid', 'sequenzy'])('%s', (name) => {
+describe.for(NAMES)('%s', (name) => {
   test('one mail goes from send to bounce to suppression', async () => {
     const { sent, report, message, post, admin, fake } = await start(name)
     const id = await sent(plain('Hi', { to: 'Jane@example.com' }))
-    for (let n = 0; n < 2; n++) expect((await report('bounced', { eventId: 'e1' })).status).toBe(200)
-    await report('sent', { at: Date.now() - 5000 })
+    const at = Date.now()
+    for (let n = 0; n < 2; n++) expect((await report('bounced', { eventId: 'e1', at })).status).toBe(200)
+    await report('deferred', { at: Date.now() - 5000 })
     expect(await message(id)).toMatchObject({
       status: 'bounced',
-      events: [{ type: 'sent' }, { type: 'bounced', recipient: 'jane@example.com' }],
+      events: [{ type: 'deferred' }, { type: 'bounced', recipient: 'jane@example.com' }],
     })
     expect((await admin.get('/suppressions')).body.data).toMatchObject([
       { email: 'jane@example.com', reason: 'bounced', messageId: id },
@@ -35,7 +37,7 @@ describe.for(['resend', 'sendgrid', 'sequenzy'])('%s', (name) => {
     expect((await post('/send?wait=20', plain('Hi', { to: 'JANE@example.com' }))).body.status).toBe('suppressed')
     expect(fake.requestCount).toBe(1)
     expect((await admin.request('DELETE', '/suppressions/Jane@example.com')).status).toBe(204)
-    await report('bounced', { eventId: 'e1' })
+    await report('bounced', { eventId: 'e1', at })
     expect((await post('/send?wait=20', plain())).body.status).toBe('sent')
   })
 
@@ -67,7 +69,7 @@ describe.for(['resend', 'sendgrid', 'sequenzy'])('%s', (name) => {
   test('a failure after acceptance fails the mail, and a retry really sends it again', async () => {
     const { sent, report, message, post, until, suppressed, fake } = await start(name)
     const id = await sent(plain())
-    await report(name === 'sendgrid' ? 'dropped' : 'failed')
+    await report(['sendgrid', 'mailgun'].includes(name) ? 'dropped' : 'failed')
     expect(await message(id)).toMatchObject({ status: 'failed', error: { code: 'rejected' } })
     await post(`/messages/${id}/retry`)
     await until(id, 'sent')
@@ -82,32 +84,39 @@ describe.for(['resend', 'sendgrid', 'sequenzy'])('%s', (name) => {
     for (const body of ['null', '[1, {}]', '{"type":"email.bounced","data":7}', 'not json'])
       expect((await hook(fake.sign(body))).status).toBe(200)
     expect(await suppressed()).toEqual([])
-    expect((await hook({ ...foreign, body: `${foreign.body} ` })).body).toMatchObject({
+    const forged = {
+      body: foreign.body.replace('other@', 'jane@'),
+      headers: { ...foreign.headers, authorization: 'Basic YTpi' },
+    }
+    expect((await hook(forged)).body).toMatchObject({
       status: 400,
       code: 'bad_signature',
     })
     expect((await hook(fake.sign(' '.repeat(2 * 1024 * 1024 + 1)))).status).toBe(413)
 
-    const deaf = await start(name, { [`${name.toUpperCase()}_WEBHOOK_SECRET`]: '' })
+    const deaf = await start(name, { [secretSetting(name)]: '' })
     expect((await deaf.hook(foreign)).status).toBe(400)
   })
 })
 
-test("SendGrid's event for a call whose reply was lost spares the repeat", async () => {
-  const { send, until, report, advance, settle, message, fake } = await start('sendgrid', { RETRY_BASE_MS: '600000' })
-  fake.fail('accept-then-drop')
-  const id = await send(plain())
-  await until(id, { status: 'queued', outcomeUnknown: true })
-  await report('sent')
-  advance(HOUR)
-  await settle()
-  expect(await message(id)).toMatchObject({
-    status: 'sent',
-    possibleDuplicate: false,
-    providerMessageId: fake.delivered[0].id,
-  })
-  expect(fake.requestCount).toBe(1)
-})
+test.for(['sendgrid', 'ses', 'postmark', 'mailgun'])(
+  '%s: an event for a call whose reply was lost spares the repeat',
+  async (name) => {
+    const { send, until, report, advance, settle, message, fake } = await start(name, { RETRY_BASE_MS: '600000' })
+    fake.fail('accept-then-drop')
+    const id = await send(plain())
+    await until(id, { status: 'queued', outcomeUnknown: true })
+    await report('deferred')
+    advance(HOUR)
+    await settle()
+    expect(await message(id)).toMatchObject({
+      status: 'sent',
+      possibleDuplicate: false,
+      providerMessageId: fake.delivered[0].id,
+    })
+    expect(fake.requestCount).toBe(1)
+  },
+)
 
 test("one odd item in SendGrid's array spoils no other", async () => {
   const { sent, hook, message, fake } = await start('sendgrid')

@@ -108,19 +108,28 @@ export async function prepareCalls(
     if (!head) return undefined
 
     // A lone mail's key is its id, so that even a database restored from a backup repeats under the same key.
-    const key = jobs.length > 1 ? newId('batch', now) : head.round ? `${head.id}-${head.round}` : head.id
-    const call: Call = { provider: destination.name, key, since: now, startedAt: now }
-    if (jobs.length > 1) {
+    const ownKey = ({ id, round }: Job) => (round ? `${id}-${round}` : id)
+    const members = jobs.length > 1 ? jobs.map(({ id }) => id) : undefined
+    const call: Call = {
+      provider: destination.name,
+      key: members ? newId('batch', now) : ownKey(head),
+      since: now,
+      startedAt: now,
+    }
+    if (members && destination.batch?.onlyBehindMs === undefined) {
       call.batched = true
       if (head.expiresAt) call.expiresAt = Math.min(...jobs.map(({ expiresAt }) => expiresAt as number))
     }
-    const leading = call.batched ? { ...call, members: jobs.map(({ id }) => id) } : call
+    const callOf = (job: Job, index: number): Call => {
+      if (call.batched) return index ? call : { ...call, members }
+      return members ? { ...call, key: ownKey(job) } : call
+    }
     const claim = stepping(jobs, (job, index) => {
-      const start = { call: index ? call : leading, ...leftOut.get(job.id), warnings: going[index]?.warnings }
+      const start = { call: callOf(job, index), ...leftOut.get(job.id), warnings: going[index]?.warnings }
       return to.started(job, { ...start, uncovered: false }, now)
     })
     return prepared(
-      leading,
+      { key: call.key, members },
       going.map(({ payload }) => payload),
       jobs,
       jobs,

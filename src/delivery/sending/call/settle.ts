@@ -1,4 +1,5 @@
 // Turns a call's outcome into its jobs' next states.
+
 import { addressKey } from '../../../message/address.ts'
 import {
   attemptsMade,
@@ -13,6 +14,7 @@ import type { Change } from '../../../store/contract.ts'
 import { stepping } from '../../record/ledger.ts'
 import * as to from '../../record/transitions.ts'
 import type { DeliveryContext, Target } from '../context.ts'
+import { orderOf } from '../route.ts'
 import { decide, holdsAllMail, isOutOfRepeats, isUncovered } from './retry.ts'
 
 function decisionFor(
@@ -29,7 +31,7 @@ function decisionFor(
     retryAfterMs: outcome.retryAfterMs,
     heldAlone: holdsAllMail(outcome, target.policy) ? undefined : attemptsMade(job),
     provider,
-    providers: isPartlySent(job) ? [provider] : target.route.destinations.map(({ name }) => name),
+    providers: isPartlySent(job) ? [provider] : orderOf(target.route, job.providers),
     pinned,
     tries: job.tries,
     failingSince: job.failingSince,
@@ -60,22 +62,23 @@ function fatesAfter(job: Job, outcome: Outcome): Fate[] | undefined {
   return [...fates.values()]
 }
 
-/** The whole call failed. `members` is given for a batch. */
+/** The whole call failed. `wire` is given for a batch. */
 export function afterFailure(
   context: DeliveryContext,
   target: Target,
   jobs: Job[],
   outcome: Failure,
-  members?: string[],
+  wire?: string[],
 ): Change {
   const now = context.clock.now()
   const { name: provider, idempotencyWindowMs } = target.state.destination
   const error = { code: outcome.code, message: outcome.message }
   const pinned = jobs.some(({ call }) => call?.unknown)
-  if (members && !pinned && outcome.code === 'rejected') {
+  if (wire && !pinned && outcome.code === 'rejected') {
     return stepping(jobs, (job) => to.singledOut(job, provider, error, now))
   }
 
+  const members = jobs[0]?.call?.batched ? wire : undefined
   // A batch that may have gone out stays whole: one decision, made for the member with the most time left.
   const youngest = jobs.reduce((a, b) => ((b.failingSince ?? now) > (a.failingSince ?? now) ? b : a))
   const shared = decisionFor(context, target, youngest, outcome, pinned, now)

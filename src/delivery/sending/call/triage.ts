@@ -25,11 +25,11 @@ export interface Triage {
   changes: Change[]
 }
 
-/** Sorts out the taken jobs that need no call. `takesNew` is false for a destination that only finishes its own. */
+/** Sorts out the taken jobs that need no call. `mayGo` is false where the destination only finishes its own. */
 export async function triage(
   { store, clock, brakes }: DeliveryContext,
   jobs: Job[],
-  takesNew: boolean,
+  mayGo: (job: Job) => boolean,
   pauses: Map<string, Pause>,
 ): Promise<Triage> {
   const now = clock.now()
@@ -69,7 +69,7 @@ export async function triage(
       result.changes.push(stepping([job], () => to.parked(job, pauseLane(pause), now)))
     } else if (left?.everyone && !job.call?.batched) {
       await settle(job, (member) => to.suppressed(member, left.omit, now, left.reasons))
-    } else if (!takesNew && !job.call && !isPartlySent(job)) {
+    } else if (!job.call && !mayGo(job) && !isPartlySent(job)) {
       await settle(job, (member) => to.unpinned(member, now))
     } else {
       result.ready.push(job)

@@ -1,0 +1,36 @@
+import { fromBase64, utf8 } from '../shell/signing.ts'
+
+export interface FilePart {
+  filename: string
+  type: string
+  base64: string
+}
+
+export type Field = [name: string, value: string | FilePart]
+
+const quoted = (text: string) => `"${text.replaceAll('"', '%22')}"`
+
+/** `multipart/form-data`, as RFC 7578 has it. `FormData` would draw a new boundary for each repeat. */
+export function multipart(fields: Field[], boundary: string): Uint8Array<ArrayBuffer> {
+  const pieces: Uint8Array[] = []
+  let text = ''
+  for (const [name, value] of fields) {
+    text += `--${boundary}\r\nContent-Disposition: form-data; name=${quoted(name)}`
+    if (typeof value === 'string') {
+      text += `\r\n\r\n${value}\r\n`
+    } else {
+      text += `; filename=${quoted(value.filename)}\r\nContent-Type: ${value.type}\r\n\r\n`
+      pieces.push(utf8(text), fromBase64(value.base64) ?? new Uint8Array())
+      text = '\r\n'
+    }
+  }
+  pieces.push(utf8(`${text}--${boundary}--\r\n`))
+
+  const body = new Uint8Array(pieces.reduce((sum, { length }) => sum + length, 0))
+  let at = 0
+  for (const piece of pieces) {
+    body.set(piece, at)
+    at += piece.length
+  }
+  return body
+}

@@ -1,0 +1,35 @@
+import type { ErrorCode, Outcome } from '../../message/outcome.ts'
+import { HOUR_MS } from '../capabilities.ts'
+import { codeForSendStatus, isSuccess, parseRetryAfter, replyFailure } from '../shell/reply-failure.ts'
+import { asFields, asId, asText, parseJson } from '../shell/untrusted.ts'
+import type { HttpReply } from '../transport.ts'
+
+/** A reply gives an id in angle brackets, and events give it without. */
+export const bareId = (id: unknown) => asId(asText(id).replace(/^<(.*)>$/, '$1'))
+
+/** As in "try again after 120 seconds", or after a date. */
+function waitIn(words: string): number | undefined {
+  const [, seconds, date] = /try again after (?:(\d+) seconds?|(\w{3}, [^.]+?(?:UTC|GMT|[+-]\d{4})))/i.exec(words) ?? []
+  return parseRetryAfter(seconds ?? date)
+}
+
+function errorCode({ status }: HttpReply, words: string): ErrorCode {
+  // 420 is undocumented, and is about recipients.
+  if (status === 420) return 'rate_limited'
+  if (status === 413) return 'unsupported'
+  // A path that Mailgun does not know gets a 200 with these words.
+  if (status === 200 && words.includes('Mailgun Magnificent API')) return 'provider_account'
+  return status === 400 && /probation/i.test(words) ? 'provider_account' : codeForSendStatus(status)
+}
+
+export function readSendReply(reply: HttpReply, secret?: string): Outcome {
+  const body = asFields(parseJson(reply.body))
+  const providerMessageId = isSuccess(reply) && bareId(body.id)
+  if (providerMessageId) return { ok: true, providerMessageId }
+  const words = asText(body.message) || reply.body.trim()
+  const failed = replyFailure(reply, { code: errorCode(reply, words), words, secret })
+  const wait = failed.code === 'rate_limited' ? (failed.retryAfterMs ?? waitIn(words)) : undefined
+  return wait === undefined
+    ? failed
+    : { ...failed, code: wait > HOUR_MS ? 'quota_exceeded' : failed.code, retryAfterMs: wait }
+}

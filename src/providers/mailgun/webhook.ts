@@ -1,0 +1,67 @@
+import type { EventType } from '../../message/event.ts'
+import { HOUR_MS } from '../capabilities.ts'
+import type { WebhookRequest, WebhookToken } from '../contract.ts'
+import { providerEvent } from '../shell/provider-event.ts'
+import { hmacSha256, isFresh, signedByAny, toHex, utf8 } from '../shell/signing.ts'
+import { MAIL_ID_TAG } from '../shell/tags.ts'
+import { asFields, asId, asText, type Fields, parseJson } from '../shell/untrusted.ts'
+import { bareId } from './replies.ts'
+
+/** Mailgun retries for 8 hours, and does not promise to sign anew. */
+const MAX_AGE_MS = 12 * HOUR_MS
+
+const TYPES = new Map<unknown, EventType>([
+  ['accepted', 'sent'],
+  ['rejected', 'dropped'],
+  ['delivered', 'delivered'],
+  ['complained', 'complained'],
+  ['opened', 'opened'],
+  ['clicked', 'clicked'],
+  ['unsubscribed', 'unsubscribed'],
+])
+
+export function checkWebhookSecret(secret: string): string | undefined {
+  if (/^\S+$/.test(secret)) return undefined
+  return "holds a space. Copy the HTTP webhook signing key from Mailgun; it is not the API's key."
+}
+
+function typeOfFailure({ severity, reason }: Fields, status: Fields): EventType {
+  if (severity !== 'permanent') return 'deferred'
+  if (asText(reason).startsWith('suppress-')) return 'dropped'
+  return reason === 'bounce' || asText(status['enhanced-code']).startsWith('5.1.') ? 'bounced' : 'soft_bounced'
+}
+
+function signatureOf(post: Fields) {
+  const { timestamp, token, signature, 'parent-signature': ofParent } = asFields(post.signature)
+  const seconds = typeof timestamp === 'number' ? `${timestamp}` : asText(timestamp)
+  return { seconds, token: asId(token), given: [signature, ofParent].map(asText) }
+}
+
+export function webhookToken({ body }: WebhookRequest): WebhookToken {
+  const { seconds, token } = signatureOf(asFields(parseJson(body)))
+  return { value: token ?? '', expiresAt: Number(seconds) * 1000 + MAX_AGE_MS }
+}
+
+export async function readWebhook({ body, now }: WebhookRequest, secrets: string[]) {
+  const post = asFields(parseJson(body))
+  const { seconds, token, given } = signatureOf(post)
+  if (!token || !isFresh(seconds, now, MAX_AGE_MS)) return null
+  const sign = async (secret: string) => toHex(await hmacSha256(utf8(secret), utf8(seconds + token)))
+  if (!(await signedByAny(given, secrets, sign))) return null
+
+  const event = asFields(post['event-data'])
+  const status = asFields(event['delivery-status'])
+  return providerEvent(
+    {
+      // Its id is unique only within a day.
+      id: asId(event.id) && typeof event.timestamp === 'number' ? `${event.id}:${event.timestamp}` : undefined,
+      type: event.event === 'failed' ? typeOfFailure(event, status) : TYPES.get(event.event),
+      at: event.timestamp,
+      providerMessageId: bareId(asFields(asFields(event.message).headers)['message-id']),
+      messageId: asFields(event['user-variables'])[MAIL_ID_TAG],
+      recipient: event.recipient,
+      details: [status.message, status.description, asFields(event.reject).reason],
+    },
+    now,
+  )
+}

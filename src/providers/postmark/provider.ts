@@ -1,0 +1,58 @@
+import { type Account, keyedSettings } from '../shell/account.ts'
+import { httpProvider } from '../shell/http-provider.ts'
+import { fieldsOf, jsonPoster, USER_AGENT } from '../shell/json-calls.ts'
+import { capabilities, check, payload } from './payload.ts'
+import { readBatchReply, readSendReply } from './replies.ts'
+import { checkWebhookSecret, readWebhook } from './webhook.ts'
+
+const keyed = keyedSettings('postmark', { baseUrl: 'https://api.postmarkapp.com', checkWebhookSecret })
+const excuse = "Postmark's own way is a CNAME from that name to pm.mtasv.net, and it sends without either."
+
+export const postmark = httpProvider<Account & { stream?: string }>({
+  name: 'postmark',
+  capabilities,
+  settings: {
+    secrets: keyed.secrets,
+    mend: "Check that POSTMARK_API_KEY is a server's token, that it has the POSTMARK_STREAM, and that the sender is confirmed.",
+    read: (read, used) => ({ ...keyed.read(read, used), stream: read.text('POSTMARK_STREAM') }),
+  },
+  dns: (domain) => ({ spf: { name: `pm-bounces.${domain}`, include: 'spf.mtasv.net', excuse }, dkim: { domain } }),
+  check,
+  open(link) {
+    const { apiKey = '', stream, transport } = link
+    const login = { accept: 'application/json', 'x-postmark-server-token': apiKey }
+    const post = jsonPoster(link, login)
+    return {
+      async send(mail) {
+        const reply = await post('/email', payload(mail, stream))
+        return reply.ok ? readSendReply(reply, mail, apiKey) : reply
+      },
+      batch: {
+        max: capabilities.batchMax,
+        onlyBehindMs: 1000,
+        async send(mails) {
+          const reply = await post(
+            '/email/batch',
+            mails.map((mail) => payload(mail, stream)),
+          )
+          return reply.ok ? readBatchReply(reply, mails, apiKey) : reply
+        },
+      },
+      readWebhook: (request) => readWebhook(request, link.webhookSecrets),
+      async inspect() {
+        // The reply holds the server's tokens, so none of it is ever quoted.
+        const server = fieldsOf(
+          await transport.request({ method: 'GET', path: '/server', headers: { ...login, ...USER_AGENT } }),
+        )
+        if (server.DeliveryType !== 'Sandbox' && apiKey !== 'POSTMARK_API_TEST') return []
+        return [
+          {
+            level: 'warning',
+            message: 'This server takes mail and delivers none.',
+            mend: "Use a live server's token.",
+          },
+        ]
+      },
+    }
+  },
+})

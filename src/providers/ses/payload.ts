@@ -1,0 +1,115 @@
+import { type Address, type Attachment, formatAddress, fullType, type Mail } from '../../message/mail.ts'
+import { type Capabilities, checkExtensions, checkSize, refuse, warn } from '../capabilities.ts'
+import type { Finding } from '../contract.ts'
+import { unlessEmpty } from '../shell/json-calls.ts'
+import { literally } from '../shell/placeholders.ts'
+import { sortTags, type TagRules } from '../shell/tags.ts'
+import { encodedWords, isPlain } from './encoded-words.ts'
+
+export const capabilities: Capabilities = {
+  maxMailBytes: 40e6,
+  textPart: true,
+  recipientNames: true,
+  severalReplyTo: true,
+  tags: true,
+  typeParameters: true,
+  unicodeMailboxes: false,
+  webhooks: true,
+}
+
+const MAX_HEADERS = 15
+const MAX_HEADER_CHARS = 996
+/** For an attachment's type, and for its content id. */
+const MAX_FIELD_CHARS = 78
+
+const BANNED = `ade adp app asp bas bat cer chm cmd com cpl crt csh der exe fxp gadget hlp hta inf ins isp its js
+  jse ksh lib lnk mad maf mag mam maq mar mas mat mau mav maw mda mdb mde mdt mdw mdz msc msh msh1
+  msh1xml msh2 msh2xml mshxml msi msp mst ops pcd pif plg prf prg ps1 ps1xml ps2 ps2xml psc1 psc2 reg
+  scf scr sct shb shs sys tmp url vb vbe vbs vps vsmacros vss vst vsw vxd ws wsc wsf wsh xnk`.split(/\s+/)
+
+const TAGS: TagRules = {
+  takes: (tag) => tag.every((text) => /^[\w-]{1,256}$/.test(text)),
+  told: 'SES takes only A-Z, a-z, 0-9, _ and - in a tag',
+}
+
+const literal = literally(/\{(?=\{\s*(?:ses:|amazonSES))/gi)
+
+const isMessageId = (name: string) => name.toLowerCase() === 'message-id'
+
+const headersOf = ({ headers }: Mail) =>
+  Object.entries(headers)
+    .filter(([name]) => !isMessageId(name))
+    .map(([Name, value]) => ({ Name, Value: /[^ -~]/.test(value) ? encodedWords(value) : value }))
+
+const typeOf = (file: Attachment) => (fullType(file).length > MAX_FIELD_CHARS ? file.contentType : fullType(file))
+
+export function check(mail: Mail): Finding[] {
+  const findings = [...checkSize(mail, 'SES', capabilities), ...checkExtensions(mail, 'SES', BANNED)]
+  const headers = headersOf(mail)
+  if (headers.length > MAX_HEADERS) findings.push(refuse('headers', `SES takes at most ${MAX_HEADERS} headers.`))
+  for (const { Name, Value } of headers) {
+    if (/^x-ses-/i.test(Name)) findings.push(refuse(`headers.${Name}`, 'SES reserves this header.'))
+    if (!Value || Name.length + Value.length > MAX_HEADER_CHARS) {
+      findings.push(
+        refuse(`headers.${Name}`, `SES takes no header that is empty, or over ${MAX_HEADER_CHARS} characters.`),
+      )
+    }
+  }
+  for (const name of Object.keys(mail.headers).filter(isMessageId)) {
+    findings.push(warn(`headers.${name}`, 'SES gives the mail an id of its own instead.'))
+  }
+  for (const [index, file] of mail.attachments.entries()) {
+    const tooLong = `SES takes at most ${MAX_FIELD_CHARS} characters here`
+    for (const field of ['contentType', 'contentId'] as const) {
+      if ((file[field]?.length ?? 0) > MAX_FIELD_CHARS)
+        findings.push(refuse(`attachments.${index}.${field}`, `${tooLong}.`))
+    }
+    if (typeOf(file) !== fullType(file)) {
+      findings.push(warn(`attachments.${index}.contentType`, `${tooLong}, so its parameters are left out.`))
+    }
+  }
+  return [...findings, ...sortTags(mail, TAGS).warnings]
+}
+
+/** SES takes addresses in ASCII only. */
+const mailbox = ({ email, name = '' }: Address) =>
+  isPlain(name) ? formatAddress({ email, name }) : `${encodedWords(name)} <${email}>`
+
+const mailboxes = (list: Address[]) => unlessEmpty(list.map(mailbox))
+
+const content = (Data: string) => ({ Data, Charset: 'UTF-8' })
+
+export function payload(mail: Mail, configurationSet?: string) {
+  const { subject, html, text } = mail
+  return {
+    FromEmailAddress: mailbox(mail.from),
+    Destination: {
+      ToAddresses: mailboxes(mail.to),
+      CcAddresses: mailboxes(mail.cc),
+      BccAddresses: mailboxes(mail.bcc),
+    },
+    ReplyToAddresses: mailboxes(mail.replyTo),
+    Content: {
+      Simple: {
+        Subject: content(subject.includes('=?') ? encodedWords(subject) : subject),
+        Body: {
+          Text: text ? content(literal.text(text)) : undefined,
+          Html: html ? content(literal.html(html)) : undefined,
+        },
+        Headers: unlessEmpty(headersOf(mail)),
+        Attachments: unlessEmpty(mail.attachments)?.map((file) => ({
+          RawContent: file.content,
+          FileName: file.filename,
+          ContentType: typeOf(file),
+          ContentDisposition: file.contentId ? 'INLINE' : 'ATTACHMENT',
+          ContentId: file.contentId,
+          // The default, 7 bits, corrupts files.
+          ContentTransferEncoding: 'BASE64',
+        })),
+      },
+    },
+    EmailTags: sortTags(mail, TAGS).carried.map(([Name, Value]) => ({ Name, Value })),
+    ConfigurationSetName: configurationSet,
+    ConfigurationOverrides: { Tracking: { OpenTrackingEnabled: 'DISABLED', ClickTrackingEnabled: 'DISABLED' } },
+  }
+}

@@ -1,0 +1,32 @@
+import { httpProvider } from '../shell/http-provider.ts'
+import { fieldsOf } from '../shell/json-calls.ts'
+import { remarksOn } from './inspect.ts'
+import { capabilities, check, payload } from './payload.ts'
+import { readSendReply } from './replies.ts'
+import { settings } from './settings.ts'
+import { signedCalls } from './signed-calls.ts'
+import { createSns } from './sns.ts'
+import { readWebhook } from './webhook.ts'
+
+const excuse = 'SES needs this only on a custom MAIL FROM name: give that as --return-path.'
+
+export const ses = httpProvider({
+  name: 'ses',
+  capabilities,
+  settings,
+  rateCountsRecipients: true,
+  dns: (domain) => ({ spf: { name: domain, include: 'amazonses.com', excuse }, dkim: { domain } }),
+  check,
+  open(link) {
+    const call = signedCalls(link)
+    const sns = createSns(link.webhookSecrets, (origin) => link.connect(link.snsBaseUrl ?? origin))
+    return {
+      async send(mail) {
+        const reply = await call('/v2/email/outbound-emails', payload(mail, link.configurationSet))
+        return reply.ok ? readSendReply(reply, link.apiKey) : reply
+      },
+      readWebhook: (request) => readWebhook(request, sns),
+      inspect: async () => remarksOn(fieldsOf(await call('/v2/email/account')), link),
+    }
+  },
+})

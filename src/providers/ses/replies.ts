@@ -1,0 +1,32 @@
+import type { ErrorCode, Outcome } from '../../message/outcome.ts'
+import { codeForSendStatus, isSuccess, replyFailure } from '../shell/reply-failure.ts'
+import { asFields, asId, asText, parseJson } from '../shell/untrusted.ts'
+import type { HttpReply } from '../transport.ts'
+
+const ACCOUNT_FAULT = /^(AccountSuspended|SendingPaused|MailFromDomainNotVerified|RequestExpired)$/
+
+/** As in `ThrottlingException:http://internal.amazon.com/…`, without the suffix and the address. */
+const errorName = ({ headers }: HttpReply) => (headers['x-amzn-errortype'] ?? '').replace(/(Exception)?(:.*)?$/, '')
+
+export const isExpired = (reply: HttpReply) => errorName(reply) === 'ExpiredToken'
+
+function errorCode(reply: HttpReply, name: string, message: string): ErrorCode {
+  const { status } = reply
+  if (status < 400 || status >= 500) return codeForSendStatus(status)
+  // Throttling also comes as a 400, and a spent day only differs from it in its words.
+  if (status === 429 || name === 'Throttling') return /daily .*quota/i.test(message) ? 'quota_exceeded' : 'rate_limited'
+  if (name === 'LimitExceeded') return 'quota_exceeded'
+  if (isExpired(reply)) return 'unreachable'
+  if (ACCOUNT_FAULT.test(name) || (name === 'MessageRejected' && /not verified/i.test(message)))
+    return 'provider_account'
+  return status === 413 ? 'unsupported' : codeForSendStatus(status)
+}
+
+export function readSendReply(reply: HttpReply, secret?: string): Outcome {
+  const body = asFields(parseJson(reply.body))
+  const providerMessageId = isSuccess(reply) && asId(body.MessageId)
+  if (providerMessageId) return { ok: true, providerMessageId }
+  const [name, message] = [errorName(reply), asText(body.message ?? body.Message)]
+  const words = message && name ? `${message} (${name})` : message || name
+  return replyFailure(reply, { code: errorCode(reply, name, message), words, secret })
+}

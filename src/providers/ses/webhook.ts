@@ -1,0 +1,74 @@
+import type { EventType, ProviderEvent } from '../../message/event.ts'
+import type { WebhookRequest } from '../contract.ts'
+import { providerEvent } from '../shell/provider-event.ts'
+import { MAIL_ID_TAG } from '../shell/tags.ts'
+import { asFields, asId, asList, asText, type Fields, parseJson } from '../shell/untrusted.ts'
+import type { createSns } from './sns.ts'
+
+interface Reading {
+  /** The field that describes it. */
+  part: string
+  /** The list in that part. Without one, it is about all of the mail's recipients. */
+  recipients?: string
+  type(part: Fields): EventType | undefined
+}
+
+/** SES did not try, because the address is on a list of its own. */
+const isListed = (subType: unknown) => subType === 'Suppressed' || subType === 'OnAccountSuppressionList'
+
+function bounceType({ bounceType, bounceSubType }: Fields): EventType {
+  if (bounceType !== 'Permanent') return 'soft_bounced'
+  return isListed(bounceSubType) ? 'dropped' : 'bounced'
+}
+
+function complaintType({ complaintFeedbackType, complaintSubType }: Fields): EventType | undefined {
+  if (complaintFeedbackType === 'not-spam') return undefined
+  return isListed(complaintSubType) ? 'dropped' : 'complained'
+}
+
+const READINGS = new Map<unknown, Reading>([
+  ['Send', { part: 'send', type: () => 'sent' }],
+  ['Delivery', { part: 'delivery', recipients: 'recipients', type: () => 'delivered' }],
+  ['DeliveryDelay', { part: 'deliveryDelay', recipients: 'delayedRecipients', type: () => 'deferred' }],
+  ['Bounce', { part: 'bounce', recipients: 'bouncedRecipients', type: bounceType }],
+  ['Complaint', { part: 'complaint', recipients: 'complainedRecipients', type: complaintType }],
+  ['Reject', { part: 'reject', type: () => 'failed' }],
+  ['Rendering Failure', { part: 'failure', type: () => 'failed' }],
+  ['Open', { part: 'open', recipients: 'none', type: () => 'opened' }],
+  ['Click', { part: 'click', recipients: 'none', type: () => 'clicked' }],
+])
+
+function eventsOf(notification: Fields, now: number): ProviderEvent[] {
+  const event = asFields(parseJson(asText(notification.Message)))
+  const reading = READINGS.get(event.eventType ?? event.notificationType)
+  if (!reading) return []
+  const [mail, part] = [asFields(event.mail), asFields(event[reading.part])]
+  const type = reading.type(part)
+  const named = asList(reading.recipients ? part[reading.recipients] : mail.destination)
+  // A complaint lists everyone at the complainer's domain, and the others must not be suppressed for it.
+  const recipients = !named.length || (type === 'complained' && named.length > 1) ? [undefined] : named
+  const id = asId(notification.MessageId)
+  return recipients.flatMap((recipient, index) => {
+    const { emailAddress = recipient, diagnosticCode } = asFields(recipient)
+    const said = [diagnosticCode, part.smtpResponse, part.reason, part.errorMessage]
+    return providerEvent(
+      {
+        id: id && index ? `${id}:${index}` : id,
+        type,
+        at: part.timestamp ?? mail.timestamp,
+        providerMessageId: mail.messageId,
+        messageId: asList(asFields(mail.tags)[MAIL_ID_TAG])[0],
+        recipient: emailAddress,
+        details: [said.find(asText) ?? part.bounceSubType ?? part.complaintSubType ?? part.delayType],
+      },
+      now,
+    )
+  })
+}
+
+export async function readWebhook({ body, now }: WebhookRequest, sns: ReturnType<typeof createSns>) {
+  const message = asFields(parseJson(body))
+  if (!(await sns.isGenuine(message))) return null
+  if (message.Type === 'SubscriptionConfirmation') return (await sns.confirm(message)) ? [] : null
+  return message.Type === 'Notification' ? eventsOf(message, now) : []
+}
