@@ -97,3 +97,8 @@ test.for(['smtp://me%40acme.test:a%2Fb%23@host:587', 'smtp://me@acme.test:pass@h
   '%s is taken as SMTP_URL',
   (url) => expect(readSettings({ SMTP_URL: url }).providers.smtp.url).toBe(url),
 )
+
+test("a program's own provider is not held to the settings of the built-in one of its name", () => {
+  const env = { API_KEYS: 'a:b', FROM_EMAIL: 'a@acme.test', SES_TOPIC_ARN: 'mine', MAILGUN_BASE_URL: 'api.mailgun.net' }
+  expect(readSettings(env, { ownProviders: ['ses', 'mailgun'] }).providers.order).toEqual(['ses', 'mailgun'])
+})

@@ -40,7 +40,10 @@ export function readProviders(
   const smtpRate = read.number('SMTP_RATE_LIMIT', RATE) || undefined
   const dataTimeoutMs = read.number('SMTP_DATA_TIMEOUT_MS', { min: 1, max: 3_600_000 })
   const http = Object.entries(HTTP_PROVIDERS).map(([name, { settings }]) => {
-    const account = settings.read(read, order.includes(name) && !own.includes(name))
+    const { length } = read.faults
+    const account = settings.read(read, order.includes(name))
+    // A program's own provider of that name may mean something else by these settings.
+    if (own.includes(name)) read.faults.length = length
     return [name, { ...account, rateLimit: read.number(`${name.toUpperCase()}_RATE_LIMIT`, RATE) || undefined }]
   })
 
