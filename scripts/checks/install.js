@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict'
 import { readdirSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
-import { assertNoDevTools, assertServes } from './production.js'
+import { assertNoDevTools, assertServes, assertSmall } from './production.js'
 import { cloneHead, envWithNode, newProject, run, workspace } from './workspace.js'
 
 const USES_THE_LIBRARY = `
@@ -28,10 +28,11 @@ for (const [source, spec] of Object.entries({ tarball: join(workspace, tarball),
     const cwd = newProject(`${source}-${major}`)
     run(['npm', 'install', spec], { cwd, env })
     assertNoDevTools(cwd)
+    const megabytes = assertSmall(cwd)
     const bare = { PATH: env.PATH }
     await assertServes([join(cwd, 'node_modules/.bin/postern'), 'serve'], { cwd, env: bare })
     const printed = run(['node', '--input-type=module', '-e', USES_THE_LIBRARY], { cwd, env: bare })
     assert.equal(printed.trim(), `${major} function function Hello`)
-    console.log(`ok: installed from ${source} on Node ${major}`)
+    console.log(`ok: installed from ${source} on Node ${major}, in ${megabytes} MB`)
   }
 }

@@ -7,7 +7,7 @@ import { parseOrThrow } from '../message/fields.ts'
 import { InvalidInput } from '../message/invalid-input.ts'
 import { LIMITS } from '../message/limits.ts'
 import { sendRequest } from '../message/send-request.ts'
-import { toBase64, utf8 } from '../providers/shell/signing.ts'
+import { toBase64, utf8 } from '../message/signing.ts'
 import type { Fields } from '../providers/shell/untrusted.ts'
 
 /** A body for `POST /send`, not yet checked. */

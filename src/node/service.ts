@@ -56,7 +56,7 @@ export async function openService({
     const storage = await openStore(settings.databaseUrl, logger)
     closers.push(() => storage.store.close())
     const traced = env.OTEL_EXPORTER_OTLP_ENDPOINT || env.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT
-    const tracing = traced ? await (await import('./tracing.ts')).startTracing(env, logger) : undefined
+    const tracing = traced ? (await import('./tracing.ts')).startTracing(env, logger) : undefined
     closers.push(() => tracing?.close())
     const app = await createApp({
       tracer: tracing?.tracer,

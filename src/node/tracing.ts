@@ -1,26 +1,20 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { defaultTextMapGetter, ROOT_CONTEXT, SpanKind, SpanStatusCode } from '@opentelemetry/api'
-import { W3CTraceContextPropagator } from '@opentelemetry/core'
-import { defaultResource, detectResources, envDetector, resourceFromAttributes } from '@opentelemetry/resources'
-import { BasicTracerProvider, BatchSpanProcessor } from '@opentelemetry/sdk-trace-base'
 import type { Logger } from '../message/environment.ts'
 import type { Tracer } from '../message/tracer.ts'
 import { readProxy } from '../settings/proxy.ts'
 import { type Environment, Reader } from '../settings/reader.ts'
+import * as otel from './opentelemetry.ts'
 
 /** A collector that is down must not hold up a shutdown. */
 const FLUSH_MS = 3000
 
-const EXPORTERS = {
-  'http/protobuf': () => import('@opentelemetry/exporter-trace-otlp-proto'),
-  'http/json': () => import('@opentelemetry/exporter-trace-otlp-http'),
-}
+const EXPORTERS = { 'http/protobuf': otel.ProtobufExporter, 'http/json': otel.JsonExporter }
 
 /** Traces by OTLP, as the `OTEL_*` settings say. It registers nothing globally, since a program may have its own SDK. */
-export async function startTracing(
+export function startTracing(
   env: Environment,
   logger: Logger,
-): Promise<{ tracer: Tracer; close(): Promise<unknown> } | undefined> {
+): { tracer: Tracer; close(): Promise<unknown> } | undefined {
   const read = new Reader(env)
   const exporters = read.list('OTEL_TRACES_EXPORTER')
   if (read.text('OTEL_SDK_DISABLED')?.toLowerCase() === 'true' || (exporters.length && !exporters.includes('otlp')))
@@ -43,20 +37,21 @@ export async function startTracing(
     HTTPS_PROXY: proxy.httpsProxy || proxy.httpProxy,
     NO_PROXY: proxy.noProxy,
   }
-  const { OTLPTraceExporter } = await EXPORTERS[protocol as keyof typeof EXPORTERS]()
-  const exporter = new OTLPTraceExporter({ httpAgentOptions: Object.assign({ keepAlive: true }, { proxyEnv }) })
-  const resource = defaultResource()
-    .merge(resourceFromAttributes({ 'service.name': 'postern' }))
-    .merge(detectResources({ detectors: [envDetector] }))
-  const provider = new BasicTracerProvider({ resource, spanProcessors: [new BatchSpanProcessor(exporter)] })
+  const Exporter = EXPORTERS[protocol as keyof typeof EXPORTERS]
+  const exporter = new Exporter({ httpAgentOptions: Object.assign({ keepAlive: true }, { proxyEnv }) })
+  const resource = otel
+    .defaultResource()
+    .merge(otel.resourceFromAttributes({ 'service.name': 'postern' }))
+    .merge(otel.detectResources({ detectors: [otel.envDetector] }))
+  const provider = new otel.BasicTracerProvider({ resource, spanProcessors: [new otel.BatchSpanProcessor(exporter)] })
   const source = provider.getTracer('postern')
-  const propagator = new W3CTraceContextPropagator()
+  const propagator = new otel.W3CTraceContextPropagator()
 
   const start: Tracer['start'] = (name, { kind, parent, attributes }) => {
-    const context = propagator.extract(ROOT_CONTEXT, { traceparent: parent }, defaultTextMapGetter)
+    const context = propagator.extract(otel.ROOT_CONTEXT, { traceparent: parent }, otel.defaultTextMapGetter)
     const span = source.startSpan(
       name,
-      { kind: kind === 'server' ? SpanKind.SERVER : SpanKind.CLIENT, attributes },
+      { kind: kind === 'server' ? otel.SpanKind.SERVER : otel.SpanKind.CLIENT, attributes },
       context,
     )
     const { traceId, spanId, traceFlags } = span.spanContext()
@@ -64,7 +59,7 @@ export async function startTracing(
       traceparent: `00-${traceId}-${spanId}-${traceFlags.toString(16).padStart(2, '0')}`,
       end(result) {
         if (result.name) span.updateName(result.name)
-        if (result.failed) span.setStatus({ code: SpanStatusCode.ERROR })
+        if (result.failed) span.setStatus({ code: otel.SpanStatusCode.ERROR })
         span.setAttributes(result.attributes ?? {}).end()
       },
     }

@@ -1,5 +1,5 @@
 import { MB } from '../message/limits.ts'
-import { toBase64 } from '../providers/shell/signing.ts'
+import { toBase64 } from '../message/signing.ts'
 import type { Transport } from '../providers/transport.ts'
 
 const MAX_BYTES = 5 * MB

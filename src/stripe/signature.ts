@@ -1,22 +1,13 @@
+import { hmacSha256, signedByAny, signedContent, toHex, utf8 } from '../message/signing.ts'
+
 const TOLERANCE_SECONDS = 300
 
-/** Whether any of the secrets signed the body in the last five minutes. */
-export async function signedByStripe(
-  body: Uint8Array,
-  header: string,
-  secrets: string[],
-  now: number,
-): Promise<boolean> {
-  if (!secrets.length || !header) return false
-  // Loaded on first use: it is large, and many services have no Stripe.
-  const { default: Stripe } = await import('stripe')
-  const { signature } = Stripe.webhooks
-  for (const secret of secrets) {
-    try {
-      if (await signature?.verifyHeaderAsync(body, header, secret, TOLERANCE_SECONDS, undefined, now)) return true
-    } catch {
-      // The error is dropped unread, since its message can describe the secret.
-    }
-  }
-  return false
+/** Whether any of the secrets signed the body in the last five minutes. As in Stripe's SDK, a later time passes. */
+export async function signedByStripe(body: Uint8Array, header: string, secrets: string[], now: number) {
+  const pairs = header.split(',').map((pair) => pair.split('='))
+  const valuesOf = (name: string) => pairs.flatMap(([key, value = '']) => (key === name ? value : []))
+  const seconds = Number.parseInt(valuesOf('t').at(-1) ?? '', 10)
+  if (!body.length || !(Math.floor(now / 1000) - seconds <= TOLERANCE_SECONDS)) return false
+  const content = signedContent(`${seconds}.`, body)
+  return signedByAny(valuesOf('v1'), secrets, async (secret) => toHex(await hmacSha256(utf8(secret), content)))
 }

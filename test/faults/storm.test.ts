@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest'
+import { NO_POSTGRES } from '../support/postgres.ts'
 import { promised, storm } from './storm.ts'
 
 test.for([
@@ -15,7 +16,8 @@ test.for([
 ])(
   '%s, %s: 2,000 mails through kill -9 and a provider that misbehaves',
   { timeout: 300_000 },
-  async ([store, provider]) => {
+  async ([store, provider], { skip }) => {
+    skip(store === 'postgres' && Boolean(NO_POSTGRES), NO_POSTGRES)
     const report = await storm({ provider, store, mails: 2000, kills: 6 })
     expect(report).toMatchObject({ ...promised(report), kills: 6 })
     expect(report.faults).toBeGreaterThan(2)

@@ -2,10 +2,10 @@ import { spawnSync } from 'node:child_process'
 import { rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, onTestFinished, test, vi } from 'vitest'
+import { usePostgres } from '../postgres/server.ts'
 import { plain } from '../support/api.ts'
 import { startCommand } from '../support/command.ts'
 import { STORES, useDeployments } from '../support/deployments.ts'
-import { startPostgres } from '../support/postgres.ts'
 import { startReceiver } from '../support/receiver.ts'
 import { fakeProviders, scratchDir } from '../support/scratch.ts'
 import { startWith } from '../support/service.ts'
@@ -59,9 +59,10 @@ test('long waits are told, also across a restart and by a receiver that was down
   await slack.hears('mail_waiting firing', 'mail_waiting resolved')
 })
 
+const postgres = usePostgres()
+
 test('a store that is down is told by one of its instances', async () => {
-  const [slack, postgres] = [await listen(), await startPostgres()]
-  onTestFinished(() => postgres.close())
+  const slack = await listen()
   const env = { ...slack.env, DATABASE_URL: await postgres.createDatabase() }
   await startCommand(env)
   await startCommand(env)

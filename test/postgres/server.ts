@@ -1,14 +1,22 @@
-import { afterAll, beforeAll, onTestFinished } from 'vitest'
+import { afterAll, onTestFinished, TestRunner } from 'vitest'
 import { openStore } from '../../src/node/open-store.ts'
-import { startPostgres } from '../support/postgres.ts'
+import { NO_POSTGRES, startPostgres } from '../support/postgres.ts'
 
 const SILENT = { debug() {}, info() {}, warn() {}, error() {} }
 
-/** One server for the test file. It is filled in before the first test. */
+/** One server for the test file, started when a test first asks for a database. Without PostgreSQL, that test skips. */
 export function usePostgres() {
-  const postgres = {}
-  beforeAll(async () => void Object.assign(postgres, await startPostgres()))
-  afterAll(() => postgres.close?.())
+  let server: Awaited<ReturnType<typeof startPostgres>>
+  const postgres = {
+    async createDatabase() {
+      TestRunner.getCurrentTest().context.skip(Boolean(NO_POSTGRES), NO_POSTGRES)
+      server ??= await startPostgres()
+      return server.createDatabase()
+    },
+    start: () => server?.start(),
+    stop: (options) => server.stop(options),
+  }
+  afterAll(() => server?.close())
   return postgres
 }
 

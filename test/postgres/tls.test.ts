@@ -1,11 +1,11 @@
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { afterAll, beforeAll, expect, test } from 'vitest'
+import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest'
 import { BASE_ENV } from '../support/api.ts'
 import { makeCertificate } from '../support/certificate.ts'
 import { runCommand, startCommand } from '../support/command.ts'
-import { sql, startPostgres } from '../support/postgres.ts'
+import { NO_POSTGRES, sql, startPostgres } from '../support/postgres.ts'
 
 const dir = mkdtempSync(join(tmpdir(), 'postern-tls-'))
 const tls = makeCertificate(dir)
@@ -13,7 +13,9 @@ let postgres
 let byAddress
 let byName
 
+beforeEach(({ skip }) => skip(Boolean(NO_POSTGRES), NO_POSTGRES))
 beforeAll(async () => {
+  if (NO_POSTGRES) return
   postgres = await startPostgres({ tls })
   byAddress = await postgres.createDatabase()
   byName = byAddress.replace('127.0.0.1', 'localhost')

@@ -1,7 +1,7 @@
 // A mail as Resend's SDKs write it.
 import { cleanBase64 } from '../../message/attachment.ts'
 import { LIMITS } from '../../message/limits.ts'
-import { toBase64 } from '../../providers/shell/signing.ts'
+import { toBase64 } from '../../message/signing.ts'
 import { asFields } from '../../providers/shell/untrusted.ts'
 import {
   type File,

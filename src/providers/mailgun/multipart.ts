@@ -1,4 +1,4 @@
-import { fromBase64, utf8 } from '../shell/signing.ts'
+import { fromBase64, utf8 } from '../../message/signing.ts'
 
 export interface FilePart {
   filename: string

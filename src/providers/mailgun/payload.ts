@@ -1,8 +1,8 @@
 import { type Address, formatAddress, fullType, type Mail } from '../../message/mail.ts'
+import { utf8 } from '../../message/signing.ts'
 import { type Capabilities, checkSize, refuse, warn } from '../capabilities.ts'
 import type { Finding } from '../contract.ts'
 import { literally } from '../shell/placeholders.ts'
-import { utf8 } from '../shell/signing.ts'
 import { sortTags, type TagRules } from '../shell/tags.ts'
 import type { Field } from './multipart.ts'
 

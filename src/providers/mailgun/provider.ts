@@ -1,6 +1,6 @@
+import { toBase64, utf8 } from '../../message/signing.ts'
 import { httpProvider, type Remark } from '../shell/http-provider.ts'
 import { fieldsOf, USER_AGENT } from '../shell/json-calls.ts'
-import { toBase64, utf8 } from '../shell/signing.ts'
 import { asFields, asList, asText, type Fields, providerWords } from '../shell/untrusted.ts'
 import { multipart } from './multipart.ts'
 import { capabilities, check, payload } from './payload.ts'

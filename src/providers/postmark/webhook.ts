@@ -1,7 +1,7 @@
 import type { EventType } from '../../message/event.ts'
+import { fromBase64, signedByAny } from '../../message/signing.ts'
 import type { WebhookRequest } from '../contract.ts'
 import { providerEvent } from '../shell/provider-event.ts'
-import { fromBase64, signedByAny } from '../shell/signing.ts'
 import { MAIL_ID_TAG } from '../shell/tags.ts'
 import { asFields, parseJson } from '../shell/untrusted.ts'
 

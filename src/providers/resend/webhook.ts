@@ -1,7 +1,7 @@
 import type { EventType } from '../../message/event.ts'
+import { isFresh, signedByAny } from '../../message/signing.ts'
 import type { WebhookRequest } from '../contract.ts'
 import { providerEvent } from '../shell/provider-event.ts'
-import { isFresh, signedByAny } from '../shell/signing.ts'
 import { signStandardWebhook, standardWebhookKey } from '../shell/standard-webhooks.ts'
 import { asFields, asList, parseJson } from '../shell/untrusted.ts'
 

@@ -1,5 +1,5 @@
+import { fromBase64, signedContent } from '../../message/signing.ts'
 import type { WebhookRequest } from '../contract.ts'
-import { fromBase64, signedContent } from '../shell/signing.ts'
 
 /** The base64 with which every P-256 public key in SPKI form begins, and that form's length. */
 const SPKI_START = 'MFkwEwYHKoZIzj0CAQYIKoZIzj0DAQcDQgAE'

@@ -1,7 +1,7 @@
 import type { EventType } from '../../message/event.ts'
+import { hmacSha256, isFresh, signedByAny, signedContent, toHex, utf8 } from '../../message/signing.ts'
 import type { WebhookRequest } from '../contract.ts'
 import { providerEvent } from '../shell/provider-event.ts'
-import { hmacSha256, isFresh, signedByAny, signedContent, toHex, utf8 } from '../shell/signing.ts'
 import { asFields, asText, parseJson } from '../shell/untrusted.ts'
 
 const TYPES = new Map<unknown, EventType>([

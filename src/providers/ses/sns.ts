@@ -1,7 +1,8 @@
 // Amazon SNS's messages over HTTPS: whether one is genuine, and confirming a subscription.
+
+import { fromBase64, utf8 } from '../../message/signing.ts'
 import { WebhookUndecided } from '../contract.ts'
 import { USER_AGENT } from '../shell/json-calls.ts'
-import { fromBase64, utf8 } from '../shell/signing.ts'
 import { asText, type Fields } from '../shell/untrusted.ts'
 import type { Transport } from '../transport.ts'
 import { publicKeyOf } from './certificate.ts'

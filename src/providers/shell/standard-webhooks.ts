@@ -1,4 +1,4 @@
-import { fromBase64, hmacSha256, signedContent } from './signing.ts'
+import { fromBase64, hmacSha256, signedContent } from '../../message/signing.ts'
 
 /** The key inside a `whsec_<base64>` secret, or `undefined` when the secret has another form. */
 export function standardWebhookKey(secret: string) {

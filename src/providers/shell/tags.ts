@@ -1,6 +1,6 @@
 import type { Mail } from '../../message/mail.ts'
+import { utf8 } from '../../message/signing.ts'
 import { warn } from '../capabilities.ts'
-import { utf8 } from './signing.ts'
 
 /** Travels beside the tags and comes back in events, which can then prove that a mail in doubt went out. */
 export const MAIL_ID_TAG = 'postern_id'
