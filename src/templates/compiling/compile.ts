@@ -7,7 +7,7 @@ import { DEFAULT_NAMES } from '../rendering/run.ts'
 import { TemplateError } from '../template-error.ts'
 import { type Entry, findEntries, isName } from './entries.ts'
 import { type JsonFile, readJson } from './json-file.ts'
-import { proveSamples } from './samples.ts'
+import { proveSamples, type Samples } from './samples.ts'
 import { readSchema } from './schema.ts'
 import { imagesIn } from './source/assets.ts'
 import { createLibrary } from './source/library.ts'
@@ -84,6 +84,13 @@ export function compileFolder(files: TemplateFiles): Compiled {
   // A computed name may lead to any file.
   for (const path of library.paths.filter((each) => !/\.(json|mjml)$/.test(each))) attempt(() => library.open(path), [])
 
+  /** A built-in mail that nothing of the user's reaches is known to render, and proving that again would slow the start. */
+  function isUntouched({ info, files: used }: CompiledTemplate): boolean {
+    const reaches = (path: string) =>
+      used.includes(path) || ['globals.json', 'locales/', `${info.name}/`].some((start) => path.startsWith(start))
+    return !Object.keys(filters).length && !Object.keys(own).some(reaches)
+  }
+
   function compileOne({ name, body, parts, standsAlone }: Entry): CompiledTemplate {
     const json = (path?: string) => readJson(path ?? name, path ? texts[path] : undefined)
     const {
@@ -155,7 +162,9 @@ export function compileFolder(files: TemplateFiles): Compiled {
       files: [...new Set([body, ...Object.values(parts), ...joined, ...findings.files])],
       images: Object.fromEntries(shown),
     }
-    template.info.samples = proveSamples(bundle, template, json(samples), samples !== undefined && samples in own)
+    template.info.samples = isUntouched(template)
+      ? (json(samples).value as Samples)
+      : proveSamples(bundle, template, json(samples), samples !== undefined && samples in own)
     return template
   }
 

@@ -7,7 +7,7 @@ import { TemplateError } from '../template-error.ts'
 import type { JsonFile } from './json-file.ts'
 import { hasSchema, inferSchema, type Shape } from './variables.ts'
 
-type Samples = Record<string, Data>
+export type Samples = Record<string, Data>
 
 const MAX_GUESSES = 200
 

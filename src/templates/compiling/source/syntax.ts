@@ -39,10 +39,23 @@ export interface Node {
 
 const isNode = (value: unknown): value is Node => typeof value === 'object' && value !== null && 'typename' in value
 
-export const childrenOf = (parent: Node): Node[] => Object.values(parent).flat().filter(isNode)
+export function childrenOf(parent: Node): Node[] {
+  const children: Node[] = []
+  for (const field of Object.values(parent)) {
+    for (const value of Array.isArray(field) ? field : [field]) if (isNode(value)) children.push(value)
+  }
+  return children
+}
 
-export const descendants = (parent: Node): Node[] =>
-  childrenOf(parent).flatMap((child) => [child, ...descendants(child)])
+export function descendants(parent: Node): Node[] {
+  const found: Node[] = []
+  function visit(node: Node) {
+    found.push(node)
+    childrenOf(node).forEach(visit)
+  }
+  childrenOf(parent).forEach(visit)
+  return found
+}
 
 export const findAll = (parent: Node, type: string): Node[] =>
   descendants(parent).filter(({ typename }) => typename === type)
