@@ -94,8 +94,8 @@ async function checkFit(
 export async function createServices(options: AppOptions): Promise<Services & { release(): Promise<void> }> {
   const { settings, queue, templates, logger, tracer, clock = Date, random = Math.random } = options
   const { cryptography = webCryptography } = options
-  const { timeoutMs, concurrency, http, proxy } = settings.providers
-  const connect = (baseUrl: string) => options.openTransport({ baseUrl, timeoutMs, connections: concurrency, proxy })
+  const { timeoutMs, concurrency, maxConcurrency, http, proxy } = settings.providers
+  const connect = (baseUrl: string) => options.openTransport({ baseUrl, timeoutMs, connections: maxConcurrency, proxy })
   const providers = openProviders(settings.providers, options.providers ?? [], connect)
   const cipher = await createCipher(settings.encryptionKeys, cryptography)
   await checkFit(options, providers, cipher)
@@ -158,6 +158,7 @@ export async function createServices(options: AppOptions): Promise<Services & { 
       limiter,
       random,
       concurrency,
+      maxConcurrency,
       onSettled,
       brakes,
       pauses,

@@ -15,6 +15,8 @@ export interface ProviderSettings {
   timeoutMs: number
   /** Calls in flight to each provider. */
   concurrency: number
+  /** What that may grow to behind a backlog. */
+  maxConcurrency: number
 }
 
 export interface OpenProviders {

@@ -46,6 +46,7 @@ export function readProviders(
     if (own.includes(name)) read.faults.length = length
     return [name, { ...account, rateLimit: read.number(`${name.toUpperCase()}_RATE_LIMIT`, RATE) || undefined }]
   })
+  const concurrency = read.number('PROVIDER_CONCURRENCY', { min: 1, max: 1000 })
 
   return {
     order,
@@ -54,6 +55,7 @@ export function readProviders(
     smtp: smtpUrl ? { url: smtpUrl, rateLimit: smtpRate, dataTimeoutMs } : undefined,
     proxy: readProxy(read),
     timeoutMs: read.number('PROVIDER_TIMEOUT_MS', { min: 1, max: 600_000 }) ?? 15_000,
-    concurrency: read.number('PROVIDER_CONCURRENCY', { min: 1, max: 1000 }) ?? 64,
+    concurrency: concurrency ?? 64,
+    maxConcurrency: concurrency ?? 512,
   }
 }

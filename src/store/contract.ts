@@ -216,6 +216,8 @@ export interface Queue {
   release(jobs: Job[]): Promise<void>
   /** How often to look for jobs that another process has added; absent when there is no other. */
   pollMs?: number
+  /** Has `wake` called, where it can be, as soon as another process adds a job. It ends when the store closes. */
+  listen?(wake: () => void): void
 }
 
 /** Pacing and rate limits, shared by every process that delivers. All times are milliseconds from now. */

@@ -42,3 +42,19 @@ test("a pause or a count from before the database's clock went back is void", as
   expect(await limiter.reserve('resend', 10)).toBeLessThan(100)
   expect((await limiter.count('shop')).count).toBe(1)
 })
+
+test('a worker hears of mail that another instance has stored, also after losing its connection', async () => {
+  const DATABASE_URL = await postgres.createDatabase()
+  const api = await startService({ DATABASE_URL }, { worker: false })
+  let wakes = 0
+  ;(await openAt(DATABASE_URL)).queue.listen(() => wakes++)
+  const LISTENERS =
+    "FROM pg_stat_activity WHERE datname = current_database() AND query LIKE 'LISTEN%' AND state = 'idle'"
+
+  for (const heard of [1, 2]) {
+    await expect.poll(() => sql(DATABASE_URL, `SELECT 1 ${LISTENERS}`)).toHaveLength(1)
+    await api.send(plain())
+    await expect.poll(() => wakes).toBe(heard)
+    await sql(DATABASE_URL, `SELECT pg_terminate_backend(pid, 5000) ${LISTENERS}`)
+  }
+})

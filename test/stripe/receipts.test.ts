@@ -137,7 +137,7 @@ test('the rows that a receipt prints add up to the amount paid', async () => {
     if (unexplained) expect(rows).toHaveLength(1)
     else expect(sum(figures.slice(0, at))).toBe(amount)
   }
-  await fc.assert(fc.property(facts, check), { seed: 1, numRuns: 400 })
+  await fc.assert(fc.asyncProperty(facts, check), { seed: 1, numRuns: 400 })
 })
 
 test.for([

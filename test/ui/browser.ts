@@ -12,10 +12,15 @@ export const executablePath = process.env.CHROMIUM_PATH || onPath.find((path) =>
 export const launch = () => chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] })
 
 let browser
-afterAll(async () => (await browser)?.close())
+async function closeBrowser() {
+  const open = browser
+  browser = undefined
+  await (await open)?.close()
+}
 
 /** A test with a fresh page. A script error on the page fails it. */
-export const inBrowser = (name, run, options = {}) =>
+export function inBrowser(name, run, options = {}) {
+  afterAll(closeBrowser)
   test(name, { timeout: 180_000 }, async ({ skip }) => {
     skip(!executablePath, 'Chromium is not on PATH, and CHROMIUM_PATH is not set')
     browser ??= launch()
@@ -27,6 +32,7 @@ export const inBrowser = (name, run, options = {}) =>
     await run(page)
     expect(errors).toEqual([])
   })
+}
 
 export const inMail = (page, selector = 'body') => page.frameLocator('iframe').locator(selector)
 export const sees = (locator, text) =>

@@ -33,6 +33,7 @@ export interface DeliveryContext {
   tracer?: Tracer
   /** Caps on what is in flight to one destination. */
   concurrency: number
+  maxConcurrency: number
   bytesInFlight: number
   random(): number
   onCall(report: CallReport): void

@@ -2,6 +2,7 @@ import type { ErrorCode, Failure, Outcome } from '../../message/outcome.ts'
 import type { Destination } from '../../providers/contract.ts'
 import type { Size } from './call/plan.ts'
 import { boundRetryAfter, holdsAllMail, probeInterval, type RetryPolicy } from './call/retry.ts'
+import { CallCap, type CapRange } from './call-cap.ts'
 
 /** Failed calls in a row after which new mail goes round a provider. */
 const FAILURES_TO_OPEN = 3
@@ -26,6 +27,7 @@ export interface Health {
 /** What this process knows of one destination: its load, its rate, and whether it is working. Times are `Elapsed`. */
 export class DestinationState {
   readonly destination: Destination<unknown>
+  readonly cap: CallCap
   inFlight = 0
   readonly bytesInFlight: Record<Size, number> = { small: 0, large: 0 }
   /** While it is failing, new mail goes round it until then. */
@@ -45,8 +47,10 @@ export class DestinationState {
   #cautiousUntil?: number
   #last: Pick<Health, 'lastError' | 'lastSuccessAt'> = { lastError: null, lastSuccessAt: null }
 
-  constructor(destination: Destination<unknown>, policy: RetryPolicy) {
+  constructor(destination: Destination<unknown>, policy: RetryPolicy, range: CapRange) {
+    const own = destination.concurrency
     this.destination = destination
+    this.cap = new CallCap(own === undefined ? range : { least: own, most: own })
     this.#policy = policy
   }
 

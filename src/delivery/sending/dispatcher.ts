@@ -124,6 +124,7 @@ export function createDispatcher(context: DeliveryContext, routes: Route[]): Dis
     wake,
     health: () => schedulers[KINDS.indexOf('mail')]?.health() ?? [],
     start() {
+      if (!started) queue.listen?.(wake)
       started = true
       ensureRunning()
     },

@@ -1,4 +1,5 @@
 import { type Job, recipientsOf } from '../../message/job.ts'
+import type { Destination } from '../../providers/contract.ts'
 import type { Change } from '../../store/contract.ts'
 import type { Pause } from '../brakes/pauses.ts'
 import { stepping } from '../record/ledger.ts'
@@ -51,8 +52,14 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
   // The rules for blind repeats and refused accounts are about mail.
   const policy = { ...(route.kind === 'mail' ? context.policy : { baseMs, windowMs }), ...route.policy }
   const onClock = (time: number) => clock.now() + time - elapsed()
-  const active = route.destinations.map((destination) => new DestinationState(destination, policy))
-  const standby = (route.standby ?? []).map((destination) => new DestinationState(destination, policy))
+  // Only providers are built for a crowd of calls; a callback's receiver may not be.
+  const range = {
+    least: context.concurrency,
+    most: route.kind === 'mail' ? context.maxConcurrency : context.concurrency,
+  }
+  const newState = (destination: Destination<unknown>) => new DestinationState(destination, policy, range)
+  const active = route.destinations.map(newState)
+  const standby = (route.standby ?? []).map(newState)
   const states = new Map([...active, ...standby].map((state) => [state.destination.name, state]))
   const take = createFairTake(queue)
   /** For each group and lane, the turn in which it last got a call. */
@@ -64,7 +71,7 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
   let turn = 0
 
   function stateOf(name: string): DestinationState {
-    const state = states.get(name) ?? new DestinationState(absentDestination(name), policy)
+    const state = states.get(name) ?? newState(absentDestination(name))
     states.set(name, state)
     return state
   }
@@ -73,7 +80,7 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
   async function roomAt(state: DestinationState, probe: boolean): Promise<Room | number> {
     const cautious = elapsed() < state.cautiousUntil
     if (cautious && state.inFlight) return onClock(state.cautiousUntil)
-    const free = cautious ? 1 : (state.destination.concurrency ?? context.concurrency) - state.inFlight
+    const free = cautious ? 1 : state.cap.free(state.inFlight, elapsed())
     const share = context.bytesInFlight / 2
     const bytes = { small: share - state.bytesInFlight.small, large: share - state.bytesInFlight.large }
     if (free <= 0 || bytes.small <= 0) return NEVER

@@ -4,6 +4,7 @@ import type { Database, Value } from '../sql/database.ts'
 import { type Counter, guardsOf, planCommit } from '../sql/plan-commit.ts'
 import type { JobRow, RowChange } from '../sql/rows.ts'
 import { CLAIM_COLUMNS, COUNTER_COLUMNS, rareStatements } from '../sql/statements.ts'
+import type { Bell } from './bell.ts'
 import type { Pool, Session } from './pool.ts'
 import { fitText, fitValue } from './text.ts'
 import type { Tickets } from './tickets.ts'
@@ -47,8 +48,13 @@ async function readGuards(session: Session, changes: RowChange[]): Promise<Param
   }
 }
 
-export function createDatabase(options: { pool: Pool; tickets: Tickets; close(): Promise<void> }): Database {
-  const { pool, tickets, close } = options
+export function createDatabase(options: {
+  pool: Pool
+  tickets: Tickets
+  bell: Bell
+  close(): Promise<void>
+}): Database {
+  const { pool, tickets, bell, close } = options
   const ticketed = <Row extends JobRow>(row: Row, moved: boolean) =>
     Object.assign(row, { ticket: moved && row.lane !== null && row.dueAt !== null ? crypto.randomUUID() : null })
 
@@ -81,7 +87,9 @@ export function createDatabase(options: { pool: Pool; tickets: Tickets; close():
       for (const { insert = [], update = [] } of changes) {
         for (const { lane } of [...insert, ...update]) if (lane && !tickets.isOpen(lane)) await tickets.open(lane)
       }
-      return pool.transaction((session) => commit(session, changes))
+      const results = await pool.transaction((session) => commit(session, changes))
+      if (changes.some(({ insert }) => insert)) bell.ring()
+      return results
     },
     close,
   }

@@ -4,6 +4,7 @@ import { KINDS } from '../../message/id.ts'
 import { messageOf } from '../../message/text.ts'
 import type { Limiter, Queue, Store } from '../contract.ts'
 import { createSqlStore } from '../sql/store.ts'
+import { createBell } from './bell.ts'
 import { createDatabase } from './database.ts'
 import { createHolder } from './holder.ts'
 import { createPostgresLimiter } from './limiter.ts'
@@ -29,11 +30,12 @@ async function open(url: string, logger: Logger): Promise<{ store: Store; queue:
   })
   boss.on('error', (error) => logger.debug({ reason: messageOf(error) }, 'pg-boss could not reach the database'))
   const tickets = createTickets(boss, db)
+  const bell = createBell(url, db)
   const holder = createHolder({ tickets, db, logger, supervise: () => boss.supervise() })
 
   let closed: Promise<void> | undefined
   function close() {
-    closed ??= closing(Promise.all([holder.stop(), boss.stop({ graceful: false })])).then(async () => {
+    closed ??= closing(Promise.all([bell.close(), holder.stop(), boss.stop({ graceful: false })])).then(async () => {
       await Promise.all([pool.close(), db.close(), upkeep.close()])
     })
     return closed
@@ -47,8 +49,8 @@ async function open(url: string, logger: Logger): Promise<{ store: Store; queue:
     throw error
   }
   return {
-    store: createSqlStore(createDatabase({ pool, tickets, close })),
-    queue: createPostgresQueue({ tickets, holder, db }),
+    store: createSqlStore(createDatabase({ pool, tickets, bell, close })),
+    queue: createPostgresQueue({ tickets, holder, bell, db }),
     limiter: createPostgresLimiter(db),
   }
 }

@@ -84,7 +84,7 @@ export const closing = (work: Promise<unknown>) =>
   Promise.race([work.catch(() => {}), sleep(CLOSE_MS, undefined, { ref: false })])
 
 /** A pooler answers for the server when a client connects, and makes up the process id that it gives. */
-async function isDirect(client: pg.ClientBase): Promise<boolean> {
+export async function isDirect(client: pg.ClientBase): Promise<boolean> {
   const { rows } = await client.query('SELECT pg_backend_pid() AS pid')
   return rows[0].pid === (client as { processID?: number }).processID
 }

@@ -2,6 +2,7 @@ import type { Job } from '../../message/job.ts'
 import { PRIORITIES } from '../../message/mail.ts'
 import type { Queue } from '../contract.ts'
 import { orUnavailable } from '../sql/store.ts'
+import type { Bell } from './bell.ts'
 import { type Holder, standing } from './holder.ts'
 import type { Session } from './pool.ts'
 import type { Ticket, Tickets } from './tickets.ts'
@@ -13,7 +14,8 @@ const MAX_FETCHES = 4
 const longestDue = (a: Job, b: Job) => (a.dueAt ?? 0) - (b.dueAt ?? 0) || (a.id < b.id ? -1 : 1)
 
 /** The `Queue` on pg-boss. A ticket stays active from `take` to `release`, so no other worker can get its job. */
-export function createPostgresQueue({ tickets, holder, db }: { tickets: Tickets; holder: Holder; db: Session }): Queue {
+export function createPostgresQueue(parts: { tickets: Tickets; holder: Holder; bell: Bell; db: Session }): Queue {
+  const { tickets, holder, bell, db } = parts
   // A job can be taken again on a new ticket before its old one is released, but then it has a newer version.
   const taken = new Map<string, Ticket>()
   const keyOf = ({ id, version }: Job) => `${id} ${version}`
@@ -58,6 +60,7 @@ export function createPostgresQueue({ tickets, holder, db }: { tickets: Tickets;
 
   return {
     pollMs: POLL_MS,
+    listen: bell.listen,
     take: (options) => orUnavailable(() => take(options)),
 
     due: (now) =>

@@ -7,7 +7,7 @@ import { type Connection, IN_LIST } from './connection.ts'
 /** A Durable Object's row holds 2 MB. */
 const PART_BYTES = 1024 * 1024
 /** Providers' ids are random, so this index costs a page for each mail. It is made when the first event needs it. */
-const INDEX_PROVIDER_REFS =
+export const INDEX_PROVIDER_REFS =
   'CREATE INDEX IF NOT EXISTS jobs_provider_ref ON jobs (provider_ref) WHERE provider_ref IS NOT NULL'
 const DELETE_BODY = 'DELETE FROM bodies WHERE job_id = ?'
 

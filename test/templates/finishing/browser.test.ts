@@ -10,51 +10,74 @@ import { inBrowser } from '../../ui/browser.ts'
 import { brand, build, builtIn, mail } from '../build.ts'
 import { NO_SAMPLES, plainNunjucks, readSample, samplesDir } from '../judge.ts'
 
-/** Each element's computed styles, at each width. Only the stylesheets among `files` can be loaded. */
-async function stylesOf(page, html, files = {}) {
-  await page.unrouteAll()
-  await page.route('**', (route) => {
-    const { host, pathname } = new URL(route.request().url())
-    const body = host === 'mail.test' ? (pathname === '/' ? html : files[pathname.slice(1)]) : undefined
-    const contentType = `text/${pathname === '/' ? 'html' : 'css'}; charset=utf-8`
-    return body === undefined ? route.abort() : route.fulfill({ body, contentType })
-  })
-  await page.goto('http://mail.test/')
-  const seen = []
-  for (const [width, colorScheme] of [
+/** In the page: each element's computed styles, in a wide, light frame and in a narrow, dark one. */
+async function keepStyles([name, html]) {
+  window[name] = []
+  for (const [width, scheme] of [
     [1000, 'light'],
     [375, 'dark'],
   ]) {
-    await page.setViewportSize({ width, height: 800 })
-    await page.emulateMedia({ colorScheme })
-    await page.evaluate(() => document.getAnimations().map((transition) => transition.finish()))
-    seen.push(
-      await page.evaluate(() =>
-        [...document.querySelectorAll('html, body, body *:not(style, link)')]
-          .map((element) => {
-            const style = getComputedStyle(element)
-            return `<${element.localName}>;${[...style].map((name) => `${name}:${style.getPropertyValue(name)}`).join(';')}`
-          })
-          .join('\n'),
-      ),
-    )
+    const frame = document.body.appendChild(document.createElement('iframe'))
+    frame.style = `width:${width}px;height:800px;border:0;color-scheme:${scheme}`
+    const { contentDocument: mail, contentWindow: view } = frame
+    await new Promise((loaded) => {
+      mail.open().write(html)
+      frame.onload = loaded
+      mail.close()
+    })
+    if (!view.matchMedia(`(width:${width}px) and (prefers-color-scheme:${scheme})`).matches) throw new Error(scheme)
+    for (const transition of mail.getAnimations()) transition.finish()
+    const names = [...view.getComputedStyle(mail.documentElement)].filter((each) => !each.startsWith('--'))
+    for (const element of mail.querySelectorAll('html, body, body *:not(style, link)')) {
+      const style = view.getComputedStyle(element)
+      const custom = Array.prototype.slice.call(style, names.length)
+      window[name].push([
+        element.localName,
+        ...[...names, ...custom].map((each) => `${each}:${style.getPropertyValue(each)}`),
+      ])
+    }
+    frame.remove()
   }
-  return seen.join('\n').split('\n')
 }
 
+let loadable = {}
+
+/** The first styles of `plain` that `ours` lacks. Only `plain` can load stylesheets, and only those among `files`. */
 async function differences(page, ours, plain, files = {}) {
-  const [got, wanted] = [await stylesOf(page, ours), await stylesOf(page, plain, files)]
-  expect(got.length).toBe(wanted.length)
-  return wanted
-    .flatMap((element, at) => {
-      const theirs = element === got[at] ? [] : element.split(';')
-      const mine = new Set(got[at].split(';'))
-      return theirs.filter((style) => !mine.has(style)).map((style) => `${at} ${theirs[0]} ${style}`)
+  if (page.url() === 'about:blank') {
+    await page.route('**', (route) => {
+      const { host, pathname } = new URL(route.request().url())
+      const body = host === 'mail.test' ? (pathname === '/' ? '<body>' : loadable[pathname.slice(1)]) : undefined
+      const contentType = `text/${pathname === '/' ? 'html' : 'css'}; charset=utf-8`
+      return body === undefined ? route.abort() : route.fulfill({ body, contentType })
     })
-    .slice(0, 10)
+    await page.goto('http://mail.test/')
+  }
+  loadable = {}
+  await page.evaluate(keepStyles, ['got', ours])
+  loadable = files
+  await page.evaluate(keepStyles, ['wanted', plain])
+  return page.evaluate(() => {
+    const { got, wanted } = window
+    if (got.length !== wanted.length) return [`${got.length} elements, not ${wanted.length}`]
+    return wanted
+      .flatMap((styles, at) =>
+        styles
+          .filter((style, n) => style !== got[at][n] && !got[at].includes(style))
+          .map((style) => `${at} ${styles[0]} ${style}`),
+      )
+      .slice(0, 10)
+  })
 }
 
 const PAGE = '<!doctype html><body id="body">'
+
+inBrowser('the judge sees a style that is lost in only one of its frames', async (page) => {
+  for (const query of ['(max-width:400px)', '(prefers-color-scheme:light)']) {
+    const lost = await differences(page, `${PAGE}<p>`, `${PAGE}<style>@media ${query}{p{--a:1;z-index:1}}</style><p>`)
+    expect(lost.map((line) => line.replace(/^\d+ /, ''))).toEqual(['p z-index:1', 'p --a:1'])
+  }
+})
 
 inBrowser('styles follow the data and the cascade', async (page) => {
   const sources = [
@@ -114,7 +137,7 @@ inBrowser('generated sheets give the same styles', async (page) => {
     })
   const markup =
     '<div class="a"><p class="a b" id="k">1<p class="b" style="margin-top:7px">2</div><p class="a">3<p style="color:teal!important">4'
-  for (const rules of await fc.sample(fc.array(rule, { minLength: 3, maxLength: 8 }), {
+  for (const rules of fc.sample(fc.array(rule, { minLength: 3, maxLength: 8 }), {
     seed: 1,
     numRuns: Number(process.env.SHEETS ?? 40),
   })) {

@@ -87,7 +87,9 @@ export async function attempt(
     span.end({ failed: !outcome.ok, attributes: { 'error.type': outcome.ok ? undefined : outcome.code } })
   }
   const overall = Array.isArray(answer) ? (answer.find(({ ok }) => ok) ?? (answer[0] as Outcome)) : answer
-  context.onCall({ kind: route.kind, provider: name, durationMs: performance.now() - began, outcome: overall })
+  const durationMs = performance.now() - began
+  context.onCall({ kind: route.kind, provider: name, durationMs, outcome: overall })
+  state.cap.observe(overall, durationMs, context.elapsed())
 
   const pauseMs = state.observe(overall, context.elapsed(), context.clock.now())
   // The pause is a courtesy to the provider: if it cannot be stored, the next 429 asks for it again.
