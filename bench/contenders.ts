@@ -4,7 +4,9 @@ import { existsSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs'
 import { type AddressInfo, createServer } from 'node:net'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { spawnCommand } from '../test/support/process.ts'
+import { INDEX_PROVIDER_REFS } from '../src/store/sqlite/commit.ts'
+import { openSqliteFile } from '../src/store/sqlite/file.ts'
+import { COMMAND, spawnCommand } from '../test/support/process.ts'
 import { KEY } from './load.ts'
 
 const here = (path: string) => fileURLToPath(new URL(path, import.meta.url))
@@ -16,6 +18,8 @@ const ENV = {
   FROM_EMAIL: 'Acme <hello@acme.test>',
   EMAIL_PROVIDER: 'resend',
   TEMPLATES_DIR: here('templates'),
+  // Such as --cpu-prof.
+  NODE_OPTIONS: process.env.BENCH_NODE_OPTIONS ?? '',
 }
 
 /** The processes of one contender and their folder, which is on the checkout's disk since /tmp may be memory. */
@@ -38,6 +42,14 @@ export function createStand(env: Record<string, string>) {
       const started = spawnCommand(args, { env: { ...ENV, ...env, ...more }, cwd, keep: false, script })
       running.push(started)
       return started.started
+    },
+    /** Runs `postern init`, and gives the store the index that a first delivery event would make. */
+    deploy() {
+      execFileSync(process.execPath, [COMMAND, 'init'], { cwd })
+      mkdirSync(join(cwd, 'data'))
+      const db = openSqliteFile(join(cwd, 'data/postern.db'))
+      db.run(INDEX_PROVIDER_REFS)
+      db.close()
     },
     async startRedis() {
       const probe = createServer().listen(0, '127.0.0.1')
@@ -80,16 +92,44 @@ const TUNING = {
   split: process.env.BENCH_BULLMQ_SPLIT === 'true',
 }
 
-export const CONTENDERS: Record<string, (stand: Stand) => Promise<string>> = {
-  floor: (stand) => stand.start([], {}, 'floor'),
-  fireAndForget: (stand) => stand.start([], { RIVAL_CONCURRENCY: TUNING.pool }, 'fire-and-forget'),
-  async bullmq(stand) {
-    const env = { REDIS_PORT: await stand.startRedis(), RIVAL_CONCURRENCY: TUNING.concurrency }
-    if (TUNING.split) await stand.start(['worker'], env, 'bullmq')
-    return stand.start([TUNING.split ? 'api' : 'both'], env, 'bullmq')
+export interface Contender {
+  start(stand: Stand): Promise<string>
+  /** Each send has a random idempotency key. */
+  keyed?: boolean
+  /** It only accepts. */
+  sendsNothing?: boolean
+  /** How long its provider takes, if not the usual time. */
+  latencyMs?: number
+}
+
+export const bare = (env = {}): Contender => ({ start: (stand) => stand.start(['serve'], env) })
+
+export const deployed = (env = {}): Contender => ({
+  keyed: true,
+  start(stand) {
+    stand.deploy()
+    return stand.start(['serve'], env)
   },
-  postern: (stand) => stand.start(['serve']),
-  posternSendgrid: (stand) => stand.start(['serve'], { EMAIL_PROVIDER: 'sendgrid' }),
+})
+
+export const CONTENDERS: Record<string, Contender> = {
+  floor: { keyed: true, sendsNothing: true, start: (stand) => stand.start([], {}, 'floor') },
+  fireAndForget: {
+    keyed: true,
+    start: (stand) => stand.start([], { RIVAL_CONCURRENCY: TUNING.pool }, 'fire-and-forget'),
+  },
+  bullmq: {
+    keyed: true,
+    async start(stand) {
+      const env = { REDIS_PORT: await stand.startRedis(), RIVAL_CONCURRENCY: TUNING.concurrency }
+      if (TUNING.split) await stand.start(['worker'], env, 'bullmq')
+      return stand.start([TUNING.split ? 'api' : 'both'], env, 'bullmq')
+    },
+  },
+  posternDeployed: deployed(),
+  postern: bare(),
+  posternSendgridDeployed: deployed({ EMAIL_PROVIDER: 'sendgrid' }),
+  posternSendgrid: bare({ EMAIL_PROVIDER: 'sendgrid' }),
 }
 
 /** BullMQ's packages live in bench/rivals, out of the product's install. */

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto'
 import { connect } from 'node:net'
 
 export const KEY = 'bench-key-0123456789abcdef'
@@ -39,7 +40,7 @@ export async function fill(url: string, first: number, count: number, mail: (ord
  */
 export async function load(
   urls: string[],
-  { first = 0, count, callers = 64, path = '/send', bodyFor = mailFor as (order: number) => object },
+  { first = 0, count, callers = 64, keyed = false, path = '/send', bodyFor = mailFor as (order: number) => object },
 ) {
   const sentAt = new Float64Array(count)
   const acceptMs = new Float64Array(count)
@@ -57,8 +58,9 @@ export async function load(
         if (next === count) return resolve(void socket.end())
         mine = next++
         const body = JSON.stringify(bodyFor(first + mine))
+        const key = keyed ? `idempotency-key: ${randomUUID()}\r\n` : ''
         sentAt[mine] = performance.now()
-        socket.write(`${head}content-length: ${body.length}\r\n\r\n${body}`)
+        socket.write(`${head}${key}content-length: ${body.length}\r\n\r\n${body}`)
       }
       socket.on('error', reject).setTimeout(60_000, () => socket.destroy(new Error('No answer in 60 s.')))
       function read(length: number) {

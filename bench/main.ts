@@ -1,8 +1,8 @@
-// npm run bench [-- rivals|pacing|backlog|postgres|overload|doors] [--quick] [--json] [--only contender,contender]
+// npm run bench [-- suite] [--quick] [--json] [--only contender,contender]
 import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
 
-const SUITES = ['rivals', 'pacing', 'backlog', 'postgres', 'overload', 'doors']
+const SUITES = ['rivals', 'slow', 'life', 'smtp', 'pacing', 'backlog', 'postgres', 'overload', 'doors']
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
@@ -15,4 +15,5 @@ const machine = `${cpus().length} × ${cpus()[0]?.model}, Node ${process.version
 console.error(`${suite}, on ${machine}`)
 const { [suite]: run } = await import(`./suites/${suite}.ts`)
 const result = await run({ quick: values.quick, only: values.only?.split(',') })
+if (result.ratios) console.table(result.ratios)
 if (values.json) console.log(JSON.stringify({ suite, machine, ...result }))

@@ -1,14 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { createStand, type Stand } from './contenders.ts'
-import { median, peakMemory, percentile, processorTime } from './figures.ts'
+import { type Contender, createStand, type Stand } from './contenders.ts'
+import { median, peakMemory, percentile, printTable, processorTime, round, summarise } from './figures.ts'
 import { load } from './load.ts'
 import { type Sink, startSink } from './sink.ts'
 
-const IDLE_MAILS = 40
+const IDLE_MAILS = 20
+/** On a slow machine, a quick run leaves out the rounds that would take it past this. */
+const QUICK_MS = 205_000
 
 /** Runs `work` with a fresh sink and folder, and clears them away. */
-export async function withStand<T>(work: (stand: Stand, sink: Sink) => Promise<T>): Promise<T> {
-  const sink = await startSink()
+export async function withStand<T>(work: (stand: Stand, sink: Sink) => Promise<T>, latencyMs?: number): Promise<T> {
+  const sink = await startSink(latencyMs)
   const stand = createStand(sink.env)
   try {
     return await work(stand, sink)
@@ -19,11 +21,11 @@ export async function withStand<T>(work: (stand: Stand, sink: Sink) => Promise<T
 }
 
 /** One contender, freshly started: a warm-up, the measured load, then lone mails on an idle service. */
-export const measureRound = (start: (stand: Stand) => Promise<string | string[]>, { mails, warmUp, sends = true }) =>
+const measureRound = ({ start, keyed, sendsNothing, latencyMs }: Contender, { mails, warmUp }) =>
   withStand(async (stand, sink): Promise<Record<string, number>> => {
-    const urls = [await start(stand)].flat()
-    await load(urls, { count: warmUp })
-    if (sends) await sink.reach(warmUp)
+    const urls = [await start(stand)]
+    await load(urls, { count: warmUp, keyed })
+    if (!sendsNothing) await sink.reach(warmUp)
     await sleep(200)
 
     const before = processorTime(stand.pids())
@@ -31,9 +33,9 @@ export const measureRound = (start: (stand: Stand) => Promise<string | string[]>
       Object.fromEntries(
         Object.entries(processorTime(stand.pids())).map(([name, us]) => [name, (us - before[name]) / mails]),
       )
-    const { sentAt, acceptMs, acceptsPerSecond } = await load(urls, { first: warmUp, count: mails })
+    const { sentAt, acceptMs, acceptsPerSecond } = await load(urls, { first: warmUp, count: mails, keyed })
     const accepts = { acceptsPerSecond, acceptP50Ms: median(acceptMs), acceptP99Ms: percentile(acceptMs, 0.99) }
-    if (!sends) return { ...accepts, ...costs(), peakMemoryMb: peakMemory(stand.pids()) }
+    if (sendsNothing) return { ...accepts, ...costs(), peakMemoryMb: peakMemory(stand.pids()) }
 
     const total = warmUp + mails
     await sink.reach(total)
@@ -44,7 +46,7 @@ export const measureRound = (start: (stand: Stand) => Promise<string | string[]>
 
     const idleMs: number[] = []
     for (let order = total; order < total + IDLE_MAILS; order++) {
-      const lone = await load(urls, { first: order, count: 1, callers: 1 })
+      const lone = await load(urls, { first: order, count: 1, callers: 1, keyed })
       await sink.reach(order + 1)
       idleMs.push((sink.arrivals.get(order) as number) - lone.sentAt[0])
       await sleep(30)
@@ -58,4 +60,35 @@ export const measureRound = (start: (stand: Stand) => Promise<string | string[]>
       ...perMail,
       peakMemoryMb: peakMemory(stand.pids()),
     }
-  })
+  }, latencyMs)
+
+export interface Options {
+  quick: boolean
+  only?: string[]
+}
+
+/** Measures the contenders in alternating rounds. `over` is the ratio of two of them in one figure. */
+export async function compare(
+  all: Record<string, Contender>,
+  { quick, only }: Options,
+  size: { rounds: number; mails: number; warmUp: number },
+) {
+  const names = only ?? Object.keys(all)
+  const rounds = Object.fromEntries(names.map((name) => [name, [] as Record<string, number>[]]))
+  const began = performance.now()
+  for (let turn = 0; turn < size.rounds; turn++) {
+    if (quick && turn && ((performance.now() - began) * (turn + 1)) / turn > QUICK_MS) break
+    for (const name of turn % 2 ? names.toReversed() : names) {
+      const figures = await measureRound(all[name], size)
+      const rate = round(figures.deliveredPerSecond ?? figures.acceptsPerSecond)
+      console.error(`round ${turn + 1}, ${name}: ${rate} a second`)
+      rounds[name].push(figures)
+    }
+  }
+
+  const contenders = Object.fromEntries(names.map((name) => [name, summarise(rounds[name])]))
+  printTable(contenders)
+  const over = (ours: string, theirs: string, figure = 'deliveredPerSecond') =>
+    contenders[ours] && contenders[theirs] && round(contenders[ours][figure].median / contenders[theirs][figure].median)
+  return { over, result: { ...size, rounds: rounds[names[0]].length, contenders } }
+}

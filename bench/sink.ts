@@ -2,8 +2,8 @@ import { randomUUID } from 'node:crypto'
 import { once } from 'node:events'
 import { createServer } from 'node:http'
 import type { AddressInfo } from 'node:net'
+import { startSmtpSink } from './smtp-sink.ts'
 
-const LATENCY_MS = 20
 const SUBJECT = Buffer.from('ject":"Order ')
 const TEXT = Buffer.from('Track it: ')
 /** What is looked for may lie across two chunks, within this many bytes of their seam. */
@@ -17,12 +17,13 @@ function findOrders(bytes: Buffer, into: Set<number>) {
 }
 
 /**
- * A loopback Resend and SendGrid that answers in 20 ms, has no rate limit and notes when each order's mail arrives.
+ * A loopback Resend, SendGrid and SMTP relay that has no rate limit, and notes when each order's mail arrives.
  * It scans a request and does not parse it, since it shares two cores with what it measures.
  */
-export async function startSink() {
+export async function startSink(latencyMs = 20) {
   const arrivals = new Map<number, number>()
   let onArrival = () => {}
+  let onAnswer = (_: string) => {}
 
   const server = createServer({ keepAliveTimeout: 600_000, noDelay: true }, (request, response) => {
     const found = new Set<number>()
@@ -49,15 +50,30 @@ export async function startSink() {
         if (request.url === '/v3/mail/send') return response.writeHead(202, { 'x-message-id': data[0].id }).end()
         const reply = request.url === '/emails/batch' ? { data } : data[0]
         response.writeHead(200, { 'content-type': 'application/json' }).end(JSON.stringify(reply))
-      }, LATENCY_MS)
+        for (const { id } of data) onAnswer(id)
+      }, latencyMs)
     })
   })
   await once(server.listen({ port: 0, host: '127.0.0.1', backlog: 4096 }), 'listening')
   const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}`
+  const relay = await startSmtpSink(latencyMs, (order) => {
+    arrivals.set(order, performance.now())
+    onArrival()
+  })
 
   return {
     arrivals,
-    env: { RESEND_API_KEY: 're_bench', RESEND_BASE_URL: url, SENDGRID_API_KEY: 'SG.bench', SENDGRID_BASE_URL: url },
+    /** Hears the id that Resend has given each mail. */
+    onAnswer(listener: typeof onAnswer) {
+      onAnswer = listener
+    },
+    env: {
+      RESEND_API_KEY: 're_bench',
+      RESEND_BASE_URL: url,
+      SENDGRID_API_KEY: 'SG.bench',
+      SENDGRID_BASE_URL: url,
+      SMTP_URL: relay.url,
+    },
     /** Resolves when `count` different mails have arrived. */
     reach: (count: number) =>
       new Promise<void>((resolve, reject) => {
@@ -69,7 +85,10 @@ export async function startSink() {
         }
         onArrival()
       }),
-    close: () => server.close().closeAllConnections(),
+    close() {
+      relay.close()
+      server.close().closeAllConnections()
+    },
   }
 }
 export type Sink = Awaited<ReturnType<typeof startSink>>

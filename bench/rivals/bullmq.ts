@@ -33,5 +33,5 @@ if (role !== 'worker') {
   const defaultJobOptions = { attempts: 10, backoff: { type: 'exponential', delay: 1000 }, removeOnComplete: true }
   const queue = new Queue('mail', { connection: connect(), defaultJobOptions })
   await queue.waitUntilReady()
-  serveSends(async (request) => (await queue.add('send', request)).id as string)
+  serveSends(async (request, jobId) => (await queue.add('send', request, { jobId })).id as string)
 }

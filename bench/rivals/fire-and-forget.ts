@@ -13,7 +13,7 @@ async function send(id: string, mail: object) {
     const { body, statusCode } = await pool.request({
       method: 'POST',
       path: '/emails',
-      headers,
+      headers: { ...headers, 'idempotency-key': id },
       body: JSON.stringify(mail),
     })
     logger.info({ id, statusCode, reply: await body.json() }, 'mail sent')
@@ -22,8 +22,7 @@ async function send(id: string, mail: object) {
   }
 }
 
-serveSends((request) => {
-  const id = crypto.randomUUID()
+serveSends((request, id = crypto.randomUUID()) => {
   setImmediate(send, id, render(request))
   return id
 })

@@ -1,3 +1,3 @@
 import { serveSends } from './front.ts'
 
-serveSends(() => crypto.randomUUID())
+serveSends((_, id = crypto.randomUUID()) => id)

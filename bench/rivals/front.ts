@@ -30,8 +30,8 @@ export const render = ({ to, data }: Send) => ({
   text: text.render(data),
 })
 
-/** Serves `POST /send`, with `accept` giving each mail's id. */
-export function serveSends(accept: (send: Send) => string | Promise<string>) {
+/** Serves `POST /send`, with `accept` giving each mail's id. It gets the idempotency key too. */
+export function serveSends(accept: (send: Send, key?: string) => string | Promise<string>) {
   const key = Buffer.from(`Bearer ${process.env.API_KEYS?.split(':')[1]}`)
   const app = new Hono().post(
     '/send',
@@ -40,7 +40,8 @@ export function serveSends(accept: (send: Send) => string | Promise<string>) {
       return given.length === key.length && timingSafeEqual(given, key) ? next() : Promise.resolve(c.body(null, 401))
     },
     zValidator('json', request),
-    async (c) => c.json({ id: await accept(c.req.valid('json')), status: 'queued' }, 202),
+    async (c) =>
+      c.json({ id: await accept(c.req.valid('json'), c.req.header('idempotency-key')), status: 'queued' }, 202),
   )
   serve({ fetch: app.fetch, hostname: '127.0.0.1', port: 0 }, ({ port }) => {
     const url = `http://127.0.0.1:${port}`

@@ -65,6 +65,5 @@ export async function doors({ quick }: { quick: boolean }) {
     smtpOverBare: over('smtp', 'bareSmtp'),
   }
   printTable(contenders)
-  console.table(ratios)
   return { ...size, contenders, ratios }
 }
