@@ -19,7 +19,8 @@ export function fromBase64(text: string): Uint8Array<ArrayBuffer> | undefined {
 
 export function toBase64(bytes: Uint8Array): string {
   let binary = ''
-  for (let at = 0; at < bytes.length; at += 8192) binary += String.fromCharCode(...bytes.subarray(at, at + 8192))
+  for (let at = 0; at < bytes.length; at += 8192)
+    binary += Reflect.apply(String.fromCharCode, null, bytes.subarray(at, at + 8192))
   return btoa(binary)
 }
 

@@ -1,15 +1,34 @@
-import { createCipheriv, createDecipheriv, createHash, createSecretKey, randomFillSync } from 'node:crypto'
+import {
+  createCipheriv,
+  createDecipheriv,
+  createHash,
+  createSecretKey,
+  hash as hashAtOnce,
+  randomBytes,
+} from 'node:crypto'
 import { type Cryptography, NONCE_BYTES } from '../message/cryptography.ts'
 import { piecesOf } from '../message/text.ts'
 
 const TAG_BYTES = 16
 const PIECE = 64 * 1024
+const NONCES_AT_ONCE = 512
+
+let nonces = Buffer.alloc(0)
+
+/** A call for random bytes costs about as much as encrypting a mail, however few they are. */
+function nextNonce(): Buffer {
+  if (!nonces.length) nonces = randomBytes(NONCES_AT_ONCE * NONCE_BYTES)
+  const nonce = nonces.subarray(0, NONCE_BYTES)
+  nonces = nonces.subarray(NONCE_BYTES)
+  return nonce
+}
 
 /** Web Crypto copies its input and its output whole, by way of the thread pool. This works in place, a piece at a time. */
 export const nodeCryptography: Cryptography = {
   sha256Hex(input) {
+    if (typeof input !== 'string' || input.length <= PIECE) return hashAtOnce('sha256', input)
     const hash = createHash('sha256')
-    for (const piece of typeof input === 'string' ? piecesOf(input, PIECE) : [input]) hash.update(piece)
+    for (const piece of piecesOf(input, PIECE)) hash.update(piece)
     return hash.digest('hex')
   },
 
@@ -18,9 +37,9 @@ export const nodeCryptography: Cryptography = {
     return {
       seal(id, text) {
         const sealed = new Uint8Array(NONCE_BYTES + Buffer.byteLength(text) + TAG_BYTES)
-        const cipher = createCipheriv('aes-256-gcm', key, randomFillSync(sealed.subarray(0, NONCE_BYTES))).setAAD(
-          Buffer.from(id),
-        )
+        const nonce = nextNonce()
+        sealed.set(nonce)
+        const cipher = createCipheriv('aes-256-gcm', key, nonce).setAAD(Buffer.from(id))
         let end = NONCE_BYTES
         for (const piece of piecesOf(text, PIECE)) end += cipher.update(piece, 'utf8').copy(sealed, end)
         cipher.final()

@@ -1,5 +1,6 @@
-import { decodeBase64, encodeBase64 } from 'hono/utils/encode'
+import { decodeBase64 } from 'hono/utils/encode'
 import { type Cryptography, webCryptography } from '../../message/cryptography.ts'
+import { toBase64 } from '../../message/signing.ts'
 
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true })
 
@@ -54,7 +55,7 @@ export async function createCipher(
     open,
     has: (id) => keys.has(id),
     seal,
-    sealLine: async (id, text) => encodeBase64((await seal(id, text)).buffer),
+    sealLine: async (id, text) => toBase64(await seal(id, text)),
     openLine: async (owner, text) => (owner.keyId ? open(owner, decodeBase64(text)) : text),
   }
 }

@@ -153,3 +153,10 @@ test("Node's cipher and Web Crypto open each other's bytes", async () => {
     }
   }
 })
+
+test('no nonce is used twice, by one key or by two', async () => {
+  const keys = await Promise.all([1, 2].map((fill) => nodeCryptography.aesGcm(new Uint8Array(32).fill(fill))))
+  const nonces = new Set()
+  for (let n = 0; n < 3000; n++) nonces.add((await keys[n % 2].seal('id', 'text')).subarray(0, 12).join())
+  expect(nonces.size).toBe(3000)
+})

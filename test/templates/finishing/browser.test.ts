@@ -52,6 +52,7 @@ async function differences(page, ours, plain, files = {}) {
       return body === undefined ? route.abort() : route.fulfill({ body, contentType })
     })
     await page.goto('http://mail.test/')
+    await page.emulateMedia({ colorScheme: null })
   }
   loadable = {}
   await page.evaluate(keepStyles, ['got', ours])
