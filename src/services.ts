@@ -136,7 +136,10 @@ export async function createServices(options: AppOptions): Promise<Services & { 
   const calls: Route[] = [...billing.routes]
   if (settings.callback) {
     const { url, secret } = settings.callback
-    calls.push({ kind: 'callback', destinations: [createCallbackReceiver({ transport: connect(url), secret, clock })] })
+    calls.push({
+      kind: 'callback',
+      destinations: [createCallbackReceiver({ transport: connect(url), secret, clock, cryptography })],
+    })
   }
   if (http.sequenzy.apiKey) {
     const { apiKey, baseUrl, rateLimit } = http.sequenzy
@@ -183,6 +186,7 @@ export async function createServices(options: AppOptions): Promise<Services & { 
     limiter,
     templates,
     compose,
+    cryptography,
     tracking,
     billing,
     dispatcher,

@@ -7,6 +7,7 @@ import type { Watch } from '../delivery/intake/watch.ts'
 import type { Ledger } from '../delivery/record/ledger.ts'
 import type { CallReport } from '../delivery/sending/context.ts'
 import type { Dispatcher } from '../delivery/sending/dispatcher.ts'
+import type { Cryptography } from '../message/cryptography.ts'
 import type { Clock, Logger } from '../message/environment.ts'
 import type { Tracer } from '../message/tracer.ts'
 import type { Monitor } from '../monitoring/monitor.ts'
@@ -22,6 +23,7 @@ import type { Bodies } from './body/read.ts'
 export interface Services {
   settings: Settings
   clock: Clock
+  cryptography: Cryptography
   logger: Logger
   /** For lines that a caller or a stranger can cause again and again. */
   sparingly: Logger

@@ -14,6 +14,7 @@ export interface AesKey {
 /** What the core needs of a runtime's cryptography. Each gives the same bytes. */
 export interface Cryptography {
   sha256Hex(input: string | Uint8Array<ArrayBuffer>): Soon<string>
+  hmacSha256(key: Uint8Array<ArrayBuffer>, content: Uint8Array<ArrayBuffer>): Soon<Uint8Array>
   aesGcm(rawKey: Uint8Array<ArrayBuffer>): Soon<AesKey>
 }
 
@@ -21,6 +22,10 @@ const encoder = new TextEncoder()
 
 export const webCryptography: Cryptography = {
   sha256Hex,
+  async hmacSha256(key, content) {
+    const imported = await crypto.subtle.importKey('raw', key, { name: 'HMAC', hash: 'SHA-256' }, false, ['sign'])
+    return new Uint8Array(await crypto.subtle.sign('HMAC', imported, content))
+  },
   async aesGcm(rawKey) {
     const key = await crypto.subtle.importKey('raw', rawKey, 'AES-GCM', false, ['encrypt', 'decrypt'])
     const algorithm = (id: string, iv: Uint8Array) => ({ name: 'AES-GCM', iv, additionalData: encoder.encode(id) })

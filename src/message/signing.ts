@@ -1,4 +1,4 @@
-// The parts that webhook signatures are made of, on Web Crypto alone.
+// The parts that webhook signatures are made of.
 
 const TOLERANCE_MS = 300_000
 const encoder = new TextEncoder()
@@ -34,11 +34,6 @@ export function signedContent(prefix: string, body: string | Uint8Array): Uint8A
   content.set(head)
   content.set(body, head.length)
   return content
-}
-
-export async function hmacSha256(key: Uint8Array<ArrayBuffer>, content: Uint8Array<ArrayBuffer>): Promise<Uint8Array> {
-  const imported = await crypto.subtle.importKey('raw', key, { name: 'HMAC', hash: 'SHA-256' }, false, ['sign'])
-  return new Uint8Array(await crypto.subtle.sign('HMAC', imported, content))
 }
 
 /** Takes the same time wherever the two differ. */

@@ -2,6 +2,7 @@ import {
   createCipheriv,
   createDecipheriv,
   createHash,
+  createHmac,
   createSecretKey,
   hash as hashAtOnce,
   randomBytes,
@@ -31,6 +32,8 @@ export const nodeCryptography: Cryptography = {
     for (const piece of piecesOf(input, PIECE)) hash.update(piece)
     return hash.digest('hex')
   },
+
+  hmacSha256: (key, content) => createHmac('sha256', key).update(content).digest(),
 
   aesGcm(rawKey) {
     const key = createSecretKey(rawKey)

@@ -1,3 +1,4 @@
+import type { Cryptography } from '../message/cryptography.ts'
 import type { ProviderEvent } from '../message/event.ts'
 import type { Fault } from '../message/invalid-input.ts'
 import type { Mail } from '../message/mail.ts'
@@ -69,4 +70,6 @@ export interface WebhookRequest {
   headers: Headers
   /** Milliseconds since the epoch. */
   now: number
+  /** The runtime's own, which may be faster than Web Crypto. */
+  cryptography?: Cryptography
 }

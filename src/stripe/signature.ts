@@ -1,4 +1,5 @@
-import { hmacSha256, signedByAny, signedContent, toHex, utf8 } from '../message/signing.ts'
+import { webCryptography } from '../message/cryptography.ts'
+import { signedByAny, signedContent, toHex, utf8 } from '../message/signing.ts'
 
 const TOLERANCE_SECONDS = 300
 
@@ -9,5 +10,7 @@ export async function signedByStripe(body: Uint8Array, header: string, secrets: 
   const seconds = Number.parseInt(valuesOf('t').at(-1) ?? '', 10)
   if (!body.length || !(Math.floor(now / 1000) - seconds <= TOLERANCE_SECONDS)) return false
   const content = signedContent(`${seconds}.`, body)
-  return signedByAny(valuesOf('v1'), secrets, async (secret) => toHex(await hmacSha256(utf8(secret), content)))
+  return signedByAny(valuesOf('v1'), secrets, async (secret) =>
+    toHex(await webCryptography.hmacSha256(utf8(secret), content)),
+  )
 }

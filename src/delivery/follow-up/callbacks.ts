@@ -1,3 +1,4 @@
+import type { Cryptography } from '../../message/cryptography.ts'
 import type { Clock } from '../../message/environment.ts'
 import { failure } from '../../message/outcome.ts'
 import type { Destination } from '../../providers/contract.ts'
@@ -11,8 +12,9 @@ export function createCallbackReceiver(options: {
   transport: Transport
   secret: string
   clock: Clock
+  cryptography: Cryptography
 }): Destination<Callback> {
-  const { transport, secret, clock } = options
+  const { transport, secret, clock, cryptography } = options
   return {
     name: 'callback',
     // Every repeat carries the same webhook-id, which is what a receiver de-duplicates on.
@@ -25,7 +27,7 @@ export function createCallbackReceiver(options: {
         'user-agent': 'postern',
         'webhook-id': id,
         'webhook-timestamp': timestamp,
-        'webhook-signature': await signStandardWebhook({ secret, id, timestamp, body }),
+        'webhook-signature': await signStandardWebhook({ secret, id, timestamp, body }, cryptography),
       }
       const reply = await transport.request({ method: 'POST', path: '', headers, body })
       if (!reply.ok) return reply

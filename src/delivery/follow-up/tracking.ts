@@ -2,7 +2,8 @@ import type { Cryptography } from '../../message/cryptography.ts'
 import type { Clock, Logger } from '../../message/environment.ts'
 import type { ProviderEvent } from '../../message/event.ts'
 import type { WebhookToken } from '../../providers/contract.ts'
-import type { Change, Store } from '../../store/contract.ts'
+import type { Change, ParkedEvent, Store } from '../../store/contract.ts'
+import { groupCommit } from '../../store/group-commit.ts'
 import { type Ledger, logFields } from '../record/ledger.ts'
 import { applyEvents } from './apply-events.ts'
 
@@ -57,6 +58,13 @@ export function createTracking({
     }
   }
 
+  /** Most providers post each event alone. Those that arrive together share their three reads. */
+  const matchTogether = groupCommit(async (events: ParkedEvent[]) => {
+    const jobIds = await store.jobIdsOf(events)
+    if (jobIds.length) await match(jobIds)
+    return events
+  })
+
   return {
     match,
     async receive(provider, events, token) {
@@ -71,8 +79,7 @@ export function createTracking({
       const [result] = await ledger.save([{ claim, park }])
       if (result?.ok === false && result.reason === 'claimed' && result.claim.fingerprint !== claim?.fingerprint)
         return false
-      const jobIds = await store.jobIdsOf(park)
-      if (jobIds.length) await match(jobIds)
+      await matchTogether(park)
       return true
     },
   }

@@ -13,7 +13,7 @@ const badSignature = () =>
   new Problem(400, 'bad_signature', 'The signature is missing, wrong or stale, or no webhook secret is set.')
 
 export function webhookRoutes(
-  { billing, providers, tracking, store, clock, sparingly, bodies }: Services,
+  { billing, providers, tracking, store, clock, sparingly, bodies, cryptography }: Services,
   guards: Guards,
 ) {
   const withBody = <T>(c: Context, use: (body: Uint8Array<ArrayBuffer>) => T) =>
@@ -38,7 +38,7 @@ export function webhookRoutes(
       }
       const events = await withBody(c, async (body) => {
         if (!provider?.readWebhook) throw refusal('no webhook secret is set for it')
-        const request = { body, headers: c.req.raw.headers, now: clock.now() }
+        const request = { body, headers: c.req.raw.headers, now: clock.now(), cryptography }
         const found = await provider.readWebhook(request)
         if (!found) throw refusal('its signature does not hold')
         const token = provider.webhookToken && { ...provider.webhookToken(request), body }

@@ -1,5 +1,6 @@
+import { webCryptography } from '../../message/cryptography.ts'
 import type { EventType } from '../../message/event.ts'
-import { hmacSha256, isFresh, signedByAny, toHex, utf8 } from '../../message/signing.ts'
+import { isFresh, signedByAny, toHex, utf8 } from '../../message/signing.ts'
 import { HOUR_MS } from '../capabilities.ts'
 import type { WebhookRequest, WebhookToken } from '../contract.ts'
 import { providerEvent } from '../shell/provider-event.ts'
@@ -42,11 +43,11 @@ export function webhookToken({ body }: WebhookRequest): WebhookToken {
   return { value: token ?? '', expiresAt: Number(seconds) * 1000 + MAX_AGE_MS }
 }
 
-export async function readWebhook({ body, now }: WebhookRequest, secrets: string[]) {
+export async function readWebhook({ body, now, cryptography = webCryptography }: WebhookRequest, secrets: string[]) {
   const post = asFields(parseJson(body))
   const { seconds, token, given } = signatureOf(post)
   if (!token || !isFresh(seconds, now, MAX_AGE_MS)) return null
-  const sign = async (secret: string) => toHex(await hmacSha256(utf8(secret), utf8(seconds + token)))
+  const sign = async (secret: string) => toHex(await cryptography.hmacSha256(utf8(secret), utf8(seconds + token)))
   if (!(await signedByAny(given, secrets, sign))) return null
 
   const event = asFields(post['event-data'])

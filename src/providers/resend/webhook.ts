@@ -22,12 +22,12 @@ export function checkWebhookSecret(secret: string): string | undefined {
   return 'is not "whsec_" followed by base64. Copy the signing secret from the webhook\'s page in Resend.'
 }
 
-export async function readWebhook({ body, headers, now }: WebhookRequest, secrets: string[]) {
+export async function readWebhook({ body, headers, now, cryptography }: WebhookRequest, secrets: string[]) {
   const id = headers.get('svix-id')
   const timestamp = headers.get('svix-timestamp') ?? ''
   const given = headers.get('svix-signature')?.split(' ')
   if (!id || !given || !isFresh(timestamp, now)) return null
-  const sign = (secret: string) => signStandardWebhook({ secret, id, timestamp, body })
+  const sign = (secret: string) => signStandardWebhook({ secret, id, timestamp, body }, cryptography)
   if (!(await signedByAny(given, secrets.filter(standardWebhookKey), sign))) return null
 
   const event = asFields(parseJson(body))

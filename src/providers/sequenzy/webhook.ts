@@ -1,5 +1,6 @@
+import { webCryptography } from '../../message/cryptography.ts'
 import type { EventType } from '../../message/event.ts'
-import { hmacSha256, isFresh, signedByAny, signedContent, toHex, utf8 } from '../../message/signing.ts'
+import { isFresh, signedByAny, signedContent, toHex, utf8 } from '../../message/signing.ts'
 import type { WebhookRequest } from '../contract.ts'
 import { providerEvent } from '../shell/provider-event.ts'
 import { asFields, asText, parseJson } from '../shell/untrusted.ts'
@@ -22,17 +23,23 @@ export function checkWebhookSecret(secret: string): string | undefined {
 }
 
 /** Unlike Resend's, the key is the whole secret as text, and the digest is in hex. */
-async function sign(secret: string, timestamp: string, body: Uint8Array): Promise<string> {
-  const digest = await hmacSha256(utf8(secret), signedContent(`v1:${timestamp}:`, body))
+async function sign(
+  secret: string,
+  timestamp: string,
+  body: Uint8Array,
+  cryptography = webCryptography,
+): Promise<string> {
+  const digest = await cryptography.hmacSha256(utf8(secret), signedContent(`v1:${timestamp}:`, body))
   return `v1=${toHex(digest)}`
 }
 
-export async function readWebhook({ body, headers, now }: WebhookRequest, secrets: string[]) {
+export async function readWebhook({ body, headers, now, cryptography }: WebhookRequest, secrets: string[]) {
   const timestamp = headers.get('x-sequenzy-timestamp') ?? ''
   const entries = headers.get('x-sequenzy-signature')?.split(',')
   if (!entries || !isFresh(timestamp, now)) return null
   const given = entries.map((entry) => entry.trim().toLowerCase())
-  if (!(await signedByAny(given, secrets.filter(Boolean), (secret) => sign(secret, timestamp, body)))) return null
+  if (!(await signedByAny(given, secrets.filter(Boolean), (secret) => sign(secret, timestamp, body, cryptography))))
+    return null
 
   // The event's id and type also come as headers, but those are not signed.
   const event = asFields(parseJson(body))

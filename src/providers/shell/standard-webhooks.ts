@@ -1,4 +1,5 @@
-import { fromBase64, hmacSha256, signedContent } from '../../message/signing.ts'
+import { webCryptography } from '../../message/cryptography.ts'
+import { fromBase64, signedContent, toBase64 } from '../../message/signing.ts'
 
 /** The key inside a `whsec_<base64>` secret, or `undefined` when the secret has another form. */
 export function standardWebhookKey(secret: string) {
@@ -16,9 +17,12 @@ export interface StandardWebhook {
 }
 
 /** The `v1,<base64>` value for a `webhook-signature` header, as the Standard Webhooks specification defines it. */
-export async function signStandardWebhook({ secret, id, timestamp, body }: StandardWebhook): Promise<string> {
+export async function signStandardWebhook(
+  { secret, id, timestamp, body }: StandardWebhook,
+  cryptography = webCryptography,
+): Promise<string> {
   const key = standardWebhookKey(secret)
   if (!key) throw new Error('A webhook secret must be "whsec_" followed by base64.')
-  const digest = await hmacSha256(key, signedContent(`${id}.${timestamp}.`, body))
-  return `v1,${btoa(String.fromCharCode(...digest))}`
+  const digest = await cryptography.hmacSha256(key, signedContent(`${id}.${timestamp}.`, body))
+  return `v1,${toBase64(digest)}`
 }

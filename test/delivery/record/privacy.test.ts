@@ -147,6 +147,8 @@ test("Node's cipher and Web Crypto open each other's bytes", async () => {
   const keys = [await nodeCryptography.aesGcm(raw), await webCryptography.aesGcm(raw)]
   for (const text of ['', 'Zoë', `${'x'.repeat(65_535)}😀`.repeat(3)]) {
     expect(nodeCryptography.sha256Hex(text)).toBe(await webCryptography.sha256Hex(text))
+    const signed = [nodeCryptography, webCryptography].map((each) => each.hmacSha256(raw, Buffer.from(text)))
+    expect([...signed[0]]).toEqual([...(await signed[1])])
     for (const [from, to] of [keys, keys.toReversed()]) {
       expect(new TextDecoder().decode(await to.open('id', await from.seal('id', text)))).toBe(text)
       await expect(async () => to.open('other', await from.seal('id', text))).rejects.toThrow()
