@@ -2,7 +2,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { unstable_getVarsForDev, unstable_readConfig } from 'wrangler'
-import { filtersFile, loadTemplateFiles, usesMarkdown } from '../src/node/template-extras.ts'
+import { filtersFile, loadTemplateFiles, usesMarkdown } from '../src/node/templates/template-extras.ts'
 import { Reader } from '../src/settings/reader.ts'
 import { bundleToModule } from '../src/templates/compiling/compile.ts'
 import { TemplateError } from '../src/templates/template-error.ts'
@@ -22,7 +22,7 @@ const templatesDir = read.text('TEMPLATES_DIR')
 try {
   const files = await loadTemplateFiles(templatesDir)
   const own = files.faults?.length ? undefined : filtersFile(templatesDir)
-  const modules = [usesMarkdown(files) && resolve('src/templates/rendering/markdown.ts'), own].filter(Boolean)
+  const modules = [usesMarkdown(files) && resolve('src/templates/rendering/filters/markdown.ts'), own].filter(Boolean)
   const imports = modules.map((path, at) => `import * as filters${at} from ${JSON.stringify(path)}\n`).join('')
   const filters = `[${modules.map((_, at) => `filters${at}`)}].reduce((all, { default: more, ...named }) => ({ ...all, ...named, ...more }), {})`
   const templates = imports + bundleToModule(files, filters, console.error)

@@ -8,8 +8,8 @@ chmodSync('dist/cli/main.js', 0o755)
 
 const licence = readFileSync('node_modules/@opentelemetry/api/LICENSE', 'utf8')
 await build({
-  entryPoints: ['src/node/opentelemetry.ts'],
-  outdir: 'dist/node',
+  entryPoints: ['src/node/telemetry/opentelemetry.ts'],
+  outdir: 'dist/node/telemetry',
   bundle: true,
   platform: 'node',
   format: 'esm',

@@ -1,6 +1,6 @@
 // The public API of the package. `docs/embedding.md` describes it.
 export { type App, type AppOptions, createApp } from './app.ts'
-export type { Clock, Logger } from './message/environment.ts'
+export type { Clock, Logger } from './base/environment.ts'
 export type { EventType, ProviderEvent } from './message/event.ts'
 export { type Address, type Attachment, formatAddress, type Mail } from './message/mail.ts'
 export { type ErrorCode, type Failure, failure, type Outcome, type Success } from './message/outcome.ts'

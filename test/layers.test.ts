@@ -13,6 +13,7 @@ const LAYERS = [
   ['delivery'],
   ['templates', 'providers', 'store'],
   ['message'],
+  ['base'],
 ]
 const DRIVERS = /^(store\/(postgres\/|sqlite\/(copy|file|in-place|node|room|thread)\.ts)|(providers|doors)\/smtp\/)/
 

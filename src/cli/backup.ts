@@ -1,7 +1,7 @@
 import { chownSync, existsSync, realpathSync, renameSync, rmSync, statSync } from 'node:fs'
 import { dirname, resolve } from 'node:path'
+import { messageOf } from '../base/text.ts'
 import { setAside } from '../delivery/follow-up/set-aside.ts'
-import { messageOf } from '../message/text.ts'
 import { loadEnvironment } from '../node/env-file.ts'
 import { openStore } from '../node/open-store.ts'
 import { Reader, SettingsError } from '../settings/reader.ts'

@@ -1,4 +1,4 @@
-import { didYouMean } from '../message/invalid-input.ts'
+import { didYouMean } from '../message/request/invalid-input.ts'
 import { asFinding, checkFiles, checkTemplate, type Finding } from '../templates/checks/checks.ts'
 import { TemplateError } from '../templates/template-error.ts'
 import { openLocalTemplates } from './local-templates.ts'

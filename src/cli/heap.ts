@@ -1,6 +1,6 @@
 import { getHeapSpaceStatistics, getHeapStatistics, setFlagsFromString } from 'node:v8'
 import { runInNewContext } from 'node:vm'
-import { MB } from '../message/limits.ts'
+import { MB } from '../base/limits.ts'
 
 const YOUNG_BYTES = 64 * MB
 

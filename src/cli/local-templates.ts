@@ -1,5 +1,5 @@
 import { loadEnvironment } from '../node/env-file.ts'
-import { loadTemplateFiles } from '../node/template-extras.ts'
+import { loadTemplateFiles } from '../node/templates/template-extras.ts'
 import { readSettings } from '../settings/settings.ts'
 import { compileFolder, sound } from '../templates/compiling/compile.ts'
 import { createTemplates } from '../templates/rendering/render.ts'

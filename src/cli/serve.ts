@@ -1,9 +1,9 @@
 import type { App } from '../app.ts'
 import { Problem } from '../http/problem.ts'
 import { loadEnvironment } from '../node/env-file.ts'
-import { flushLog } from '../node/logger.ts'
 import { listen, listenOn } from '../node/server.ts'
 import { openService } from '../node/service.ts'
+import { flushLog } from '../node/telemetry/logger.ts'
 import { shortKeys } from '../settings/access.ts'
 import { tuneHeap } from './heap.ts'
 

@@ -1,13 +1,13 @@
 // What the ways in share: each turns its own form of a mail into a request of ours, and says what that changed.
 import mime from 'mime'
+import { LIMITS } from '../base/limits.ts'
+import { toBase64, utf8 } from '../base/signing.ts'
 import type { Origin } from '../delivery/intake/compose.ts'
 import type { Submission } from '../delivery/intake/intake.ts'
 import type { Services } from '../http/context.ts'
-import { parseOrThrow } from '../message/fields.ts'
-import { InvalidInput } from '../message/invalid-input.ts'
-import { LIMITS } from '../message/limits.ts'
-import { sendRequest } from '../message/send-request.ts'
-import { toBase64, utf8 } from '../message/signing.ts'
+import { parseOrThrow } from '../message/request/fields.ts'
+import { InvalidInput } from '../message/request/invalid-input.ts'
+import { sendRequest } from '../message/request/send-request.ts'
 import type { Fields } from '../providers/shell/untrusted.ts'
 
 /** A body for `POST /send`, not yet checked. */

@@ -1,7 +1,7 @@
 import { zValidator } from '@hono/zod-validator'
 import type { Context, MiddlewareHandler } from 'hono'
 import type { z } from 'zod'
-import { toInvalidInput } from '../message/fields.ts'
+import { toInvalidInput } from '../message/request/fields.ts'
 import { parseJson, toText } from './body/json.ts'
 import type { Env, Services } from './context.ts'
 import { Problem } from './problem.ts'

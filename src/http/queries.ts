@@ -1,11 +1,11 @@
 // The query strings and small bodies of the API.
 import { z } from 'zod'
+import { LIMITS } from '../base/limits.ts'
 import { addressKey } from '../message/address.ts'
-import { converted, email, fields, instant, line, string } from '../message/fields.ts'
 import { isId } from '../message/id.ts'
 import { STATUSES } from '../message/job.ts'
-import { LIMITS } from '../message/limits.ts'
 import { ERROR_CODES, type ErrorCode } from '../message/outcome.ts'
+import { converted, email, fields, instant, line, string } from '../message/request/fields.ts'
 import { STRIPE_OUTCOMES } from '../stripe/contract.ts'
 
 const oneOf = <const Value extends string>(values: readonly Value[]) =>

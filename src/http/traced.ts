@@ -1,6 +1,6 @@
 import type { MiddlewareHandler } from 'hono'
 import { routePath } from 'hono/route'
-import type { Tracer } from '../message/tracer.ts'
+import type { Tracer } from '../base/tracer.ts'
 import type { Env } from './context.ts'
 
 /** A span for each request that changes something. It names the route and never the path, which may hold an address. */

@@ -1,5 +1,5 @@
 import addresses from 'email-addresses'
-import { LIMITS } from './limits.ts'
+import { LIMITS } from '../base/limits.ts'
 import type { Address } from './mail.ts'
 
 export type AddressInput = string | { email: string; name?: string | null }

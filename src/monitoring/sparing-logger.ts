@@ -1,4 +1,4 @@
-import type { Elapsed, Logger } from '../message/environment.ts'
+import type { Elapsed, Logger } from '../base/environment.ts'
 
 const QUIET_MS = 60_000
 

@@ -1,5 +1,5 @@
+import type { Clock } from '../base/environment.ts'
 import type { Health } from '../delivery/sending/destination-state.ts'
-import type { Clock } from '../message/environment.ts'
 import type { Notes } from '../store/contract.ts'
 
 const NOTE = 'worker:'

@@ -7,8 +7,8 @@ import {
   hash as hashAtOnce,
   randomBytes,
 } from 'node:crypto'
-import { type Cryptography, NONCE_BYTES } from '../message/cryptography.ts'
-import { piecesOf } from '../message/text.ts'
+import { type Cryptography, NONCE_BYTES } from '../base/cryptography.ts'
+import { piecesOf } from '../base/text.ts'
 
 const TAG_BYTES = 16
 const PIECE = 64 * 1024

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { parse } from 'dotenv'
-import { decodeText } from '../message/text.ts'
+import { decodeText } from '../base/text.ts'
 import { SettingsError } from '../settings/reader.ts'
 import { withSecretFiles } from './secret-files.ts'
 

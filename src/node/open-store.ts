@@ -1,5 +1,5 @@
-import type { Logger } from '../message/environment.ts'
-import { messageOf } from '../message/text.ts'
+import type { Logger } from '../base/environment.ts'
+import { messageOf } from '../base/text.ts'
 import { SettingsError } from '../settings/reader.ts'
 import type { Limiter, Queue, Store } from '../store/contract.ts'
 import { openSqlite } from '../store/sqlite/node.ts'

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs'
-import { decodeText } from '../message/text.ts'
+import { decodeText } from '../base/text.ts'
 import { HTTP_PROVIDERS } from '../providers/registry.ts'
 import { type Environment, Reader, SettingsError } from '../settings/reader.ts'
 

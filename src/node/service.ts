@@ -1,13 +1,13 @@
 import { type App, type AppOptions, createApp } from '../app.ts'
-import { messageOf } from '../message/text.ts'
+import { messageOf } from '../base/text.ts'
 import type { Provider } from '../providers/contract.ts'
 import type { Environment } from '../settings/reader.ts'
 import { readSettings, type Settings } from '../settings/settings.ts'
 import { nodeCryptography } from './cryptography.ts'
-import { loadTemplates } from './load-templates.ts'
-import { createLogger } from './logger.ts'
 import { openStore } from './open-store.ts'
 import { withSecretFiles } from './secret-files.ts'
+import { createLogger } from './telemetry/logger.ts'
+import { loadTemplates } from './templates/load-templates.ts'
 import { openUndiciTransport } from './undici-transport.ts'
 
 const MAINTENANCE_MS = 60_000
@@ -56,7 +56,7 @@ export async function openService({
     const storage = await openStore(settings.databaseUrl, logger)
     closers.push(() => storage.store.close())
     const traced = env.OTEL_EXPORTER_OTLP_ENDPOINT || env.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT
-    const tracing = traced ? (await import('./tracing.ts')).startTracing(env, logger) : undefined
+    const tracing = traced ? (await import('./telemetry/tracing.ts')).startTracing(env, logger) : undefined
     closers.push(() => tracing?.close())
     const app = await createApp({
       tracer: tracing?.tracer,

@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream'
 import { type Dispatcher, Pool } from 'undici'
+import { piecesOf } from '../base/text.ts'
 import { type Failure, failure } from '../message/outcome.ts'
-import { piecesOf } from '../message/text.ts'
 import { createDeadlines, type Deadline, uploadMs } from '../providers/shell/deadline.ts'
 import { type HttpReply, MAX_REPLY_BYTES, type OpenTransport } from '../providers/transport.ts'
 import { openProxyAgent } from './proxy-agent.ts'

@@ -1,8 +1,8 @@
-import type { Cryptography } from '../message/cryptography.ts'
+import type { Cryptography } from '../base/cryptography.ts'
 import type { ProviderEvent } from '../message/event.ts'
-import type { Fault } from '../message/invalid-input.ts'
 import type { Mail } from '../message/mail.ts'
 import type { Failure, Outcome } from '../message/outcome.ts'
+import type { Fault } from '../message/request/invalid-input.ts'
 
 /** Anything the queue delivers to: a mail provider, the callback receiver, Stripe's customer look-up. */
 export interface Destination<Payload> {

@@ -1,4 +1,4 @@
-import { didYouMean } from '../message/invalid-input.ts'
+import { didYouMean } from '../message/request/invalid-input.ts'
 import { type Network, readNetworks } from './networks.ts'
 import type { Reader } from './reader.ts'
 

@@ -1,5 +1,5 @@
 import { isInboxAlone } from '../delivery/intake/routing.ts'
-import { didYouMean } from '../message/invalid-input.ts'
+import { didYouMean } from '../message/request/invalid-input.ts'
 import type { ProviderSettings } from '../providers/open.ts'
 import { HTTP_PROVIDERS, PROVIDER_NAMES } from '../providers/registry.ts'
 import { type AccessSettings, callerNames, readByCaller } from './access.ts'

@@ -1,5 +1,5 @@
-import { didYouMean } from '../message/invalid-input.ts'
 import { formatAddress } from '../message/mail.ts'
+import { didYouMean } from '../message/request/invalid-input.ts'
 import { BILLING_MAILS, type BillingMail, DEFAULT_MAILS, type StripeSettings } from '../stripe/contract.ts'
 import type { Reader } from './reader.ts'
 

@@ -1,4 +1,4 @@
-import type { Elapsed } from '../message/environment.ts'
+import type { Elapsed } from '../base/environment.ts'
 import type { Limiter } from './contract.ts'
 
 const MINUTE = 60_000

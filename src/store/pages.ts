@@ -1,5 +1,5 @@
+import { MB } from '../base/limits.ts'
 import type { Job } from '../message/job.ts'
-import { MB } from '../message/limits.ts'
 import type { JobFilter, Store } from './contract.ts'
 
 const PAGE = 500

@@ -1,7 +1,7 @@
+import type { Logger } from '../base/environment.ts'
 import type { Compose } from '../delivery/intake/compose.ts'
 import { type Draft, type Ledger, logFields } from '../delivery/record/ledger.ts'
 import type { Route } from '../delivery/sending/route.ts'
-import type { Logger } from '../message/environment.ts'
 import { newId } from '../message/id.ts'
 import type { Job } from '../message/job.ts'
 import type { Mail } from '../message/mail.ts'

@@ -1,5 +1,5 @@
+import type { Clock, Logger } from '../base/environment.ts'
 import type { Route } from '../delivery/sending/route.ts'
-import type { Clock, Logger } from '../message/environment.ts'
 import type { Destination } from '../providers/contract.ts'
 import type { Transport } from '../providers/transport.ts'
 import type { StripeSettings } from './contract.ts'

@@ -1,5 +1,5 @@
-import { MB } from '../message/limits.ts'
-import { toBase64 } from '../message/signing.ts'
+import { MB } from '../base/limits.ts'
+import { toBase64 } from '../base/signing.ts'
 import type { Transport } from '../providers/transport.ts'
 
 const MAX_BYTES = 5 * MB

@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { sha256Hex } from '../message/text.ts'
+import { sha256Hex } from '../base/text.ts'
 import { asFields, asId, parseJson } from '../providers/shell/untrusted.ts'
 import type { StripeOutcome, StripeSettings } from './contract.ts'
 import { envelope, type StripeEvent } from './rules/objects.ts'

@@ -1,5 +1,5 @@
-import { webCryptography } from '../message/cryptography.ts'
-import { signedByAny, signedContent, toHex, utf8 } from '../message/signing.ts'
+import { webCryptography } from '../base/cryptography.ts'
+import { signedByAny, signedContent, toHex, utf8 } from '../base/signing.ts'
 
 const TOLERANCE_SECONDS = 300
 

@@ -1,4 +1,4 @@
-import { KB, MB } from '../message/limits.ts'
+import { KB, MB } from '../base/limits.ts'
 
 export const MINUTE = 60_000
 export const HOUR = 60 * MINUTE

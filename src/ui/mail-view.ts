@@ -1,5 +1,5 @@
 import { html } from 'hono/html'
-import { MB } from '../message/limits.ts'
+import { MB } from '../base/limits.ts'
 import type { Attachment } from '../message/mail.ts'
 import type { Rendered } from '../templates/contract.ts'
 import { type Html, switcher } from './parts.ts'

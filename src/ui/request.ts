@@ -1,6 +1,6 @@
 import type { Context } from 'hono'
+import { MB } from '../base/limits.ts'
 import type { Bodies } from '../http/body/read.ts'
-import { MB } from '../message/limits.ts'
 
 export interface PageEnv {
   Bindings: { requestId: string; address: string; bodies: Bodies }

@@ -1,8 +1,8 @@
 import { deleteCookie, getSignedCookie, setSignedCookie } from 'hono/cookie'
+import { sha256Hex } from '../base/text.ts'
 import { sameKey } from '../http/auth.ts'
 import type { Services } from '../http/context.ts'
 import { Problem } from '../http/problem.ts'
-import { sha256Hex } from '../message/text.ts'
 import { basePathOf } from './base-path.ts'
 import type { PageContext } from './request.ts'
 

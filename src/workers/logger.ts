@@ -1,4 +1,4 @@
-import type { Logger } from '../message/environment.ts'
+import type { Logger } from '../base/environment.ts'
 import { type Environment, Reader } from '../settings/reader.ts'
 
 const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent']

@@ -1,6 +1,6 @@
 import type { App } from '../app.ts'
+import { messageOf } from '../base/text.ts'
 import { NEVER } from '../delivery/sending/scheduler.ts'
-import { messageOf } from '../message/text.ts'
 
 const LAST_RUN = 'maintainedAt'
 const SHORTEST_GAP_MS = 1000

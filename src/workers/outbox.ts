@@ -1,7 +1,7 @@
 import { DurableObject } from 'cloudflare:workers'
+import { messageOf } from '../base/text.ts'
 import { refusalAt } from '../doors/doors.ts'
 import { Problem, toProblem } from '../http/problem.ts'
-import { messageOf } from '../message/text.ts'
 import { type Environment, SettingsError } from '../settings/reader.ts'
 import { StoreUnavailable } from '../store/contract.ts'
 import { openAlarm } from './alarm.ts'

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { MB } from '../../src/message/limits.ts'
+import { MB } from '../../src/base/limits.ts'
 import { useProbe } from '../workers/probe.ts'
 import { storeConformance } from './conformance.ts'
 import { add, commit, newJob, step, T, updating } from './jobs.ts'

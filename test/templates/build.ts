@@ -1,5 +1,5 @@
-import { InvalidInput } from '../../src/message/invalid-input.ts'
-import { readTemplateFiles } from '../../src/node/template-files.ts'
+import { InvalidInput } from '../../src/message/request/invalid-input.ts'
+import { readTemplateFiles } from '../../src/node/templates/template-files.ts'
 import { compileTemplates } from '../../src/templates/compiling/compile.ts'
 import { createTemplates } from '../../src/templates/rendering/render.ts'
 

@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { loadTemplateFiles } from '../../src/node/template-extras.ts'
+import { loadTemplateFiles } from '../../src/node/templates/template-extras.ts'
 import { compileTemplates } from '../../src/templates/compiling/compile.ts'
 import { createTemplates } from '../../src/templates/rendering/render.ts'
 import { scratchDir } from '../support/scratch.ts'

@@ -1,5 +1,5 @@
 import { createPublicKey } from 'node:crypto'
-import { messageOf } from '../../message/text.ts'
+import { messageOf } from '../../base/text.ts'
 import { HTTP_PROVIDERS, isHttpProvider } from '../../providers/registry.ts'
 import type { Settings } from '../../settings/settings.ts'
 import { type Result, resultsOf } from './result.ts'

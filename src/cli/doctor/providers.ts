@@ -1,6 +1,6 @@
+import { messageOf } from '../../base/text.ts'
 import type { Mail } from '../../message/mail.ts'
 import type { Outcome } from '../../message/outcome.ts'
-import { messageOf } from '../../message/text.ts'
 import { openUndiciTransport } from '../../node/undici-transport.ts'
 import { HTTP_PROVIDERS, type HttpProviderName, isHttpProvider } from '../../providers/registry.ts'
 import { providerWords } from '../../providers/shell/untrusted.ts'

@@ -1,6 +1,6 @@
 import { accessSync, constants, existsSync, statSync } from 'node:fs'
 import { dirname, resolve } from 'node:path'
-import { messageOf } from '../../message/text.ts'
+import { messageOf } from '../../base/text.ts'
 import { openService } from '../../node/service.ts'
 import { type Environment, SettingsError } from '../../settings/reader.ts'
 import type { Settings } from '../../settings/settings.ts'

@@ -1,4 +1,4 @@
-import { InvalidInput } from '../../message/invalid-input.ts'
+import { InvalidInput } from '../../message/request/invalid-input.ts'
 import { parseJson } from '../../providers/shell/untrusted.ts'
 import type { Data } from '../../templates/rendering/data-path.ts'
 

@@ -1,7 +1,7 @@
 import type { Template } from '../../client/index.ts'
-import { didYouMean } from '../../message/invalid-input.ts'
+import { didYouMean } from '../../message/request/invalid-input.ts'
 import { type Data, isObject, member } from '../../templates/rendering/data-path.ts'
-import { readMoment } from '../../templates/rendering/dates.ts'
+import { readMoment } from '../../templates/rendering/filters/dates.ts'
 import { referent } from '../schema-type.ts'
 import { UNTYPED } from './cell.ts'
 

@@ -1,4 +1,4 @@
-import { decodeFile, decodeText, OTHER_ALPHABET } from '../../message/text.ts'
+import { decodeFile, decodeText, OTHER_ALPHABET } from '../../base/text.ts'
 import { cleanText } from '../../templates/files.ts'
 import { lineAt } from '../../templates/template-error.ts'
 import { CommandError } from '../output.ts'

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
+import { MB } from '../../base/limits.ts'
 import { type BatchEntry, type BatchResult, type Client, PosternError } from '../../client/index.ts'
 import { addressKey } from '../../message/address.ts'
-import { MB } from '../../message/limits.ts'
 import { isObject } from '../../templates/rendering/data-path.ts'
 import type { Row } from './rows.ts'
 

@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from 'node:fs'
 import { basename } from 'node:path'
+import { decodeFile, messageOf } from '../../base/text.ts'
 import type { Priority } from '../../message/mail.ts'
-import { decodeFile, messageOf } from '../../message/text.ts'
 import { type Data, isObject } from '../../templates/rendering/data-path.ts'
 import { CommandError, EXIT } from '../output.ts'
 import type { Conventions } from './cell.ts'

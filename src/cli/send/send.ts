@@ -1,6 +1,6 @@
 import { PosternError, type Send } from '../../client/index.ts'
-import { parseOrThrow } from '../../message/fields.ts'
-import { sendRequest } from '../../message/send-request.ts'
+import { parseOrThrow } from '../../message/request/fields.ts'
+import { sendRequest } from '../../message/request/send-request.ts'
 import { EXIT, print } from '../output.ts'
 import { type Connection, connect, explain } from './connection.ts'
 import { type Draft, draftOf, type SendOptions, usage } from './options.ts'

@@ -1,6 +1,6 @@
-import type { Clock, Logger } from '../../message/environment.ts'
-import { InvalidInput } from '../../message/invalid-input.ts'
+import type { Clock, Logger } from '../../base/environment.ts'
 import type { Job } from '../../message/job.ts'
+import { InvalidInput } from '../../message/request/invalid-input.ts'
 import type { Store } from '../../store/contract.ts'
 
 const NOTE = 'pause:'

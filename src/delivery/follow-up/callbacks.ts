@@ -1,5 +1,5 @@
-import type { Cryptography } from '../../message/cryptography.ts'
-import type { Clock } from '../../message/environment.ts'
+import type { Cryptography } from '../../base/cryptography.ts'
+import type { Clock } from '../../base/environment.ts'
 import { failure } from '../../message/outcome.ts'
 import type { Destination } from '../../providers/contract.ts'
 import { isSuccess, replyFailure } from '../../providers/shell/reply-failure.ts'

@@ -1,5 +1,5 @@
+import type { Clock, Logger } from '../../base/environment.ts'
 import { Conflict } from '../../message/conflict.ts'
-import type { Clock, Logger } from '../../message/environment.ts'
 import { isPartlySent, type Job } from '../../message/job.ts'
 import type { ErrorCode } from '../../message/outcome.ts'
 import type { Change, JobFilter, Store } from '../../store/contract.ts'

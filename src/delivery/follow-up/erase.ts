@@ -1,5 +1,5 @@
+import type { Logger } from '../../base/environment.ts'
 import { addressKey } from '../../message/address.ts'
-import type { Logger } from '../../message/environment.ts'
 import { KINDS, timeOf } from '../../message/id.ts'
 import { isWaiting, type Job, recipientsOf } from '../../message/job.ts'
 import type { Mail } from '../../message/mail.ts'

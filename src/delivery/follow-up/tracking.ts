@@ -1,5 +1,5 @@
-import type { Cryptography } from '../../message/cryptography.ts'
-import type { Clock, Logger } from '../../message/environment.ts'
+import type { Cryptography } from '../../base/cryptography.ts'
+import type { Clock, Logger } from '../../base/environment.ts'
 import type { ProviderEvent } from '../../message/event.ts'
 import type { WebhookToken } from '../../providers/contract.ts'
 import type { Change, ParkedEvent, Store } from '../../store/contract.ts'

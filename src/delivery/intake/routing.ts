@@ -1,4 +1,4 @@
-import { didYouMean, InvalidInput } from '../../message/invalid-input.ts'
+import { didYouMean, InvalidInput } from '../../message/request/invalid-input.ts'
 import { PROVIDER_NAMES } from '../../providers/registry.ts'
 import type { TemplateInfo } from '../../templates/contract.ts'
 

@@ -1,6 +1,6 @@
 import { decodeBase64 } from 'hono/utils/encode'
-import { type Cryptography, webCryptography } from '../../message/cryptography.ts'
-import { toBase64 } from '../../message/signing.ts'
+import { type Cryptography, webCryptography } from '../../base/cryptography.ts'
+import { toBase64 } from '../../base/signing.ts'
 
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true })
 

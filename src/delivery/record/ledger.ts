@@ -1,5 +1,5 @@
-import { breathe } from '../../message/breathe.ts'
-import type { Clock } from '../../message/environment.ts'
+import { breathe } from '../../base/breathe.ts'
+import type { Clock } from '../../base/environment.ts'
 import { type Kind, newId } from '../../message/id.ts'
 import { attemptsMade, isWaiting, type Job, type Status, type Summary } from '../../message/job.ts'
 import { laneOf } from '../../message/lane.ts'

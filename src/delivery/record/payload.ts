@@ -1,6 +1,6 @@
 // A job's payload as stored text, and the payloads that need not be read back.
-import { jsonPieces } from '../../message/json-pieces.ts'
-import { MB } from '../../message/limits.ts'
+import { jsonPieces } from '../../base/json-pieces.ts'
+import { MB } from '../../base/limits.ts'
 import { type Cut, joinCut, type Stencil } from './stencil.ts'
 
 const MAX_RECENT_SIZE = 4 * MB

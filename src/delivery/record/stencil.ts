@@ -1,6 +1,6 @@
 // Most of a mail's HTML is its template's own text. That is stored once, as a stencil, and a mail holds only the rest.
-import { KB } from '../../message/limits.ts'
-import { sha256Hex } from '../../message/text.ts'
+import { KB } from '../../base/limits.ts'
+import { sha256Hex } from '../../base/text.ts'
 import type { Store, StoredStencil } from '../../store/contract.ts'
 import { memo } from '../../templates/memo.ts'
 import type { Cipher } from './cipher.ts'

@@ -1,5 +1,5 @@
+import { messageOf } from '../../base/text.ts'
 import { KINDS } from '../../message/id.ts'
-import { messageOf } from '../../message/text.ts'
 import { watchClock } from './clock-step.ts'
 import type { DeliveryContext } from './context.ts'
 import type { Health } from './destination-state.ts'

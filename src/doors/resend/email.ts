@@ -1,7 +1,8 @@
 // A mail as Resend's SDKs write it.
-import { cleanBase64 } from '../../message/attachment.ts'
-import { LIMITS } from '../../message/limits.ts'
-import { toBase64 } from '../../message/signing.ts'
+
+import { LIMITS } from '../../base/limits.ts'
+import { toBase64 } from '../../base/signing.ts'
+import { cleanBase64 } from '../../message/request/attachment.ts'
 import { asFields } from '../../providers/shell/untrusted.ts'
 import {
   type File,

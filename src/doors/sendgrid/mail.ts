@@ -1,5 +1,5 @@
 // A request to SendGrid's mail/send, as one mail for each personalization.
-import { LIMITS, MB } from '../../message/limits.ts'
+import { LIMITS, MB } from '../../base/limits.ts'
 import { asFields, type Fields } from '../../providers/shell/untrusted.ts'
 import {
   type File,

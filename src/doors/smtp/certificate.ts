@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { createSecureContext } from 'node:tls'
-import type { Logger } from '../../message/environment.ts'
-import { messageOf } from '../../message/text.ts'
+import type { Logger } from '../../base/environment.ts'
+import { messageOf } from '../../base/text.ts'
 import { SettingsError } from '../../settings/reader.ts'
 
 const LOOK_MS = 1000

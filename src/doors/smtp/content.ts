@@ -2,7 +2,7 @@
 import libmime from 'libmime'
 import { deriveText } from '../../templates/finishing/plain-text.ts'
 import { withoutMarks } from '../../templates/finishing/slots.ts'
-import { escapeHtml } from '../../templates/rendering/markup.ts'
+import { escapeHtml } from '../../templates/rendering/filters/markup.ts'
 import { type File, placeFiles } from '../translation.ts'
 import { decodeBytes, headerOf, type Part } from './mime.ts'
 

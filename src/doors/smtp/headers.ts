@@ -1,7 +1,7 @@
 import libmime from 'libmime'
 import addressparser from 'nodemailer/lib/addressparser'
+import { LIMITS } from '../../base/limits.ts'
 import { isAscii, parseEmail } from '../../message/address.ts'
-import { LIMITS } from '../../message/limits.ts'
 import type { Address } from '../../message/mail.ts'
 import { asFields, parseJson } from '../../providers/shell/untrusted.ts'
 import { fromUnixTime } from '../sendgrid/mail.ts'

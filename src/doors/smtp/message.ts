@@ -1,7 +1,7 @@
 // One SMTP transaction as the mails that it asks for.
 import { createHash } from 'node:crypto'
+import { LIMITS } from '../../base/limits.ts'
 import { addressKey, parseEmail } from '../../message/address.ts'
-import { LIMITS } from '../../message/limits.ts'
 import type { Address } from '../../message/mail.ts'
 import { invalid, type Translation } from '../translation.ts'
 import { readContent } from './content.ts'

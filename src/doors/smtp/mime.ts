@@ -5,8 +5,8 @@ import { buffer, text } from 'node:stream/consumers'
 import { finished } from 'node:stream/promises'
 import mailsplit from '@zone-eu/mailsplit'
 import libmime from 'libmime'
-import { KB } from '../../message/limits.ts'
-import { decodeFile, decodeText } from '../../message/text.ts'
+import { KB } from '../../base/limits.ts'
+import { decodeFile, decodeText } from '../../base/text.ts'
 import { invalid } from '../translation.ts'
 
 export const MIME_LIMITS = { parts: 250, depth: 20, headerBytes: 256 * KB }

@@ -1,7 +1,7 @@
-import { parseOrThrow } from '../../message/fields.ts'
-import { InvalidInput } from '../../message/invalid-input.ts'
-import { LIMITS, MB } from '../../message/limits.ts'
-import { batchRequest } from '../../message/send-request.ts'
+import { LIMITS, MB } from '../../base/limits.ts'
+import { parseOrThrow } from '../../message/request/fields.ts'
+import { InvalidInput } from '../../message/request/invalid-input.ts'
+import { batchRequest } from '../../message/request/send-request.ts'
 import { cutEntries, parseJson, SURELY_SMALL } from './json.ts'
 
 /** Up to this size, the messages of a batch may all be in memory at once. */

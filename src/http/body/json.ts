@@ -1,7 +1,8 @@
 // JSON.parse builds 60 bytes for each `{},` of its input, and cannot be stopped. So a large text is measured first.
-import { InvalidInput } from '../../message/invalid-input.ts'
-import { KB, LIMITS } from '../../message/limits.ts'
-import { decodeText } from '../../message/text.ts'
+
+import { KB, LIMITS } from '../../base/limits.ts'
+import { decodeText } from '../../base/text.ts'
+import { InvalidInput } from '../../message/request/invalid-input.ts'
 import { Problem } from '../problem.ts'
 
 /** A shorter text cannot hold too many values. */

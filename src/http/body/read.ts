@@ -1,5 +1,5 @@
 import type { Context } from 'hono'
-import { KB, LIMITS, MB } from '../../message/limits.ts'
+import { KB, LIMITS, MB } from '../../base/limits.ts'
 import { Busy } from '../../message/refusals.ts'
 import { Problem } from '../problem.ts'
 import { createUploads, type Upload } from './uploads.ts'

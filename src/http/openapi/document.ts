@@ -1,5 +1,5 @@
-import { LIMITS } from '../../message/limits.ts'
-import { idempotencyKey } from '../../message/send-request.ts'
+import { LIMITS } from '../../base/limits.ts'
+import { idempotencyKey } from '../../message/request/send-request.ts'
 import { HTTP_PROVIDERS } from '../../providers/registry.ts'
 import { problemBody } from '../problem.ts'
 import { type JsonSchema, toJsonSchema } from './json-schema.ts'

@@ -1,6 +1,6 @@
 import { z } from 'zod'
-import { LIMITS } from '../../message/limits.ts'
-import { batchEntry, renderRequest, sendRequest } from '../../message/send-request.ts'
+import { LIMITS } from '../../base/limits.ts'
+import { batchEntry, renderRequest, sendRequest } from '../../message/request/send-request.ts'
 import { messageView } from '../../message/view.ts'
 import {
   callsQuery,

@@ -1,7 +1,7 @@
 import { type Context, Hono } from 'hono'
-import { parseOrThrow } from '../../message/fields.ts'
 import { isId } from '../../message/id.ts'
 import type { Job } from '../../message/job.ts'
+import { parseOrThrow } from '../../message/request/fields.ts'
 import type { JobFilter, Page } from '../../store/contract.ts'
 import type { Guards } from '../auth.ts'
 import type { Env, Services } from '../context.ts'

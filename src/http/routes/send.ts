@@ -2,10 +2,16 @@ import { type Context, Hono } from 'hono'
 import { BacklogFull } from '../../delivery/intake/backlog.ts'
 import type { Accepted, Submission } from '../../delivery/intake/intake.ts'
 import type { Entry } from '../../delivery/intake/slices.ts'
-import { parseOrThrow } from '../../message/fields.ts'
-import { InvalidInput } from '../../message/invalid-input.ts'
 import { isWaiting } from '../../message/job.ts'
-import { batchEntry, idempotencyKey, identityOf, type SendRequest, sendRequest } from '../../message/send-request.ts'
+import { parseOrThrow } from '../../message/request/fields.ts'
+import { InvalidInput } from '../../message/request/invalid-input.ts'
+import {
+  batchEntry,
+  idempotencyKey,
+  identityOf,
+  type SendRequest,
+  sendRequest,
+} from '../../message/request/send-request.ts'
 import type { MessageView } from '../../message/view.ts'
 import type { Guards } from '../auth.ts'
 import { readBatch } from '../body/batch.ts'

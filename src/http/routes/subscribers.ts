@@ -1,7 +1,7 @@
 import { Hono } from 'hono'
 import type { Draft } from '../../delivery/record/ledger.ts'
 import { newId } from '../../message/id.ts'
-import { InvalidInput } from '../../message/invalid-input.ts'
+import { InvalidInput } from '../../message/request/invalid-input.ts'
 import { SUBSCRIBER_CALLS } from '../../providers/sequenzy/subscribers.ts'
 import type { Guards } from '../auth.ts'
 import type { Env, Services } from '../context.ts'

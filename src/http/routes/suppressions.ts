@@ -1,5 +1,5 @@
 import { Hono } from 'hono'
-import { parseOrThrow } from '../../message/fields.ts'
+import { parseOrThrow } from '../../message/request/fields.ts'
 import { iso } from '../../message/view.ts'
 import type { Suppression } from '../../store/contract.ts'
 import type { Guards } from '../auth.ts'

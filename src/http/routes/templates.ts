@@ -1,6 +1,6 @@
 import { Hono } from 'hono'
 import { renderWithinLimits } from '../../delivery/intake/compose.ts'
-import { renderRequest } from '../../message/send-request.ts'
+import { renderRequest } from '../../message/request/send-request.ts'
 import type { Guards } from '../auth.ts'
 import type { Env, Services } from '../context.ts'
 import { jsonBody, valid } from '../input.ts'

@@ -1,5 +1,5 @@
 import { type Context, Hono } from 'hono'
-import { LIMITS } from '../../message/limits.ts'
+import { LIMITS } from '../../base/limits.ts'
 import { iso } from '../../message/view.ts'
 import { WebhookUndecided } from '../../providers/contract.ts'
 import type { Guards } from '../auth.ts'

@@ -1,4 +1,4 @@
-import type { Clock, Logger } from '../../message/environment.ts'
+import type { Clock, Logger } from '../../base/environment.ts'
 import { iso } from '../../message/view.ts'
 import { isSuccess } from '../../providers/shell/reply-failure.ts'
 import type { Transport } from '../../providers/transport.ts'

@@ -1,8 +1,9 @@
 // What is wrong now. A trouble ends well short of where it begins, so that one at the edge is told once.
+
+import type { Clock } from '../../base/environment.ts'
 import type { Trip } from '../../delivery/brakes/contract.ts'
 import { holdsAllMail } from '../../delivery/sending/call/retry.ts'
 import type { CallReport } from '../../delivery/sending/context.ts'
-import type { Clock } from '../../message/environment.ts'
 import type { Store } from '../../store/contract.ts'
 import { RISKY, ratesBy } from '../rates.ts'
 import type { AlertSettings, Finding } from './contract.ts'

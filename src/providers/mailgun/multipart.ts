@@ -1,4 +1,4 @@
-import { fromBase64, utf8 } from '../../message/signing.ts'
+import { fromBase64, utf8 } from '../../base/signing.ts'
 
 export interface FilePart {
   filename: string

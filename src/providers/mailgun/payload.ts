@@ -1,5 +1,5 @@
+import { utf8 } from '../../base/signing.ts'
 import { type Address, formatAddress, fullType, type Mail } from '../../message/mail.ts'
-import { utf8 } from '../../message/signing.ts'
 import { type Capabilities, checkSize, refuse, warn } from '../capabilities.ts'
 import type { Finding } from '../contract.ts'
 import { literally } from '../shell/placeholders.ts'

@@ -1,4 +1,4 @@
-import { toBase64, utf8 } from '../../message/signing.ts'
+import { toBase64, utf8 } from '../../base/signing.ts'
 import { httpProvider, type Remark } from '../shell/http-provider.ts'
 import { fieldsOf, USER_AGENT } from '../shell/json-calls.ts'
 import { asFields, asList, asText, type Fields, providerWords } from '../shell/untrusted.ts'

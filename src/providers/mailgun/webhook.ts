@@ -1,6 +1,6 @@
-import { webCryptography } from '../../message/cryptography.ts'
+import { webCryptography } from '../../base/cryptography.ts'
+import { isFresh, signedByAny, toHex, utf8 } from '../../base/signing.ts'
 import type { EventType } from '../../message/event.ts'
-import { isFresh, signedByAny, toHex, utf8 } from '../../message/signing.ts'
 import { HOUR_MS } from '../capabilities.ts'
 import type { WebhookRequest, WebhookToken } from '../contract.ts'
 import { providerEvent } from '../shell/provider-event.ts'

@@ -1,5 +1,5 @@
+import { fromBase64, signedByAny } from '../../base/signing.ts'
 import type { EventType } from '../../message/event.ts'
-import { fromBase64, signedByAny } from '../../message/signing.ts'
 import type { WebhookRequest } from '../contract.ts'
 import { providerEvent } from '../shell/provider-event.ts'
 import { MAIL_ID_TAG } from '../shell/tags.ts'

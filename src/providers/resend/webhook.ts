@@ -1,5 +1,5 @@
+import { isFresh, signedByAny } from '../../base/signing.ts'
 import type { EventType } from '../../message/event.ts'
-import { isFresh, signedByAny } from '../../message/signing.ts'
 import type { WebhookRequest } from '../contract.ts'
 import { providerEvent } from '../shell/provider-event.ts'
 import { signStandardWebhook, standardWebhookKey } from '../shell/standard-webhooks.ts'

@@ -1,4 +1,4 @@
-import { fromBase64, signedContent } from '../../message/signing.ts'
+import { fromBase64, signedContent } from '../../base/signing.ts'
 import type { WebhookRequest } from '../contract.ts'
 
 /** The base64 with which every P-256 public key in SPKI form begins, and that form's length. */

@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { exceedsBytes, KB } from '../../message/limits.ts'
+import { exceedsBytes, KB } from '../../base/limits.ts'
 import type { Destination } from '../contract.ts'
 import { type ApiOptions, jsonPoster } from '../shell/json-calls.ts'
 import { readSubscriberReply } from './replies.ts'

@@ -1,6 +1,6 @@
-import { webCryptography } from '../../message/cryptography.ts'
+import { webCryptography } from '../../base/cryptography.ts'
+import { isFresh, signedByAny, signedContent, toHex, utf8 } from '../../base/signing.ts'
 import type { EventType } from '../../message/event.ts'
-import { isFresh, signedByAny, signedContent, toHex, utf8 } from '../../message/signing.ts'
 import type { WebhookRequest } from '../contract.ts'
 import { providerEvent } from '../shell/provider-event.ts'
 import { asFields, asText, parseJson } from '../shell/untrusted.ts'

@@ -1,4 +1,4 @@
-import { fromBase64 } from '../../message/signing.ts'
+import { fromBase64 } from '../../base/signing.ts'
 
 /** The DER values that stand side by side in `bytes`: each whole, and its content. */
 function valuesIn(bytes: Uint8Array<ArrayBuffer> | undefined) {

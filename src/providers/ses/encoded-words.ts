@@ -1,4 +1,4 @@
-import { toBase64, utf8 } from '../../message/signing.ts'
+import { toBase64, utf8 } from '../../base/signing.ts'
 
 /** With its frame, a word of this many bytes stays within the 75 characters that are allowed. */
 const WORD_BYTES = 45

@@ -1,6 +1,6 @@
+import { utf8 } from '../../base/signing.ts'
+import { messageOf } from '../../base/text.ts'
 import { type Failure, failure } from '../../message/outcome.ts'
-import { utf8 } from '../../message/signing.ts'
-import { messageOf } from '../../message/text.ts'
 import type { Link } from '../shell/http-provider.ts'
 import { USER_AGENT } from '../shell/json-calls.ts'
 import { providerWords } from '../shell/untrusted.ts'

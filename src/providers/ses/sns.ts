@@ -1,6 +1,6 @@
 // Amazon SNS's messages over HTTPS: whether one is genuine, and confirming a subscription.
 
-import { fromBase64, utf8 } from '../../message/signing.ts'
+import { fromBase64, utf8 } from '../../base/signing.ts'
 import { WebhookUndecided } from '../contract.ts'
 import { USER_AGENT } from '../shell/json-calls.ts'
 import { asText, type Fields } from '../shell/untrusted.ts'

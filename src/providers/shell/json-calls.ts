@@ -1,4 +1,4 @@
-import { jsonPieces } from '../../message/json-pieces.ts'
+import { jsonPieces } from '../../base/json-pieces.ts'
 import type { HttpReply, Transport } from '../transport.ts'
 import { isSuccess } from './reply-failure.ts'
 import { asFields, type Fields, parseJson } from './untrusted.ts'

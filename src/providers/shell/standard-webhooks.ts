@@ -1,5 +1,5 @@
-import { webCryptography } from '../../message/cryptography.ts'
-import { fromBase64, signedContent, toBase64 } from '../../message/signing.ts'
+import { webCryptography } from '../../base/cryptography.ts'
+import { fromBase64, signedContent, toBase64 } from '../../base/signing.ts'
 
 /** The key inside a `whsec_<base64>` secret, or `undefined` when the secret has another form. */
 export function standardWebhookKey(secret: string) {

@@ -1,5 +1,5 @@
+import { utf8 } from '../../base/signing.ts'
 import type { Mail } from '../../message/mail.ts'
-import { utf8 } from '../../message/signing.ts'
 import { warn } from '../capabilities.ts'
 
 /** Travels beside the tags and comes back in events, which can then prove that a mail in doubt went out. */

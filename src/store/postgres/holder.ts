@@ -1,5 +1,5 @@
-import type { Logger } from '../../message/environment.ts'
-import { messageOf } from '../../message/text.ts'
+import type { Logger } from '../../base/environment.ts'
+import { messageOf } from '../../base/text.ts'
 import type { Session } from './pool.ts'
 import type { Ticket, Tickets } from './tickets.ts'
 

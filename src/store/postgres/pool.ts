@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import pg from 'pg'
-import type { Logger } from '../../message/environment.ts'
+import type { Logger } from '../../base/environment.ts'
 import { unescapeText } from './text.ts'
 
 const CONNECT_MS = 4000

@@ -4,7 +4,7 @@
 import { existsSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { join } from 'node:path'
-import { messageOf } from '../../message/text.ts'
+import { messageOf } from '../../base/text.ts'
 
 const UNTRUSTED = /SELF_SIGNED|UNABLE_TO_(VERIFY_LEAF|GET_ISSUER)/
 const CHECKED_MODES = ['allow', 'prefer', 'require', 'verify-ca']

@@ -1,5 +1,5 @@
 import { closeSync, existsSync, fsyncSync, openSync, rmSync } from 'node:fs'
-import { messageOf } from '../../message/text.ts'
+import { messageOf } from '../../base/text.ts'
 import { createPrivateFile, open, openDeliveryLock } from './file.ts'
 
 export function sync(path: string): void {

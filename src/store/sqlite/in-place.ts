@@ -1,5 +1,5 @@
 import { statSync } from 'node:fs'
-import type { Logger } from '../../message/environment.ts'
+import type { Logger } from '../../base/environment.ts'
 import { isIntake, type Store, StoreUnavailable } from '../contract.ts'
 
 const CHECK_MS = 200

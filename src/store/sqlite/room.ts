@@ -3,8 +3,8 @@
 import { randomBytes } from 'node:crypto'
 import { appendFileSync, rmSync, statfsSync, statSync, truncateSync } from 'node:fs'
 import { dirname } from 'node:path'
-import { KB, MB } from '../../message/limits.ts'
-import { messageOf } from '../../message/text.ts'
+import { KB, MB } from '../../base/limits.ts'
+import { messageOf } from '../../base/text.ts'
 import type { Connection } from './connection.ts'
 
 /** With more than this free, there is no reserve. */

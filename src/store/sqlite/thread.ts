@@ -2,8 +2,8 @@
 
 import { getHeapStatistics } from 'node:v8'
 import { parentPort, workerData } from 'node:worker_threads'
-import { KB, MB } from '../../message/limits.ts'
-import { messageOf } from '../../message/text.ts'
+import { KB, MB } from '../../base/limits.ts'
+import { messageOf } from '../../base/text.ts'
 import { isIntake } from '../contract.ts'
 import type { Value } from '../sql/database.ts'
 import type { RowChange } from '../sql/rows.ts'

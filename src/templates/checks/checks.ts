@@ -1,6 +1,6 @@
 import { Parser } from 'htmlparser2'
-import { didYouMean, InvalidInput } from '../../message/invalid-input.ts'
-import { exceedsBytes, KB, LIMITS } from '../../message/limits.ts'
+import { exceedsBytes, KB, LIMITS } from '../../base/limits.ts'
+import { didYouMean, InvalidInput } from '../../message/request/invalid-input.ts'
 import type { FileFault, TemplateBundle, TemplateFiles } from '../bundle.ts'
 import { undeclared } from '../compiling/variables.ts'
 import type { Finding, Rendered, Templates } from '../contract.ts'

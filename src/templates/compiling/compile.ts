@@ -1,5 +1,5 @@
-import { didYouMean } from '../../message/invalid-input.ts'
 import type { Priority } from '../../message/mail.ts'
+import { didYouMean } from '../../message/request/invalid-input.ts'
 import type { CompiledTemplate, FileFault, TemplateBundle, TemplateFiles } from '../bundle.ts'
 import { canonicalLocale } from '../locale.ts'
 import { vocabularyOf } from '../rendering/environment.ts'

@@ -1,5 +1,5 @@
 // What the names in a template stand for, as far as that can be known without data.
-import { didYouMean } from '../../message/invalid-input.ts'
+import { didYouMean } from '../../message/request/invalid-input.ts'
 import { RESERVED_NAMES } from '../rendering/run.ts'
 import { fail, type Node, symbolName } from './source/syntax.ts'
 

@@ -1,4 +1,4 @@
-import { InvalidInput } from '../../message/invalid-input.ts'
+import { InvalidInput } from '../../message/request/invalid-input.ts'
 import { SAMPLE_BRAND } from '../brand.ts'
 import type { CompiledTemplate, TemplateBundle } from '../bundle.ts'
 import { type Data, isObject, member } from '../rendering/data-path.ts'

@@ -1,5 +1,5 @@
 import { dereference, type Schema } from '@cfworker/json-schema'
-import { didYouMean } from '../../message/invalid-input.ts'
+import { didYouMean } from '../../message/request/invalid-input.ts'
 import { type Data, isObject } from '../rendering/data-path.ts'
 import type { JsonFile } from './json-file.ts'
 

@@ -1,11 +1,11 @@
 // Reads a template through its layout, includes and macros, in every branch. It changes nothing that is rendered: it
 // finds mistakes before a caller meets them, and learns which field of the data each value is.
-import { didYouMean } from '../../message/invalid-input.ts'
+import { didYouMean } from '../../message/request/invalid-input.ts'
 import { brandVariables, SAMPLE_BRAND } from '../brand.ts'
 import type { CompiledTemplate, Line } from '../bundle.ts'
 import { resolveName } from '../files.ts'
 import type { Vocabulary } from '../rendering/environment.ts'
-import { DEFAULTING_FILTERS, LIST_FILTERS } from '../rendering/filters.ts'
+import { DEFAULTING_FILTERS, LIST_FILTERS } from '../rendering/filters/filters.ts'
 import { lineAt, TemplateError } from '../template-error.ts'
 import { type Binding, bindingOf, imported, itemPath, type Names, pathOf } from './names.ts'
 import { foreignName } from './source/foreign-syntax.ts'

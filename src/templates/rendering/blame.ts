@@ -1,4 +1,4 @@
-import { InvalidInput } from '../../message/invalid-input.ts'
+import { InvalidInput } from '../../message/request/invalid-input.ts'
 import type { CompiledTemplate, Site } from '../bundle.ts'
 import { TemplateError } from '../template-error.ts'
 import { type Data, faultAt, given, locate, missingField } from './data-path.ts'

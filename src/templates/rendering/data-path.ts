@@ -1,4 +1,4 @@
-import { didYouMean, type Fault } from '../../message/invalid-input.ts'
+import { didYouMean, type Fault } from '../../message/request/invalid-input.ts'
 
 export type Data = Record<string, unknown>
 

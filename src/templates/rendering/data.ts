@@ -1,6 +1,6 @@
 import { format, Validator } from '@cfworker/json-schema'
 import { distance } from 'fastest-levenshtein'
-import { didYouMean, type Fault, InvalidInput } from '../../message/invalid-input.ts'
+import { didYouMean, type Fault, InvalidInput } from '../../message/request/invalid-input.ts'
 import { ABSENT, type Data, faultAt, member } from './data-path.ts'
 import { isLink, mayBeUnsafeLink, type Suspect } from './links.ts'
 import { explain } from './schema-faults.ts'

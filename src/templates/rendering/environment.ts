@@ -1,7 +1,7 @@
 /// <reference path="../untyped-modules.d.ts" />
 import nunjucks, { type Environment } from 'nunjucks/browser/nunjucks-slim.js'
 import type { Filters, TemplateBundle } from '../bundle.ts'
-import { FILTERS } from './filters.ts'
+import { FILTERS } from './filters/filters.ts'
 
 /** Nunjucks's own environment. It does not escape, since `Run.print` has done so. */
 export function createEnvironment({ programs, filters }: Pick<TemplateBundle, 'programs' | 'filters'>): Environment {

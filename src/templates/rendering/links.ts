@@ -1,5 +1,5 @@
 import { Parser } from 'htmlparser2'
-import type { Fault } from '../../message/invalid-input.ts'
+import type { Fault } from '../../message/request/invalid-input.ts'
 import { faultAt } from './data-path.ts'
 
 const UNSAFE_SCHEME = /^(javascript|vbscript|data):/

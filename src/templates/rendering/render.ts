@@ -1,5 +1,5 @@
-import { toAttachment } from '../../message/attachment.ts'
-import { didYouMean, InvalidInput } from '../../message/invalid-input.ts'
+import { toAttachment } from '../../message/request/attachment.ts'
+import { didYouMean, InvalidInput } from '../../message/request/invalid-input.ts'
 import { brandVariables } from '../brand.ts'
 import type { CompiledTemplate, TemplateBundle } from '../bundle.ts'
 import type { Brand, Rendered, Templates } from '../contract.ts'
@@ -10,10 +10,10 @@ import { memo } from '../memo.ts'
 import { createDataCheck } from './data.ts'
 import { type Data, faultAt } from './data-path.ts'
 import { createEnvironment } from './environment.ts'
+import { prepareStrings } from './filters/translate.ts'
 import { attachImages } from './images.ts'
 import { unsafeLinks } from './links.ts'
 import { Run, type Setting } from './run.ts'
-import { prepareStrings } from './translate.ts'
 
 /** Renders compiled templates. It generates no code and reads no files, so it runs on every runtime. */
 export function createTemplates(options: { bundle: TemplateBundle; brand: Brand; now?: () => number }): Templates {

@@ -1,17 +1,17 @@
 /// <reference path="../untyped-modules.d.ts" />
 import { decodeHTML } from 'entities/decode'
 import nunjucks, { type Environment } from 'nunjucks/browser/nunjucks-slim.js'
-import { InvalidInput } from '../../message/invalid-input.ts'
+import { InvalidInput } from '../../message/request/invalid-input.ts'
 import { type CompiledTemplate, DEFINITIONS, type Site, type TemplateBundle } from '../bundle.ts'
 import { resolveName } from '../files.ts'
 import { slot, withoutMarks } from '../finishing/slots.ts'
 import { blame, refusalFor } from './blame.ts'
 import { type Data, given, isPlainObject, isPrintable, member } from './data-path.ts'
-import { yearAt } from './dates.ts'
-import { BadArgument, checkArguments, type FilterContext, NOT_A_LIST } from './filters.ts'
-import { escapeHtml, isMarkup, markup, Outlined } from './markup.ts'
+import { yearAt } from './filters/dates.ts'
+import { BadArgument, checkArguments, type FilterContext, NOT_A_LIST } from './filters/filters.ts'
+import { escapeHtml, isMarkup, markup, Outlined } from './filters/markup.ts'
+import { type Forms, translate } from './filters/translate.ts'
 import { MAX_RANGE, OBJECT_METHODS, pythonHint, rangeLength } from './methods.ts'
-import { type Forms, translate } from './translate.ts'
 
 /** Names that mean the same in every template, whatever the data holds. */
 export const RESERVED_NAMES = ['brand', 'locale', '$takesSubject']

@@ -1,5 +1,5 @@
 import type { OutputUnit } from '@cfworker/json-schema'
-import { didYouMean, type Fault } from '../../message/invalid-input.ts'
+import { didYouMean, type Fault } from '../../message/request/invalid-input.ts'
 import { type Data, faultAt, isObject, member, missingField, valueAt } from './data-path.ts'
 
 /** These only say that something below them failed. */

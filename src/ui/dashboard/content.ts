@@ -1,10 +1,10 @@
 import { Hono } from 'hono'
 import { html } from 'hono/html'
+import { LIMITS } from '../../base/limits.ts'
 import type { Services } from '../../http/context.ts'
 import { Problem } from '../../http/problem.ts'
 import { isId } from '../../message/id.ts'
 import type { Job } from '../../message/job.ts'
-import { LIMITS } from '../../message/limits.ts'
 import { type Attachment, formatAddress, type Mail } from '../../message/mail.ts'
 import { size } from '../format.ts'
 import {

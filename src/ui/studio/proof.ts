@@ -1,8 +1,8 @@
+import { messageOf } from '../../base/text.ts'
 import { renderWithinLimits } from '../../delivery/intake/compose.ts'
-import { parseOrThrow } from '../../message/fields.ts'
-import { type Fault, InvalidInput } from '../../message/invalid-input.ts'
-import { renderRequest } from '../../message/send-request.ts'
-import { messageOf } from '../../message/text.ts'
+import { parseOrThrow } from '../../message/request/fields.ts'
+import { type Fault, InvalidInput } from '../../message/request/invalid-input.ts'
+import { renderRequest } from '../../message/request/send-request.ts'
 import type { Rendered, TemplateInfo, Templates } from '../../templates/contract.ts'
 import type { Fields } from '../request.ts'
 

@@ -1,6 +1,6 @@
 import { html } from 'hono/html'
+import { KB } from '../../base/limits.ts'
 import type { Services } from '../../http/context.ts'
-import { KB } from '../../message/limits.ts'
 import { checkMail } from '../../templates/checks/checks.ts'
 import type { Workbench } from '../../templates/contract.ts'
 import { schemaFields } from '../docs/schema.ts'

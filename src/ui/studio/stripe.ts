@@ -1,6 +1,6 @@
 import { html } from 'hono/html'
+import { MB } from '../../base/limits.ts'
 import type { Services } from '../../http/context.ts'
-import { MB } from '../../message/limits.ts'
 import { parseJson } from '../../providers/shell/untrusted.ts'
 import { withInlineImages, withOuterLinks } from '../mail-view.ts'
 import { badge, code, current, facts } from '../parts.ts'

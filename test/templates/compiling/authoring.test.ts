@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import nunjucks from 'nunjucks'
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { readTemplateFiles } from '../../../src/node/template-files.ts'
+import { readTemplateFiles } from '../../../src/node/templates/template-files.ts'
 import { build, builtIn, mail, mailFiles } from '../build.ts'
 
 const data = { name: 'Sam', loginUrl: 'https://example.com/login' }

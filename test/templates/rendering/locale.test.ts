@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { formatMoney } from '../../../src/templates/rendering/money.ts'
+import { formatMoney } from '../../../src/templates/rendering/filters/money.ts'
 import { build, mail } from '../build.ts'
 
 const data = { name: 'Sam', loginUrl: 'https://example.com' }

@@ -1,7 +1,7 @@
 /// <reference path="../../untyped-modules.d.ts" />
 import compiler from 'nunjucks/src/compiler.js'
 import type { Site } from '../../bundle.ts'
-import { DEFAULTING_FILTERS } from '../../rendering/filters.ts'
+import { DEFAULTING_FILTERS } from '../../rendering/filters/filters.ts'
 import { TemplateError } from '../../template-error.ts'
 import { childrenOf, isVariable, type Node, splitArguments } from './syntax.ts'
 

@@ -1,6 +1,6 @@
-import type { Phrase } from '../bundle.ts'
-import { memo } from '../memo.ts'
-import { type Data, valueAt } from './data-path.ts'
+import type { Phrase } from '../../bundle.ts'
+import { memo } from '../../memo.ts'
+import { type Data, valueAt } from '../data-path.ts'
 import { formatNumber } from './filters.ts'
 import { isMarkup } from './markup.ts'
 

@@ -1,5 +1,5 @@
 import mime from 'mime'
-import type { Attachment } from './mail.ts'
+import type { Attachment } from '../mail.ts'
 
 const UNKNOWN_TYPE = 'application/octet-stream'
 const MEDIA_TYPE = /^[\w!#$&^.+-]+\/[\w!#$&^.+-]+$/

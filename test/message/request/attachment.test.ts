@@ -1,8 +1,8 @@
 import * as fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { cleanBase64, parseMediaType } from '../../src/message/attachment.ts'
-import { plain } from '../support/api.ts'
-import { startService, startWith } from '../support/service.ts'
+import { cleanBase64, parseMediaType } from '../../../src/message/request/attachment.ts'
+import { plain } from '../../support/api.ts'
+import { startService, startWith } from '../../support/service.ts'
 
 test('whatever an encoder writes is taken', () => {
   const wrapping = fc.oneof(

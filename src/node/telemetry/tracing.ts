@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Logger } from '../message/environment.ts'
-import type { Tracer } from '../message/tracer.ts'
-import { readProxy } from '../settings/proxy.ts'
-import { type Environment, Reader } from '../settings/reader.ts'
+import type { Logger } from '../../base/environment.ts'
+import type { Tracer } from '../../base/tracer.ts'
+import { readProxy } from '../../settings/proxy.ts'
+import { type Environment, Reader } from '../../settings/reader.ts'
 import * as otel from './opentelemetry.ts'
 
 /** A collector that is down must not hold up a shutdown. */

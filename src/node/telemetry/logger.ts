@@ -1,5 +1,5 @@
 import pino from 'pino'
-import type { Logger } from '../message/environment.ts'
+import type { Logger } from '../../base/environment.ts'
 import { createLogOutput, type LogOutput } from './log-output.ts'
 
 /** Every logger of the process writes to the one standard output. */

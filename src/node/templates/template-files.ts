@@ -1,12 +1,12 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { decodeFile } from '../message/text.ts'
-import type { FileTexts, TemplateFiles } from '../templates/bundle.ts'
-import { TemplateError } from '../templates/template-error.ts'
+import { decodeFile } from '../../base/text.ts'
+import type { FileTexts, TemplateFiles } from '../../templates/bundle.ts'
+import { TemplateError } from '../../templates/template-error.ts'
 
-/** The package's own templates. `src/node` and `dist/node` lie equally deep. */
-export const BUILT_IN_TEMPLATES_DIR = fileURLToPath(new URL('../../templates', import.meta.url))
+/** The package's own templates. `src` and `dist` lie equally deep. */
+export const BUILT_IN_TEMPLATES_DIR = fileURLToPath(new URL('../../../templates', import.meta.url))
 
 const TEXT = /\.(html|txt|json|css|njk|mjml)$/
 const IMAGE = /\.(png|jpe?g|gif|webp|svg)$/i

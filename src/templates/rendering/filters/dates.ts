@@ -1,4 +1,4 @@
-import { memo } from '../memo.ts'
+import { memo } from '../../memo.ts'
 
 const ISO = /^(\d{4}-\d\d-(\d\d))(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[+-]\d\d:?\d\d)?)?$/i
 const DAY_MS = 86_400_000

@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { LINE_BREAK, NO_LINE_BREAK, parseEmail } from './address.ts'
+import { LINE_BREAK, NO_LINE_BREAK, parseEmail } from '../address.ts'
 import { didYouMean, type Fault, InvalidInput } from './invalid-input.ts'
 
 const isObject = (value: unknown): value is Record<string, unknown> =>

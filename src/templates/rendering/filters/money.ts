@@ -1,4 +1,4 @@
-import { memo } from '../memo.ts'
+import { memo } from '../../memo.ts'
 
 // Stripe's units, which differ from ISO 4217 and from `Intl`: HUF, ISK, TWD, UGX and others count in hundredths.
 const WHOLE = new Set('BIF CLP DJF GNF JPY KMF KRW MGA PYG RWF VND VUV XAF XOF XPF'.split(' '))

@@ -1,9 +1,9 @@
 import { z } from 'zod'
-import { parseAddresses } from './address.ts'
+import { exceedsBytes, KB, LIMITS, MB } from '../../base/limits.ts'
+import { parseAddresses } from '../address.ts'
+import { type Address, PRIORITIES } from '../mail.ts'
 import { cleanBase64, parseMediaType } from './attachment.ts'
 import { converted, fields, instant, line, refuse, string } from './fields.ts'
-import { exceedsBytes, KB, LIMITS, MB } from './limits.ts'
-import { type Address, PRIORITIES } from './mail.ts'
 
 const ADDRESS_FORMS = 'an address: "a@b.c", "Name <a@b.c>" or {"email", "name"}'
 const oneAddress = z.union([z.string(), z.strictObject({ email: z.string(), name: z.string().nullish() })])

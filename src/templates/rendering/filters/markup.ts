@@ -1,6 +1,6 @@
-/// <reference path="../untyped-modules.d.ts" />
+/// <reference path="../../untyped-modules.d.ts" />
 import nunjucks from 'nunjucks/browser/nunjucks-slim.js'
-import { fill, partsOf } from '../finishing/slots.ts'
+import { fill, partsOf } from '../../finishing/slots.ts'
 
 const { SafeString } = nunjucks.runtime
 

@@ -1,8 +1,8 @@
-import type { Logger } from '../message/environment.ts'
-import type { Settings } from '../settings/settings.ts'
-import { compileTemplates } from '../templates/compiling/compile.ts'
-import type { Templates } from '../templates/contract.ts'
-import { createTemplates } from '../templates/rendering/render.ts'
+import type { Logger } from '../../base/environment.ts'
+import type { Settings } from '../../settings/settings.ts'
+import { compileTemplates } from '../../templates/compiling/compile.ts'
+import type { Templates } from '../../templates/contract.ts'
+import { createTemplates } from '../../templates/rendering/render.ts'
 import { loadTemplateFiles } from './template-extras.ts'
 
 /**

@@ -3,11 +3,11 @@ import { existsSync, readFileSync, realpathSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import { messageOf, sha256Hex } from '../message/text.ts'
-import type { FileFault, Filters, TemplateFiles } from '../templates/bundle.ts'
-import { findEntries } from '../templates/compiling/entries.ts'
-import { overlay } from '../templates/files.ts'
-import { TemplateError } from '../templates/template-error.ts'
+import { messageOf, sha256Hex } from '../../base/text.ts'
+import type { FileFault, Filters, TemplateFiles } from '../../templates/bundle.ts'
+import { findEntries } from '../../templates/compiling/entries.ts'
+import { overlay } from '../../templates/files.ts'
+import { TemplateError } from '../../templates/template-error.ts'
 import { readTemplateFiles } from './template-files.ts'
 
 export function filtersFile(folder?: string): string | undefined {
@@ -43,14 +43,14 @@ export async function withExtras(files: TemplateFiles, folder?: string): Promise
   const filters: Filters = {}
   const faults: FileFault[] = []
   const mjml: TemplateFiles['mjml'] = {}
-  if (usesMarkdown(files)) filters.markdown = (await import('../templates/rendering/markdown.ts')).markdown
+  if (usesMarkdown(files)) filters.markdown = (await import('../../templates/rendering/filters/markdown.ts')).markdown
   const path = filtersFile(folder)
   if (path)
     Object.assign(filters, await importFilters(path).catch((error) => void faults.push(faultOf('filters.js', error))))
   const hasMjml = Object.keys(files.own).some((file) => file.endsWith('.mjml'))
   for (const { body } of hasMjml ? findEntries(files) : []) {
     if (!body?.endsWith('.mjml')) continue
-    const { expandMjml } = await import('../templates/compiling/source/mjml.ts')
+    const { expandMjml } = await import('../../templates/compiling/source/mjml.ts')
     mjml[body] = await expandMjml(body, overlay(files)).catch((error) => faultOf(body, error))
   }
   return { ...files, filters, faults, mjml }

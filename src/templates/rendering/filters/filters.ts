@@ -1,6 +1,6 @@
 import { vsprintf } from 'sprintf-js'
-import { memo } from '../memo.ts'
-import { given, isPlainObject, member } from './data-path.ts'
+import { memo } from '../../memo.ts'
+import { given, isPlainObject, member } from '../data-path.ts'
 import { DATE_STYLES, formatDate, formatDateTime, readMoment } from './dates.ts'
 import { isMarkup, markup } from './markup.ts'
 import { formatMoney } from './money.ts'
