@@ -1,8 +1,7 @@
 import { HTTPException } from 'hono/http-exception'
 import { z } from 'zod'
 import { BacklogFull } from '../delivery/intake/backlog.ts'
-import { Conflict } from '../message/conflict.ts'
-import { Busy, Forbidden, TooLarge } from '../message/refusals.ts'
+import { Busy, Conflict, Forbidden, TooLarge } from '../message/refusals.ts'
 import { type Fault, InvalidInput } from '../message/request/invalid-input.ts'
 import { StoreUnavailable } from '../store/contract.ts'
 

@@ -1,12 +1,20 @@
-/** The caller may not send this. */
-export class Forbidden extends Error {
+class Refusal extends Error {
   readonly code: string
 
   constructor(code: string, message: string) {
     super(message)
-    this.name = 'Forbidden'
     this.code = code
   }
+}
+
+/** The caller may not send this. */
+export class Forbidden extends Refusal {
+  override name = 'Forbidden'
+}
+
+/** A request that is well formed, but that the state of things does not allow; it becomes a 409. */
+export class Conflict extends Refusal {
+  override name = 'Conflict'
 }
 
 export class TooLarge extends Error {

@@ -1,7 +1,7 @@
 import type { Clock, Logger } from '../../base/environment.ts'
-import { Conflict } from '../../message/conflict.ts'
 import { isPartlySent, type Job } from '../../message/job.ts'
 import type { ErrorCode } from '../../message/outcome.ts'
+import { Conflict } from '../../message/refusals.ts'
 import type { Change, JobFilter, Store } from '../../store/contract.ts'
 import { pagesOf } from '../../store/pages.ts'
 import { batchOf } from '../record/batch.ts'

@@ -82,40 +82,33 @@ function termsOf(job: Job): string[] {
 export const providerRef = (provider?: string, id?: string) => (provider && id ? `${provider}:${id}` : null)
 const parkedId = ({ provider, event }: ParkedEvent) => `${provider}:${event.id}`
 
+const jobRow = (job: Job): JobRow => ({
+  id: job.id,
+  kind: job.kind,
+  version: job.version,
+  status: job.status,
+  lane: job.lane ?? null,
+  dueAt: job.dueAt ?? null,
+  priority: PRIORITIES.indexOf(job.priority),
+  updatedAt: job.updatedAt,
+  doc: JSON.stringify(job),
+  caller: job.caller,
+})
+
 function insertRow({ job, body, stencil }: NewJob): InsertRow {
-  return {
-    id: job.id,
-    kind: job.kind,
-    version: job.version,
-    status: job.status,
-    lane: job.lane ?? null,
-    dueAt: job.dueAt ?? null,
-    priority: PRIORITIES.indexOf(job.priority),
-    updatedAt: job.updatedAt,
-    doc: JSON.stringify(job),
-    caller: job.caller,
+  return Object.assign(jobRow(job), {
     template: job.template ?? null,
     keyId: job.keyId ?? null,
     readyAt: job.kind === 'mail' ? Math.max(job.createdAt, job.sendAt ?? 0) : null,
     terms: termsOf(job),
     body,
     stencil,
-  }
+  })
 }
 
 function updateRow(before: Job, job: Job): UpdateRow {
   const measures = measuresOf(before, job)
-  return {
-    id: job.id,
-    kind: job.kind,
-    version: job.version,
-    status: job.status,
-    lane: job.lane ?? null,
-    dueAt: job.dueAt ?? null,
-    priority: PRIORITIES.indexOf(job.priority),
-    updatedAt: job.updatedAt,
-    doc: JSON.stringify(job),
-    caller: job.caller,
+  return Object.assign(jobRow(job), {
     measured: measures && {
       minute: 60 * Math.floor(job.createdAt / 3_600_000),
       template: job.template ?? '',
@@ -128,7 +121,7 @@ function updateRow(before: Job, job: Job): UpdateRow {
     finishedAt: job.finishedAt ?? null,
     hasBody: job.size ? 1 : 0,
     errorCode: job.error?.code ?? null,
-  }
+  })
 }
 
 function parkedRow(parked: ParkedEvent): ParkedRow {
