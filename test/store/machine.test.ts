@@ -99,6 +99,8 @@ test.for([
     }
     expect(ids.length * bytes).toBeGreaterThan(size * 250_000)
     for (const id of ids) await first.until(id, 'sent')
+    // As when the last writes have spent it.
+    rmSync(`${env.DATABASE_URL}-reserve`, { force: true })
     await first.close()
     fillUp(dir)
 

@@ -88,12 +88,15 @@ export function keepRoom(path: string, db: Connection, emptyLog: () => unknown) 
       return work()
     },
 
-    /** For when another program is the one that fills the disk. */
-    review() {
+    /**
+     * Builds up a reserve that was spent, for when another program is the one that fills the disk. It takes at most
+     * `share` of the room that is left.
+     */
+    review(share: number) {
       if (!isTight()) return releaseReserve(path)
       const { growth, margin } = needs(0)
       const { bavail, bsize } = statfsSync(dirname(path))
-      if (bavail * bsize > 2 * (growth + margin)) hold(growth + margin)
+      hold(Math.min(growth + margin, share * (bavail * bsize + sizeOf(reserve)) - BLOCK_BYTES))
     },
   }
 }

@@ -43,14 +43,16 @@ function scrub(): boolean {
   return !scrubOwed
 }
 
-const upkeep = setInterval(() => {
+function tidy(reserveShare: number) {
   try {
     if (scrubOwed) scrub()
-    room?.review()
+    room?.review(reserveShare)
   } catch {
     // A store that cannot be written is told by its commits, and this runs again.
   }
-}, UPKEEP_MS)
+}
+
+const upkeep = setInterval(() => tidy(0.5), UPKEEP_MS)
 
 function commit(changes: RowChange[]) {
   const work = () => commitToSqlite(db, changes)
@@ -74,6 +76,8 @@ function perform(task: Task): unknown {
     return room ? room.spend(work) : work()
   }
   clearInterval(upkeep)
+  // No write needs room any more, and the next start needs some even to open the file.
+  tidy(1)
   return db.close()
 }
 
