@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { startPostgres } from '../support/postgres.ts'
 import { spawnCommand } from '../support/process.ts'
-import { buildForDeploy, checkout, wranglerDev } from '../workers/wrangler.ts'
+import { builtCheckout, wranglerDev } from '../workers/wrangler.ts'
 
 /** One process that is started again whenever it has been killed. */
 function keepAlive(start) {
@@ -52,8 +52,8 @@ export const DEPLOYMENTS = {
   },
 
   async 'durable-object'(env) {
-    const { dir, remove } = checkout()
-    const options = { config: await buildForDeploy(dir), vars: { ...env, LOG_LEVEL: 'silent' } }
+    const { dir, remove } = await builtCheckout()
+    const options = { vars: { ...env, LOG_LEVEL: 'silent' } }
     return { services: [keepAlive(() => wranglerDev(dir, options))], close: remove }
   },
 }

@@ -7,7 +7,7 @@ import { usePostgres } from '../postgres/server.ts'
 import { startCommand } from '../support/command.ts'
 import { sql } from '../support/postgres.ts'
 import { fakeProviders, scratchDir } from '../support/scratch.ts'
-import { checkout, wranglerDev } from '../workers/wrangler.ts'
+import { builtCheckout, wranglerDev } from '../workers/wrangler.ts'
 import { ENV, providersOn, SETTLED, wireOf } from './scenario.ts'
 
 const postgres = usePostgres()
@@ -25,7 +25,7 @@ const OPEN = {
   },
   /** Only the object's own file is restored, so its alarm is lost, and the cron trigger has to wake it. */
   async 'durable-object'(data, vars, file) {
-    const project = checkout()
+    const project = await builtCheckout()
     onTestFinished(project.remove)
     const path = join(project.dir, 'state', file)
     mkdirSync(dirname(path), { recursive: true })

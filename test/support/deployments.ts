@@ -1,6 +1,6 @@
 import { onTestFinished } from 'vitest'
 import { usePostgres } from '../postgres/server.ts'
-import { checkout, wranglerDev } from '../workers/wrangler.ts'
+import { builtCheckout, wranglerDev } from '../workers/wrangler.ts'
 import { BASE_ENV } from './api.ts'
 import { startCommand } from './command.ts'
 import { scratchDir } from './scratch.ts'
@@ -15,7 +15,7 @@ export function useDeployments() {
       const [cwd, DATABASE_URL] = [scratchDir(), store === 'postgres' ? await postgres.createDatabase() : '']
       return (args = ['serve'], more = {}) => startCommand({ ...env, DATABASE_URL, ...more }, { cwd, args })
     }
-    const project = checkout()
+    const project = await builtCheckout()
     onTestFinished(project.remove)
     return async () => {
       const worker = await wranglerDev(project.dir, { vars: { ...BASE_ENV, ...env } })

@@ -14,7 +14,7 @@ export function spawnCommand(
   const [program, ...rest] = [...under, process.execPath, script, ...args]
   const child = spawn(program, rest, {
     cwd,
-    env: { PATH: process.env.PATH, ...env },
+    env: { PATH: process.env.PATH, NODE_COMPILE_CACHE: process.env.NODE_COMPILE_CACHE, ...env },
     stdio: ['ignore', 'pipe', 'pipe'],
   })
   const lines: string[] = []

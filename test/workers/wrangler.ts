@@ -14,6 +14,7 @@ const WRANGLER = resolve('node_modules/wrangler/bin/wrangler.js')
 const offline = (cwd: string, env = {}) => ({
   PATH: `${dirname(process.execPath)}:${process.env.PATH}`,
   HOME: cwd,
+  NODE_COMPILE_CACHE: process.env.NODE_COMPILE_CACHE,
   NO_COLOR: '1',
   WRANGLER_SEND_METRICS: 'false',
   WRANGLER_HIDE_BANNER: 'true',
@@ -42,6 +43,20 @@ export async function buildForDeploy(cwd: string, env = {}) {
     .replace(/^\[(?:build|alias)\]\n(?:.+\n)+/gm, '')
   writeFileSync(join(cwd, 'upload.toml'), config)
   return 'upload.toml'
+}
+
+let built: Promise<Record<string, string>>
+
+/** A checkout that holds the deployable bundle as its Worker, so that no start builds it. A process builds it once. */
+export async function builtCheckout() {
+  built ??= (async () => {
+    const { dir, remove } = checkout()
+    const read = (path: string) => readFileSync(join(dir, path), 'utf8')
+    const files = { 'wrangler.toml': read(await buildForDeploy(dir)), 'upload/main.js': read('upload/main.js') }
+    remove()
+    return files
+  })()
+  return checkout(await built)
 }
 
 /** `wrangler dev` with `vars` as `--var`. `kill` ends it and its workerd as a crash would. */

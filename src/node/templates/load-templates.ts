@@ -1,9 +1,18 @@
 import type { Logger } from '../../base/environment.ts'
 import type { Settings } from '../../settings/settings.ts'
-import { compileTemplates } from '../../templates/compiling/compile.ts'
+import { compileTemplates, type TemplateBundle } from '../../templates/compiling/compile.ts'
 import type { Templates } from '../../templates/contract.ts'
 import { createTemplates } from '../../templates/rendering/render.ts'
 import { loadTemplateFiles } from './template-extras.ts'
+
+/** The same for every service, and a program's tests may open hundreds. */
+let builtIn: TemplateBundle | undefined
+
+async function bundleOf(folder?: string): Promise<TemplateBundle> {
+  if (folder) return compileTemplates(await loadTemplateFiles(folder))
+  builtIn ??= compileTemplates(await loadTemplateFiles())
+  return builtIn
+}
 
 /**
  * Compiles the built-in templates and the user's. Throws `TemplateError` for a broken one. With previews on, the
@@ -14,7 +23,7 @@ export async function loadTemplates(
   logger: Logger,
 ): Promise<{ templates: Templates; close(): void }> {
   if (settings.previews) return (await import('./watch-templates.ts')).watchTemplates(settings, logger)
-  const bundle = compileTemplates(await loadTemplateFiles(settings.templatesDir))
+  const bundle = await bundleOf(settings.templatesDir)
   for (const { file, line, cause } of bundle.faults) {
     logger.warn({ reason: `${file}:${line}: ${cause}` }, 'a file among the templates is broken, and is not in use')
   }
