@@ -6,6 +6,7 @@ RUN npm ci --ignore-scripts
 COPY tsconfig.json ./
 COPY scripts/build.ts scripts/
 COPY src src
+COPY templates templates
 RUN npm run build
 
 FROM node:24-slim AS dependencies

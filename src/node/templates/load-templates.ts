@@ -1,16 +1,22 @@
 import type { Logger } from '../../base/environment.ts'
 import type { Settings } from '../../settings/settings.ts'
-import { compileTemplates, type TemplateBundle } from '../../templates/compiling/compile.ts'
+import type { TemplateBundle, TemplateFiles } from '../../templates/bundle.ts'
 import type { Templates } from '../../templates/contract.ts'
 import { createTemplates } from '../../templates/rendering/render.ts'
+import { precompiled } from './built-in.ts'
 import { loadTemplateFiles } from './template-extras.ts'
 
 /** The same for every service, and a program's tests may open hundreds. */
 let builtIn: TemplateBundle | undefined
 
+const compile = async (files: TemplateFiles) =>
+  (await import('../../templates/compiling/compile.ts')).compileTemplates(files)
+
 async function bundleOf(folder?: string): Promise<TemplateBundle> {
-  if (folder) return compileTemplates(await loadTemplateFiles(folder))
-  builtIn ??= compileTemplates(await loadTemplateFiles())
+  if (folder) return compile(await loadTemplateFiles(folder))
+  if (builtIn) return builtIn
+  const files = await loadTemplateFiles()
+  builtIn = (await precompiled(files)) ?? (await compile(files))
   return builtIn
 }
 
