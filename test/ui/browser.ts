@@ -3,9 +3,10 @@ import { delimiter, join } from 'node:path'
 import { chromium } from 'playwright-core'
 import { afterAll, expect, onTestFinished, test } from 'vitest'
 
-const onPath = (process.env.PATH ?? '')
-  .split(delimiter)
-  .flatMap((folder) => ['chromium', 'chromium-browser'].map((name) => join(folder, name)))
+// The headless shell is the same engine without the windows around it, and takes half the time.
+const onPath = ['chromium-headless-shell', 'chromium', 'chromium-browser'].flatMap((name) =>
+  (process.env.PATH ?? '').split(delimiter).map((folder) => join(folder, name)),
+)
 
 export const executablePath = process.env.CHROMIUM_PATH || onPath.find((path) => existsSync(path))
 
