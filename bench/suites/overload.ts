@@ -1,4 +1,5 @@
-import { LOADS, overload as measure } from '../../test/faults/overload.ts'
+import { overload as measure } from '../../test/faults/overload.ts'
+import { LOADS } from '../../test/faults/overload-caller.ts'
 import { round } from '../figures.ts'
 
 /** The longest stall and the peak memory under each kind of overload, at its usual size and at ten times it. */

@@ -3,52 +3,14 @@
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
-import { createServer, request } from 'node:http'
+import { createServer } from 'node:http'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { spawnCommand } from '../support/process.ts'
+import { call, json, type LOADS, prepareLoad } from './overload-caller.ts'
 
-const json = (value) => Buffer.from(JSON.stringify(value))
 const MARK = Buffer.from('"subject":"')
-
-function receipts(count) {
-  const { default: sample } = JSON.parse(
-    readFileSync(new URL('../../templates/receipt/samples.json', import.meta.url), 'utf8'),
-  )
-  // The most lines that a batch of 1,000 can hold within a request. Each mail renders to about 600 KB.
-  const items = Array.from({ length: 720 }, () => ({ description: 'x', amount: 1 }))
-  return json({
-    messages: Array(count).fill({ to: 'bulk@example.com', template: 'receipt', data: { ...sample, items } }),
-  })
-}
-
-const structure = (bytes) =>
-  `{"to":"bulk@example.com","template":"welcome","data":{"a":[${'{},'.repeat(bytes / 3)}{}]}}`
-
-/** Each gives a path, a body and how many such requests come at once. `scale` 1 is the usual size. */
-export const LOADS = {
-  batch: (scale) => [['/send/batch', receipts(Math.min(1000, 1000 * scale)), Math.ceil(scale)]],
-  attachments(scale) {
-    const attachments = [{ filename: 'a.bin', content: randomBytes(18e6).toString('base64') }]
-    return [['/send', json({ to: 'bulk@example.com', subject: 'Large', text: 'Hi', attachments }), 30 * scale]]
-  },
-  structure: (scale) => [
-    ['/send', Buffer.from(structure(24e6)), Math.ceil(scale)],
-    ['/send/batch', Buffer.from(`{"messages":[${Array(96).fill(structure(249_000))}]}`), Math.ceil(scale)],
-  ],
-  mix: (scale) => [LOADS.batch, LOADS.attachments, LOADS.structure].flatMap((load) => load(scale)),
-}
-
-function call(url, key, body?) {
-  return new Promise((resolve) => {
-    const headers = { authorization: `Bearer ${key}`, 'content-type': 'application/json' }
-    const sent = request(url, { method: body ? 'POST' : 'GET', headers, agent: false }, (reply) =>
-      reply.resume().on('close', () => resolve(reply.statusCode)),
-    )
-    sent.on('error', (error) => resolve(error.code)).end(body)
-  })
-}
 
 /** A Resend that only looks for subjects, since parsing what it gets would hold up the measuring. */
 async function startSink() {
@@ -78,7 +40,7 @@ async function startSink() {
 }
 
 export async function overload(name: keyof typeof LOADS, scale: number) {
-  const load = LOADS[name](scale)
+  const load = await prepareLoad(name, scale)
   const sink = await startSink()
   const cwd = mkdtempSync(join(tmpdir(), 'postern-overload-'))
   const env = {
@@ -116,12 +78,9 @@ export async function overload(name: keyof typeof LOADS, scale: number) {
       ),
     ])
 
-    const answers = {}
+    let answers: Record<string, number>
     try {
-      const calls = load.flatMap(([path, body, count]) =>
-        Array.from({ length: count }, () => call(url + path, 'bulk-key', body)),
-      )
-      for (const status of await Promise.all(calls)) answers[status] = (answers[status] ?? 0) + 1
+      answers = await load.send(url)
       while ((await isWaiting('queued')) || (await isWaiting('sending'))) await sleep(100)
     } finally {
       loaded = false
@@ -142,7 +101,7 @@ export async function overload(name: keyof typeof LOADS, scale: number) {
       othersTwice: orders().length - new Set(orders()).size,
     }
   } finally {
-    await service.kill()
+    await Promise.all([service.kill(), load.close()])
     sink.close()
     rmSync(cwd, { recursive: true, force: true })
   }
