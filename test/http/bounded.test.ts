@@ -5,6 +5,7 @@ import * as fc from 'fast-check'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { createBudget } from '../../src/delivery/intake/budget.ts'
 import { readBatch } from '../../src/http/body/batch.ts'
+import { createBodies } from '../../src/http/body/read.ts'
 import { StoreUnavailable } from '../../src/store/contract.ts'
 import { plain, welcome } from '../support/api.ts'
 import { startCommand } from '../support/command.ts'
@@ -98,6 +99,33 @@ test.for([0, 23 * MB])('uploads that stall after %i bytes do not keep others out
   await service.send(plain())
   await service.send(withFile(15 * MB))
   if (refused) expect((await refused)[0]).toMatchObject({ statusCode: 503, headers: { 'retry-after': '2' } })
+})
+
+test('of a flood of refused uploads, 48 are read to their end and the rest are answered at once', async () => {
+  vi.useFakeTimers()
+  onTestFinished(() => void vi.useRealTimers())
+  const bodies = createBodies({ limit: 10, own: 0 })
+  const chunk = { value: new Uint8Array(100) }
+  const never = () => new Promise(() => {})
+  const reader = (read) => ({ read, releaseLock() {} })
+  const whole = [chunk, { done: true }]
+  bodies.from(
+    reader(async () => whole.shift()),
+    { holder: 'crm' },
+    never,
+  )
+  const refusals = []
+  for (let n = 0; n < 60; n++) {
+    const read = vi.fn(never).mockResolvedValueOnce(chunk)
+    bodies
+      .from(reader(read), { holder: 'shop' }, never)
+      .catch(({ name }) => refusals.push([name, read.mock.calls.length]))
+  }
+
+  await vi.advanceTimersByTimeAsync(5200)
+  expect(refusals).toEqual(Array(12).fill(['Busy', 1]))
+  await vi.advanceTimersByTimeAsync(4000)
+  expect(refusals.slice(12)).toEqual(Array(48).fill(['Busy', 2]))
 })
 
 test('callers that wait for the budget take turns, small work passes, and a wait ends', async () => {

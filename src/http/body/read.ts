@@ -8,6 +8,8 @@ import { createUploads, type Upload } from './uploads.ts'
 const SMALL_BYTES = 64 * KB
 /** For so long, the rest of a refused body is read and thrown away: many clients hear no answer before they have sent it. */
 const DISCARD_MS = 4000
+/** More large bodies than this would not be through in that time, and each would hold its connection's buffers meanwhile. */
+const MOST_DISCARDING = 48
 
 const incomplete = () =>
   new Problem(400, 'incomplete_body', 'The request ended before its body did, or its gzip is damaged.')
@@ -45,6 +47,7 @@ function checkSize(size: number, limit: number) {
 let discarding = 0
 
 async function discard(reader: BodyReader) {
+  if (discarding >= MOST_DISCARDING) return
   let timer: ReturnType<typeof setTimeout> | undefined
   const late = new Promise((resolve) => {
     timer = setTimeout(resolve, DISCARD_MS)
