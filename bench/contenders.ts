@@ -85,7 +85,7 @@ export function createStand(env: Record<string, string>) {
 }
 export type Stand = ReturnType<typeof createStand>
 
-/** The settings at which each rival is fastest. The variables are there to try others. */
+/** Chosen for the rivals' speed on two cores. The variables are there to try others. */
 const TUNING = {
   pool: process.env.BENCH_POOL ?? '512',
   concurrency: process.env.BENCH_BULLMQ_CONCURRENCY ?? '200',
