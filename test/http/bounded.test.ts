@@ -101,7 +101,7 @@ test.for([0, 23 * MB])('uploads that stall after %i bytes do not keep others out
   if (refused) expect((await refused)[0]).toMatchObject({ statusCode: 503, headers: { 'retry-after': '2' } })
 })
 
-test('of a flood of refused uploads, 48 are read to their end and the rest are answered at once', async () => {
+test('of a flood of refused uploads, 48 are read on for a while and the rest are answered at once', async () => {
   vi.useFakeTimers()
   onTestFinished(() => void vi.useRealTimers())
   const bodies = createBodies({ limit: 10, own: 0 })
