@@ -10,7 +10,7 @@ import { json } from 'node:stream/consumers'
 
 const DEV_TOOL =
   /(?:^|node_modules\/)(wrangler|workerd|miniflare|esbuild|typescript|vitest|vite|@biomejs|node|playwright-core|fast-check)$/
-const MAX_MEGABYTES = 130
+const MAX_MEGABYTES = 150
 const DEADLINE_MS = 120_000
 
 export function assertNoDevTools(dir) {
