@@ -1,5 +1,5 @@
 import { sweep } from './delivery/follow-up/retention.ts'
-import { doors } from './doors/doors.ts'
+import { gateways } from './gateways/routes.ts'
 import { createApi } from './http/api.ts'
 import type { Services } from './http/context.ts'
 import { type AppOptions, createServices } from './services.ts'
@@ -21,8 +21,8 @@ export interface App {
 /** The whole service, on web standards alone. Throws `SettingsError` when the settings do not fit the other parts. */
 export async function createApp(options: AppOptions): Promise<App> {
   const services = await createServices(options)
-  const { store, ledger, clock, settings } = services
-  const api = createApi(services, pageRoutes(services), doors)
+  const { store, repository, clock, settings } = services
+  const api = createApi(services, pageRoutes(services), gateways)
   let maintenance: Promise<void> | undefined
   let closed = false
 
@@ -30,7 +30,7 @@ export async function createApp(options: AppOptions): Promise<App> {
     try {
       await services.tracking.match()
     } finally {
-      await sweep({ store, ledger, retention: settings.retention, now: clock.now(), stopping: () => closed })
+      await sweep({ store, repository, retention: settings.retention, now: clock.now(), stopping: () => closed })
     }
   }
 

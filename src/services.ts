@@ -2,19 +2,19 @@ import { type Cryptography, webCryptography } from './base/cryptography.ts'
 import { type Clock, elapsedBy, type Logger } from './base/environment.ts'
 import { MB } from './base/limits.ts'
 import type { Tracer } from './base/tracer.ts'
-import { createPauses } from './delivery/brakes/pauses.ts'
-import { limitingRecipients } from './delivery/brakes/recipient-limit.ts'
 import { createCallbackReceiver } from './delivery/follow-up/callbacks.ts'
 import { createControl } from './delivery/follow-up/control.ts'
 import { createTracking } from './delivery/follow-up/tracking.ts'
 import { createBudget } from './delivery/intake/budget.ts'
 import { createCompose } from './delivery/intake/compose.ts'
 import { createIntake } from './delivery/intake/intake.ts'
-import { templateRouteFault } from './delivery/intake/routing.ts'
+import { templateRouteError } from './delivery/intake/routing.ts'
 import { createAccept } from './delivery/intake/slices.ts'
 import { createWatch } from './delivery/intake/watch.ts'
 import { type Cipher, createCipher } from './delivery/record/cipher.ts'
-import { createLedger } from './delivery/record/ledger.ts'
+import { createRepository } from './delivery/record/repository.ts'
+import { createPauses } from './delivery/safeguards/pauses.ts'
+import { limitingRecipients } from './delivery/safeguards/recipient-limit.ts'
 import type { CallReport } from './delivery/sending/context.ts'
 import { createDispatcher, type Dispatcher } from './delivery/sending/dispatcher.ts'
 import { mailRoute } from './delivery/sending/mail-route.ts'
@@ -25,7 +25,7 @@ import type { Job } from './message/job.ts'
 import { didYouMean } from './message/request/invalid-input.ts'
 import { createMonitor } from './monitoring/monitor.ts'
 import { createRefusals } from './monitoring/refusals.ts'
-import { createSparingLogger } from './monitoring/sparing-logger.ts'
+import { createThrottledLogger } from './monitoring/throttled-logger.ts'
 import type { Provider } from './providers/contract.ts'
 import { type OpenProviders, openProviders } from './providers/open.ts'
 import { createSequenzySubscribers } from './providers/sequenzy/subscribers.ts'
@@ -76,7 +76,7 @@ async function checkFit(
   for (const { name } of own.filter((each) => !/^[a-z][a-z0-9-]{0,39}$/.test(each.name))) {
     faults.push(`The provider name "${name}" must be up to 40 lower-case letters, digits and hyphens.`)
   }
-  faults.push(...templates.list().flatMap((template) => templateRouteFault(template, settings.providers.order) ?? []))
+  faults.push(...templates.list().flatMap((template) => templateRouteError(template, settings.providers.order) ?? []))
   const names = templates.list().map(({ name }) => name)
   for (const name of settings.stripe.webhookSecrets.length ? Object.values(settings.stripe.templates) : []) {
     if (!names.includes(name))
@@ -102,31 +102,31 @@ export async function createServices(options: AppOptions): Promise<Services & { 
 
   const elapsed = elapsedBy(clock)
   const limiter = options.limiter ?? createMemoryLimiter(elapsed)
-  const sparingly = createSparingLogger(logger, elapsed)
+  const throttledLogger = createThrottledLogger(logger, elapsed)
   const shared = queue.pollMs !== undefined
   const ownHealth = () => dispatcher.health()
   const monitor = await createMonitor({ settings, store: options.store, clock, logger, shared, connect, ownHealth })
-  const { brakes } = settings
-  const { onTrip } = monitor
-  const store = brakes.recipientLimitPerHour
-    ? limitingRecipients(options.store, brakes.recipientLimitPerHour, onTrip, settings.stripe.bcc)
+  const { safeguards } = settings
+  const { onSafeguardHit } = monitor
+  const store = safeguards.recipientLimitPerHour
+    ? limitingRecipients(options.store, safeguards.recipientLimitPerHour, onSafeguardHit, settings.stripe.bcc)
     : options.store
   const pauses = createPauses({ store, clock, logger, shared })
-  const ledger = createLedger({ store, cipher, clock, callbacks: Boolean(settings.callback) })
-  const parts = { store, ledger, clock, logger }
+  const repository = createRepository({ store, cipher, clock, callbacks: Boolean(settings.callback) })
+  const parts = { store, repository, clock, logger }
   const compose = createCompose({
     templates,
     providers: providers.active,
     providersByCaller: settings.providers.byCaller,
     from: settings.from,
     clock,
-    allowedSenders: brakes.allowedSenders,
+    allowedSenders: safeguards.allowedSenders,
   })
   const tracking = createTracking({ ...parts, cryptography })
   const billing = createBilling({
     ...parts,
     settings: settings.stripe,
-    sparingly,
+    throttledLogger,
     compose,
     templates,
     connect,
@@ -163,7 +163,7 @@ export async function createServices(options: AppOptions): Promise<Services & { 
       concurrency,
       maxConcurrency,
       onSettled,
-      brakes,
+      safeguards,
       pauses,
       tracer,
       policy: settings.retry,
@@ -176,7 +176,14 @@ export async function createServices(options: AppOptions): Promise<Services & { 
   )
   const keyLifeMs = Math.max(settings.retention.recordMs, MIN_KEY_LIFE_MS)
   const callers = new Set(settings.access.callers.map(({ name }) => name)).size
-  const intake = createIntake({ ...parts, maxBacklog: settings.maxBacklog, callers, keyLifeMs, onTrip, cryptography })
+  const intake = createIntake({
+    ...parts,
+    maxBacklog: settings.maxBacklog,
+    callers,
+    keyLifeMs,
+    onSafeguardHit,
+    cryptography,
+  })
   const { requestBytes, heldBytes = HELD_BYTES } = options.memory ?? {}
   const own = heldBytes / 12
 
@@ -191,7 +198,7 @@ export async function createServices(options: AppOptions): Promise<Services & { 
     billing,
     dispatcher,
     providers: providers.all,
-    sparingly,
+    throttledLogger,
     tracer,
     pauses,
     monitor,
@@ -199,7 +206,7 @@ export async function createServices(options: AppOptions): Promise<Services & { 
     bodies: createBodies({ requestBytes, limit: heldBytes, own }),
     accept: createAccept(intake, createBudget({ limit: heldBytes - own, own }), heldBytes - own),
     control: createControl(parts),
-    watch: createWatch(store, ledger),
+    watch: createWatch(store, repository),
     onCall: (listener) => void callListeners.push(listener),
     async release() {
       const destinations = [...providers.all, ...calls.flatMap((route) => route.destinations)]

@@ -6,7 +6,7 @@ import { expect, test } from 'vitest'
 const LAYERS = [
   ['node', 'workers', 'cli', 'client', 'index.ts'],
   ['app.ts', 'services.ts'],
-  ['ui', 'doors'],
+  ['ui', 'gateways'],
   ['http'],
   ['settings'],
   ['stripe', 'monitoring'],
@@ -15,7 +15,8 @@ const LAYERS = [
   ['message'],
   ['base'],
 ]
-const DRIVERS = /^(store\/(postgres\/|sqlite\/(copy|file|in-place|node|room|thread)\.ts)|(providers|doors)\/smtp\/)/
+const DRIVERS =
+  /^(store\/(postgres\/|sqlite\/(copy|file|in-place|node|disk-reserve|thread)\.ts)|(providers|gateways)\/smtp\/)/
 
 const layerOf = (path) => LAYERS.findIndex((names) => names.includes(path.split('/')[0]))
 const imports = readdirSync('src', { recursive: true })

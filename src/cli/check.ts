@@ -1,10 +1,10 @@
 import { didYouMean } from '../message/request/invalid-input.ts'
-import { asFinding, checkFiles, checkTemplate, type Finding } from '../templates/checks/checks.ts'
+import { asDiagnostic, checkFiles, checkTemplate, type Diagnostic } from '../templates/checks/checks.ts'
 import { TemplateError } from '../templates/template-error.ts'
 import { openLocalTemplates } from './local-templates.ts'
 import { CommandError, counted, EXIT, print, verdict } from './output.ts'
 
-interface Located extends Finding {
+interface Located extends Diagnostic {
   template?: string
   file?: string
   line?: number
@@ -23,7 +23,7 @@ async function inspect(wanted: string[], folder?: string): Promise<{ templates: 
     // A broken layout breaks many templates, and is told once.
     const broken = faults
       .filter(({ template }) => !wanted.length || !template || wanted.includes(template))
-      .map((fault) => ({ ...asFinding(fault), file: fault.file, line: fault.line }))
+      .map((fault) => ({ ...asDiagnostic(fault), file: fault.file, line: fault.line }))
       .filter(({ message }, at, all) => all.findIndex((other) => other.message === message) === at)
     const findings = names.flatMap((name) =>
       checkTemplate({ bundle, templates, name }).map((found) => ({ template: name, ...found })),

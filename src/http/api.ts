@@ -43,7 +43,7 @@ function noRoute(app: Hono<Env>, c: Context<Env>): Problem {
 }
 
 /** Other services' APIs, whose clients read a refusal only in their own form. */
-export interface Doors {
+export interface Gateways {
   routes(services: Services, guards: Guards): Hono<Env>
   refusalAt(path: string, problem: Problem): Response
 }
@@ -54,8 +54,8 @@ function getPath(request: Request): string {
   return path.includes('//') && /^\/+(emails|v3)\b/.test(path) ? path.replace(/\/+/g, '/') : path
 }
 
-/** The API's routes, with `pages` for people and `doors` for other clients beside them. */
-export function createApi(services: Services, pages: Hono<Env>, doors?: Doors): Hono<Env> {
+/** The API's routes, with `pages` for people and `gateways` for other clients beside them. */
+export function createApi(services: Services, pages: Hono<Env>, gateways?: Gateways): Hono<Env> {
   const app = new Hono<Env>({ getPath, router: new SendFirstRouter() })
   const guards = createGuards(services)
 
@@ -63,7 +63,7 @@ export function createApi(services: Services, pages: Hono<Env>, doors?: Doors): 
   if (services.tracer) app.use(traced(services.tracer))
   if (services.settings.access.keyless) app.use(onlyThisMachine)
   for (const routes of ROUTES) app.route('/', routes(services, guards))
-  if (doors) app.route('/', doors.routes(services, guards))
+  if (gateways) app.route('/', gateways.routes(services, guards))
   app.route('/', pages)
 
   function refuse(c: Context<Env>, problem: Problem, error?: Error) {
@@ -77,10 +77,10 @@ export function createApi(services: Services, pages: Hono<Env>, doors?: Doors): 
     }
     services.refusals.count(status, fields.caller)
     if (error instanceof StoreUnavailable)
-      services.sparingly.error({ ...fields, reason: error.message }, 'request failed')
+      services.throttledLogger.error({ ...fields, reason: error.message }, 'request failed')
     else if (status === 500) services.logger.error({ ...fields, stack: error?.stack }, 'request failed')
-    else services.sparingly.warn(fields, 'request refused')
-    return doors?.refusalAt(c.req.path, problem) ?? problem.response()
+    else services.throttledLogger.warn(fields, 'request refused')
+    return gateways?.refusalAt(c.req.path, problem) ?? problem.response()
   }
   app.notFound((c) => refuse(c, noRoute(app, c)))
   app.onError((error, c) => refuse(c, toProblem(error), error))

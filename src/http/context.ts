@@ -1,13 +1,13 @@
 import type { Cryptography } from '../base/cryptography.ts'
 import type { Clock, Logger } from '../base/environment.ts'
 import type { Tracer } from '../base/tracer.ts'
-import type { Pauses } from '../delivery/brakes/pauses.ts'
 import type { Control } from '../delivery/follow-up/control.ts'
 import type { Tracking } from '../delivery/follow-up/tracking.ts'
 import type { Compose } from '../delivery/intake/compose.ts'
 import type { Accept } from '../delivery/intake/slices.ts'
 import type { Watch } from '../delivery/intake/watch.ts'
-import type { Ledger } from '../delivery/record/ledger.ts'
+import type { Repository } from '../delivery/record/repository.ts'
+import type { Pauses } from '../delivery/safeguards/pauses.ts'
 import type { CallReport } from '../delivery/sending/context.ts'
 import type { Dispatcher } from '../delivery/sending/dispatcher.ts'
 import type { Monitor } from '../monitoring/monitor.ts'
@@ -26,13 +26,13 @@ export interface Services {
   cryptography: Cryptography
   logger: Logger
   /** For lines that a caller or a stranger can cause again and again. */
-  sparingly: Logger
+  throttledLogger: Logger
   tracer?: Tracer
   refusals: Refusals
   bodies: Bodies
   store: Store
   limiter: Limiter
-  ledger: Ledger
+  repository: Repository
   templates: Templates
   providers: Provider[]
   compose: Compose

@@ -2,7 +2,7 @@ import { HTTPException } from 'hono/http-exception'
 import { z } from 'zod'
 import { BacklogFull } from '../delivery/intake/backlog.ts'
 import { Busy, Conflict, Forbidden, TooLarge } from '../message/refusals.ts'
-import { type Fault, InvalidInput } from '../message/request/invalid-input.ts'
+import { type FieldError, InvalidInput } from '../message/request/invalid-input.ts'
 import { StoreUnavailable } from '../store/contract.ts'
 
 const TITLES = {
@@ -32,7 +32,7 @@ export const problemBody = z.object({
 })
 
 interface Extras {
-  errors?: Fault[]
+  errors?: FieldError[]
   retryAfterMs?: number
   headers?: Record<string, string>
 }

@@ -19,8 +19,8 @@ export type Status = (typeof STATUSES)[number]
 export const isWaiting = (status: Status) => status === 'queued' || status === 'sending'
 
 /** How a job came in. */
-export const WAYS_IN = ['api', 'smtp', 'resend', 'sendgrid', 'stripe'] as const
-export type Via = (typeof WAYS_IN)[number]
+export const SOURCES = ['api', 'smtp', 'resend', 'sendgrid', 'stripe'] as const
+export type Via = (typeof SOURCES)[number]
 
 export interface JobError {
   code: ErrorCode
@@ -69,7 +69,7 @@ export interface Call {
 }
 
 /** What a server that answers for each recipient last said of one. */
-export interface Fate {
+export interface RecipientOutcome {
   /** An address key. */
   recipient: string
   status: 'sent' | 'deferred' | 'failed'
@@ -138,7 +138,7 @@ export interface Job extends Summary {
   /** Suppressed recipients, as address keys. Fixed once the outcome is unknown, so that a repeat has the same bytes. */
   omit?: string[]
   /** Present once the server has turned any recipient away. */
-  fates?: Fate[]
+  fates?: RecipientOutcome[]
 
   provider?: string
   providerMessageId?: string

@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { EVENT_TYPES } from './event.ts'
 import { KINDS } from './id.ts'
-import { isInDoubt, type Job, type JobError, STATUSES, WAYS_IN } from './job.ts'
+import { isInDoubt, type Job, type JobError, SOURCES, STATUSES } from './job.ts'
 import { PRIORITIES } from './mail.ts'
 import { ERROR_CODES, type ErrorCode } from './outcome.ts'
 import { RECIPIENT_STATUSES, recipientViews } from './recipients.ts'
@@ -21,7 +21,7 @@ export const messageView = z.object({
   kind: z.enum(KINDS),
   status: z.enum(STATUSES),
   caller: z.string(),
-  via: z.enum(WAYS_IN).describe('The way it came in.'),
+  via: z.enum(SOURCES).describe('The way it came in.'),
   from: z.string().nullable(),
   to: z.array(z.string()),
   cc: z.array(z.string()),

@@ -1,6 +1,6 @@
 import type { Clock, Logger } from '../base/environment.ts'
 import { messageOf } from '../base/text.ts'
-import type { Trip } from '../delivery/brakes/contract.ts'
+import type { SafeguardHit } from '../delivery/safeguards/contract.ts'
 import type { CallReport } from '../delivery/sending/context.ts'
 import type { Health } from '../delivery/sending/destination-state.ts'
 import type { Transport } from '../providers/transport.ts'
@@ -14,7 +14,7 @@ export interface Monitor {
   /** The mail providers, as the processes that call them see them. */
   health(): Promise<Health[]>
   onCall(report: CallReport): void
-  onTrip(trip: Trip): void
+  onSafeguardHit(trip: SafeguardHit): void
   close(): Promise<void>
 }
 
@@ -67,7 +67,7 @@ export async function createMonitor({
     },
     health: async () => (await reports?.health()) ?? ownHealth(),
     onCall: (report) => alerts?.onCall(report),
-    onTrip: (trip) => alerts?.onTrip(trip),
+    onSafeguardHit: (trip) => alerts?.onSafeguardHit(trip),
     async close() {
       await reviewing
       await Promise.all([quietly(reports?.withdraw()), transport?.close()])

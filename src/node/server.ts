@@ -23,13 +23,13 @@ export interface Listening {
 /** Serves the app on the `HOST` and `PORT` of its settings, and at `SMTP_LISTEN`. `spare` is for when that is not set. */
 export async function listen(app: App, spare?: Endpoint): Promise<Listening> {
   const { port, submission } = app.services.settings
-  const doors: { url: string; close(): Promise<void> }[] = []
-  const closeDoors = () => Promise.all(doors.map((door) => door.close()))
-  const closeAll = async () => closeDoors().then(app.close)
+  const gateways: { url: string; close(): Promise<void> }[] = []
+  const closeGateways = () => Promise.all(gateways.map((gateway) => gateway.close()))
+  const closeAll = async () => closeGateways().then(app.close)
   try {
     for (const endpoint of submission.endpoints ?? (spare ? [spare] : [])) {
-      const { listenForSmtp } = await import('../doors/smtp/server.ts')
-      doors.push(await listenForSmtp(app.services, endpoint, endpoint === spare))
+      const { listenForSmtp } = await import('../gateways/smtp/server.ts')
+      gateways.push(await listenForSmtp(app.services, endpoint, endpoint === spare))
     }
   } catch (error) {
     await closeAll()
@@ -43,9 +43,9 @@ export async function listen(app: App, spare?: Endpoint): Promise<Listening> {
   )
   return {
     url,
-    smtpUrls: doors.map((door) => door.url),
+    smtpUrls: gateways.map((gateway) => gateway.url),
     close() {
-      closing ??= closeDoors()
+      closing ??= closeGateways()
       return close()
     },
   }

@@ -2,7 +2,7 @@ import type { Readable } from 'node:stream'
 import { type Dispatcher, Pool } from 'undici'
 import { piecesOf } from '../base/text.ts'
 import { type Failure, failure } from '../message/outcome.ts'
-import { createDeadlines, type Deadline, uploadMs } from '../providers/shell/deadline.ts'
+import { createDeadlines, type Deadline, uploadMs } from '../providers/http/deadline.ts'
 import { type HttpReply, MAX_REPLY_BYTES, type OpenTransport } from '../providers/transport.ts'
 import { openProxyAgent } from './proxy-agent.ts'
 
@@ -63,7 +63,7 @@ export const openUndiciTransport: OpenTransport = ({ baseUrl, timeoutMs, connect
           : undefined
       const parts = joined ? [joined.bytes] : [body ?? []].flat()
       const reply = await new Promise<HttpReply | Failure>((resolve) => {
-        const call = new Call(deadlines.start, resolve, fileBytes)
+        const call = new ResponseHandler(deadlines.start, resolve, fileBytes)
         const options: Dispatcher.DispatchOptions = {
           origin,
           method,
@@ -98,7 +98,7 @@ export const openUndiciTransport: OpenTransport = ({ baseUrl, timeoutMs, connect
   }
 }
 
-class Call implements Dispatcher.DispatchHandler {
+class ResponseHandler implements Dispatcher.DispatchHandler {
   readonly deadline: Deadline
   readonly #resolve: (result: HttpReply | Failure) => void
   readonly #chunks: Buffer[] = []

@@ -2,7 +2,7 @@ import type { Cryptography } from '../base/cryptography.ts'
 import type { ProviderEvent } from '../message/event.ts'
 import type { Mail } from '../message/mail.ts'
 import type { Failure, Outcome } from '../message/outcome.ts'
-import type { Fault } from '../message/request/invalid-input.ts'
+import type { FieldError } from '../message/request/invalid-input.ts'
 
 /** Anything the queue delivers to: a mail provider, the callback receiver, Stripe's customer look-up. */
 export interface Destination<Payload> {
@@ -37,7 +37,7 @@ export interface Destination<Payload> {
 }
 
 /** `refuse`: the mail cannot go this way. `warn`: it goes, and the caller is told what is left out. */
-export interface Finding extends Fault {
+export interface Finding extends FieldError {
   level: 'refuse' | 'warn'
 }
 

@@ -1,7 +1,7 @@
 import type { Provider } from './contract.ts'
+import type { Account } from './http/account.ts'
 import { createInbox } from './inbox/provider.ts'
 import { HTTP_PROVIDERS, type HttpProviderName } from './registry.ts'
-import type { Account } from './shell/account.ts'
 import type { ProxySettings, Transport } from './transport.ts'
 
 export interface ProviderSettings {

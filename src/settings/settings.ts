@@ -1,19 +1,19 @@
 import { fromBase64 } from '../base/signing.ts'
-import type { BrakeSettings } from '../delivery/brakes/contract.ts'
 import type { Retention } from '../delivery/follow-up/retention.ts'
+import type { SafeguardSettings } from '../delivery/safeguards/contract.ts'
 import type { RetryPolicy } from '../delivery/sending/call/retry.ts'
 import { LINE_BREAK, parseAddresses } from '../message/address.ts'
 import type { Address } from '../message/mail.ts'
 import type { AlertSettings } from '../monitoring/alerts/contract.ts'
+import { standardWebhookKey } from '../providers/http/standard-webhooks.ts'
 import type { ProviderSettings } from '../providers/open.ts'
-import { standardWebhookKey } from '../providers/shell/standard-webhooks.ts'
 import type { StripeSettings } from '../stripe/contract.ts'
 import type { Brand } from '../templates/contract.ts'
 import { canonicalLocale } from '../templates/locale.ts'
 import { type AccessSettings, isLoopback, readAccess } from './access.ts'
-import { readBrakes } from './brakes.ts'
 import { readProviders } from './providers.ts'
 import { type Environment, Reader, SettingsError } from './reader.ts'
+import { readSafeguards } from './safeguards.ts'
 import { readStripe } from './stripe.ts'
 import { readSubmission, type SubmissionSettings } from './submission.ts'
 
@@ -44,7 +44,7 @@ export interface Settings {
   submission: SubmissionSettings
   callback?: { url: string; secret: string }
   retry: RetryPolicy
-  brakes: BrakeSettings
+  safeguards: SafeguardSettings
   alerts?: AlertSettings
   retention: Retention
   maxBacklog: number
@@ -194,7 +194,7 @@ export function readSettings(env: Environment, { dev = false, ownProviders = [] 
       maxBlindRepeats: read.number('MAX_BLIND_REPEATS', { max: 1_000_000 }) ?? 3,
       holdOnAccountFault: read.flag('HOLD_ON_ACCOUNT_FAULT') ?? false,
     },
-    brakes: readBrakes(read, access),
+    safeguards: readSafeguards(read, access),
     alerts: readAlerts(read),
     retention: { bodyMs: span('BODY_RETENTION_DAYS', 7, DAY_MS), recordMs: span('RECORD_RETENTION_DAYS', 30, DAY_MS) },
     maxBacklog: read.number('MAX_BACKLOG') ?? 5_000_000,

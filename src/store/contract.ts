@@ -115,7 +115,7 @@ export interface JobFilter {
   until?: number
 }
 
-export interface Page {
+export interface Paging {
   limit: number
   /** Where the previous page ended. */
   cursor?: string
@@ -158,12 +158,12 @@ export interface Store {
   stencil(id: string): Promise<Uint8Array | undefined>
   claims(keys: string[]): Promise<Claim[]>
   /** Newest first; the cursor is a job id. */
-  list(filter: JobFilter, page: Page): Promise<Job[]>
+  list(filter: JobFilter, page: Paging): Promise<Job[]>
 
   /** Those of the address keys that are suppressed. */
   suppressed(emails: string[]): Promise<Suppression[]>
   /** By address; the cursor is an address. */
-  suppressions(page: Page, prefix?: string): Promise<Suppression[]>
+  suppressions(page: Paging, prefix?: string): Promise<Suppression[]>
   unsuppress(email: string): Promise<boolean>
 
   /** Parked events whose job is known and not in a call; with `jobIds`, only theirs. */
@@ -173,7 +173,7 @@ export interface Store {
   eraseParked(email: string): Promise<void>
 
   /** Newest first; the cursor is an event id. */
-  stripeEvents(page: Page, filter?: { id?: string; type?: string; outcome?: string }): Promise<StripeEventRecord[]>
+  stripeEvents(page: Paging, filter?: { id?: string; type?: string; outcome?: string }): Promise<StripeEventRecord[]>
 
   stats(): Promise<Stats>
   /** Mail sent and failed in each minute since `since` that had any, oldest first. */

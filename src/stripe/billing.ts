@@ -1,12 +1,12 @@
 import type { Logger } from '../base/environment.ts'
 import type { Compose } from '../delivery/intake/compose.ts'
-import { type Draft, type Ledger, logFields } from '../delivery/record/ledger.ts'
+import { type Draft, logFields, type Repository } from '../delivery/record/repository.ts'
 import type { Route } from '../delivery/sending/route.ts'
 import { newId } from '../message/id.ts'
 import type { Job } from '../message/job.ts'
 import type { Mail } from '../message/mail.ts'
 import type { Outcome } from '../message/outcome.ts'
-import { providerWords } from '../providers/shell/untrusted.ts'
+import { providerWords } from '../providers/http/untrusted.ts'
 import type { Change, Store, StripeEventRecord } from '../store/contract.ts'
 import type { Templates } from '../templates/contract.ts'
 import type { StripeOutcome } from './contract.ts'
@@ -31,7 +31,7 @@ export interface Billing {
 
 export interface BillingOptions extends LookupOptions {
   store: Store
-  ledger: Ledger
+  repository: Repository
   compose: Compose
   templates: Templates
   logger: Logger
@@ -57,7 +57,7 @@ const recordOf = (order: Order, { kind, id }: Draft) =>
       )
 
 export function createBilling(options: BillingOptions): Billing {
-  const { settings, store, ledger, clock, logger, sparingly, recordMs } = options
+  const { settings, store, repository, clock, logger, throttledLogger, recordMs } = options
   const { apiKey, webhookSecrets } = settings
   const draftMail = createDrafter(settings, options.templates, options.compose)
 
@@ -106,7 +106,7 @@ export function createBilling(options: BillingOptions): Billing {
     if (!email) return without('no_address', 'The customer has no address, or has been deleted.')
     const draft = draftMail(order, email, job.requestId, found)
     if ('outcome' in draft) return without(draft.outcome, draft.detail)
-    return { insert: [await ledger.seal(draft)], stripeEvent: recordOf(order, draft) }
+    return { insert: [await repository.seal(draft)], stripeEvent: recordOf(order, draft) }
   }
 
   async function act(reading: Reading, requestId: string): Promise<StripeEventRecord> {
@@ -121,7 +121,7 @@ export function createBilling(options: BillingOptions): Billing {
     const marks: Change[] = paid ? [{ claim: claim(`paid:${paid}`, null) }] : []
     async function note({ outcome, detail }: NoMail, jobId?: string | null) {
       const stripeEvent = record({ event }, outcome, detail, jobId)
-      await ledger.save([...marks, { stripeEvent }])
+      await repository.save([...marks, { stripeEvent }])
       return stripeEvent
     }
     if ('outcome' in result) return note(result)
@@ -130,9 +130,9 @@ export function createBilling(options: BillingOptions): Billing {
     const draft = draftOf(order, requestId)
     if ('outcome' in draft) return note(draft)
 
-    const sealed = await ledger.seal(draft)
+    const sealed = await repository.seal(draft)
     const stripeEvent = recordOf(order, draft)
-    const [saved] = await ledger.save([
+    const [saved] = await repository.save([
       { claim: claim(result.key, draft.id), unless: order.unless, insert: [sealed], stripeEvent },
       ...marks,
     ])
@@ -162,7 +162,7 @@ export function createBilling(options: BillingOptions): Billing {
     async receive(body, signature, requestId) {
       if (!(await signedByStripe(body, signature, webhookSecrets, clock.now()))) {
         const reason = webhookSecrets.length ? 'its signature does not hold' : 'STRIPE_WEBHOOK_SECRET is not set'
-        sparingly.warn({ requestId, provider: 'stripe', reason }, 'webhook refused')
+        throttledLogger.warn({ requestId, provider: 'stripe', reason }, 'webhook refused')
         return undefined
       }
       const done = await act(await readEvent(body, settings), requestId)

@@ -1,6 +1,6 @@
 // What makes a billing mail better, and is not worth holding it for: the language, the items, the card, the PDF.
 import type { z } from 'zod'
-import { asFields, asId, asList, asText } from '../providers/shell/untrusted.ts'
+import { asFields, asId, asList, asText } from '../providers/http/untrusted.ts'
 import { type Api, REQUESTS_A_SECOND } from './lookup.ts'
 import type { Found, Order } from './order.ts'
 import { customer, sessionItems, taxRate } from './rules/objects.ts'

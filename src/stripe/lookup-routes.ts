@@ -17,13 +17,13 @@ export interface LookupOptions {
   settings: StripeSettings
   clock: Clock
   /** For lines that may come in a flood. */
-  sparingly: Logger
+  throttledLogger: Logger
   connect(baseUrl: string): Transport
 }
 
 /** Addresses and details have a queue each, so that no wait for an address holds a mail that has one. */
 export function lookupRoutes(
-  { settings, clock, sparingly, connect }: LookupOptions,
+  { settings, clock, throttledLogger, connect }: LookupOptions,
   conclude: Route<Order>['conclude'],
 ) {
   const { apiKey, baseUrl, attachPdf } = settings
@@ -37,7 +37,7 @@ export function lookupRoutes(
     api,
     download: attachPdf ? createDownload(baseUrl, transportTo) : undefined,
     onMissing: ({ event }, what, reason) =>
-      sparingly.warn({ event: event.id, what, reason }, 'billing mail goes without a detail'),
+      throttledLogger.warn({ event: event.id, what, reason }, 'billing mail goes without a detail'),
   })
   // With the key taken away, this still lets waiting mail go.
   const details: Destination<Order> = {

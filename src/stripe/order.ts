@@ -1,6 +1,6 @@
 import type { z } from 'zod'
 import type { Compose } from '../delivery/intake/compose.ts'
-import type { Draft } from '../delivery/record/ledger.ts'
+import type { Draft } from '../delivery/record/repository.ts'
 import type { Success } from '../message/outcome.ts'
 import { parseOrThrow } from '../message/request/fields.ts'
 import { InvalidInput } from '../message/request/invalid-input.ts'

@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { sha256Hex } from '../base/text.ts'
-import { asFields, asId, parseJson } from '../providers/shell/untrusted.ts'
+import { asFields, asId, parseJson } from '../providers/http/untrusted.ts'
 import type { StripeOutcome, StripeSettings } from './contract.ts'
 import { envelope, type StripeEvent } from './rules/objects.ts'
 import type { BillingPlan } from './rules/plan.ts'

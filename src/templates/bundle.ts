@@ -12,7 +12,7 @@ export interface Line {
 }
 
 /** A fault in the files. `template` is the one that it keeps from working, if any. */
-export interface FileFault extends Line {
+export interface FileError extends Line {
   cause: string
   template?: string
 }
@@ -33,11 +33,11 @@ export interface TemplateFiles {
   images?: Record<string, () => string>
   /** The paths of the files that are of no kind that Postern reads. */
   ignored?: string[]
-  mjml?: Record<string, Expansion | FileFault>
+  mjml?: Record<string, Expansion | FileError>
   /** Those of `filters.js`, and those that are loaded only for a folder that uses them. */
   filters?: Filters
   /** Why `filters.js` could not be loaded. */
-  faults?: FileFault[]
+  faults?: FileError[]
 }
 
 /** An expression at which rendering can fail. */
@@ -83,7 +83,7 @@ export interface CompiledTemplate {
   /** By site. */
   origins: Record<number, Origin[]>
   /** What is valid, and does not do what its author will have meant. */
-  advice: FileFault[]
+  advice: FileError[]
   /** The files it is made of. */
   files: string[]
   /** The path of each image that it may show, by the address that it gives. */
@@ -101,7 +101,7 @@ export interface TemplateBundle {
   /** Base64, by path. */
   images: Record<string, string>
   /** What is broken and does not stop the start. */
-  faults: FileFault[]
+  faults: FileError[]
 }
 
 /** Added to a path, it names the program that only defines that file's macros and variables. */

@@ -66,11 +66,11 @@ export interface Workbench {
   /** The files of one template, by path. */
   sources(name: string): Record<string, string>
   /** The checks of one template's variables and samples or, with no name, of the folder. */
-  findings(name?: string): Finding[]
+  findings(name?: string): Diagnostic[]
 }
 
 /** An `error` spoils the mail for every reader; a `warning` may for some. */
-export interface Finding {
+export interface Diagnostic {
   level: 'error' | 'warning'
   rule:
     | 'clipping'

@@ -1,5 +1,5 @@
 import { html } from 'hono/html'
-import type { Pause, Scope } from '../delivery/brakes/pauses.ts'
+import type { Pause, Scope } from '../delivery/safeguards/pauses.ts'
 import { hidden, time } from './parts.ts'
 
 export const scopeOf = ({ caller, template }: Scope) =>

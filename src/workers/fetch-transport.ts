@@ -1,6 +1,6 @@
 import { messageOf } from '../base/text.ts'
 import { type Failure, failure } from '../message/outcome.ts'
-import { createDeadlines, uploadMs } from '../providers/shell/deadline.ts'
+import { createDeadlines, uploadMs } from '../providers/http/deadline.ts'
 import { type HttpReply, MAX_REPLY_BYTES, type OpenTransport } from '../providers/transport.ts'
 import { createTurns } from './turns.ts'
 

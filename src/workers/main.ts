@@ -1,7 +1,7 @@
 // The Worker. All the work is done in one Durable Object, so that there is one outbox and one pace for each provider.
 
 import { messageOf } from '../base/text.ts'
-import { refusalAt } from '../doors/doors.ts'
+import { refusalAt } from '../gateways/routes.ts'
 import { toProblem } from '../http/problem.ts'
 import { StoreUnavailable } from '../store/contract.ts'
 import { createLogger } from './logger.ts'

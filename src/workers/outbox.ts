@@ -1,6 +1,6 @@
 import { DurableObject } from 'cloudflare:workers'
 import { messageOf } from '../base/text.ts'
-import { refusalAt } from '../doors/doors.ts'
+import { refusalAt } from '../gateways/routes.ts'
 import { Problem, toProblem } from '../http/problem.ts'
 import { type Environment, SettingsError } from '../settings/reader.ts'
 import { StoreUnavailable } from '../store/contract.ts'

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { FAKES } from '../fakes/index.ts'
 import { DEPLOYMENTS } from './deployments.ts'
-import { requestFor, sendBySmtp, wayOf } from './ways-in.ts'
+import { requestFor, sendBySmtp, wayOf } from './gateways.ts'
 
 /** A repeat is rebuilt from its template's stencil, and must have the bytes of the first call. */
 const TEMPLATED = { template: 'welcome', data: { name: 'Jane', loginUrl: 'https://example.com/login' } }

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest'
-import { parseRetryAfter } from '../../src/providers/shell/reply-failure.ts'
+import { parseRetryAfter } from '../../src/providers/http/reply-failure.ts'
 import { sesError } from '../fakes/ses.ts'
 import { connect, keySetting, mail, NAMES } from './connect.ts'
 

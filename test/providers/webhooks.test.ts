@@ -1,7 +1,7 @@
 import { Webhook } from 'standardwebhooks'
 import { describe, expect, test } from 'vitest'
 import { EVENT_TYPES } from '../../src/message/event.ts'
-import { signStandardWebhook } from '../../src/providers/shell/standard-webhooks.ts'
+import { signStandardWebhook } from '../../src/providers/http/standard-webhooks.ts'
 import { connect, mail, NAMES, read, secretSetting } from './connect.ts'
 
 const SECRET = `whsec_${btoa('example-secret-for-tests')}`

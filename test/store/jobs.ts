@@ -8,7 +8,7 @@ export const BODY = new TextEncoder().encode('{"text":"Hi"}')
 export const OK = { ok: true }
 export const STALE = { ok: false, reason: 'stale' }
 
-/** A queued job, as the ledger would make it. */
+/** A queued job, as the repository would make it. */
 export function newJob(more = {}) {
   const { kind = 'mail', createdAt = T } = more
   return {

@@ -1,5 +1,5 @@
 import { InvalidInput } from '../../message/request/invalid-input.ts'
-import { parseJson } from '../../providers/shell/untrusted.ts'
+import { parseJson } from '../../providers/http/untrusted.ts'
 import type { Data } from '../../templates/rendering/data-path.ts'
 
 /** What the user has said of how the file writes numbers and dates. */

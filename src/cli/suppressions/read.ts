@@ -2,7 +2,7 @@
 import type { SuppressionImport } from '../../client/types.ts'
 import { unguarded } from '../../http/suppressions-csv.ts'
 import { parseAddresses } from '../../message/address.ts'
-import { providerWords } from '../../providers/shell/untrusted.ts'
+import { providerWords } from '../../providers/http/untrusted.ts'
 import { CommandError } from '../output.ts'
 import { readTable } from '../send/csv-table.ts'
 

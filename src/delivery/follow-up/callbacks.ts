@@ -2,10 +2,10 @@ import type { Cryptography } from '../../base/cryptography.ts'
 import type { Clock } from '../../base/environment.ts'
 import { failure } from '../../message/outcome.ts'
 import type { Destination } from '../../providers/contract.ts'
-import { isSuccess, replyFailure } from '../../providers/shell/reply-failure.ts'
-import { signStandardWebhook } from '../../providers/shell/standard-webhooks.ts'
+import { isSuccess, replyFailure } from '../../providers/http/reply-failure.ts'
+import { signStandardWebhook } from '../../providers/http/standard-webhooks.ts'
 import type { Transport } from '../../providers/transport.ts'
-import type { Callback } from '../record/ledger.ts'
+import type { Callback } from '../record/repository.ts'
 
 /** Posts status changes, signed as the Standard Webhooks specification says. `transport` is aimed at the receiver. */
 export function createCallbackReceiver(options: {

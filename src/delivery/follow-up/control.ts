@@ -5,7 +5,7 @@ import { Conflict } from '../../message/refusals.ts'
 import type { Change, JobFilter, Store } from '../../store/contract.ts'
 import { pagesOf } from '../../store/pages.ts'
 import { batchOf } from '../record/batch.ts'
-import { type Ledger, logFields, stepping } from '../record/ledger.ts'
+import { logFields, type Repository, updating } from '../record/repository.ts'
 import * as to from '../record/transitions.ts'
 import { erase } from './erase.ts'
 
@@ -52,12 +52,12 @@ function whyNotRetry(job: Job, now: number): Conflict | undefined {
 
 export function createControl({
   store,
-  ledger,
+  repository,
   clock,
   logger,
 }: {
   store: Store
-  ledger: Ledger
+  repository: Repository
   clock: Clock
   logger: Logger
 }): Control {
@@ -70,7 +70,7 @@ export function createControl({
     for (let job: Job | undefined = given; job; [job] = await store.jobs([given.id])) {
       const change = await plan(job)
       if (change instanceof Conflict) throw change
-      const [result] = await ledger.save([change])
+      const [result] = await repository.save([change])
       if (!result?.ok) continue
       for (const { after } of change.update ?? []) logger.info(logFields(after), `${after.kind} ${event}`)
       return change.update?.find(({ after }) => after.id === given.id)?.after ?? job
@@ -85,13 +85,13 @@ export function createControl({
     if (refusal) return refusal
     const { call } = job
     const { moving, whole } = await batchOf(store, job)
-    if (!call || allowDuplicate || !whole) return stepping([job], () => to.requeued(job, undefined, now))
+    if (!call || allowDuplicate || !whole) return updating([job], () => to.requeued(job, undefined, now))
     if (caller !== undefined && moving.some((member) => member.caller !== caller)) {
       const message =
         "It may have gone out in a batch with another caller's mail, which can only be repeated whole. Ask the admin, or give allowDuplicate."
       return new Conflict('outcome_unknown', message)
     }
-    return stepping(moving, (member, index) => to.requeued(member, index ? { ...call, members: undefined } : call, now))
+    return updating(moving, (member, index) => to.requeued(member, index ? { ...call, members: undefined } : call, now))
   }
 
   return {
@@ -100,7 +100,7 @@ export function createControl({
         given,
         (job) => {
           if (job.status === 'cancelled') return {}
-          return whyNotCancel(job) ?? stepping([job], () => to.cancelled(job, clock.now()))
+          return whyNotCancel(job) ?? updating([job], () => to.cancelled(job, clock.now()))
         },
         'cancelled',
       ),
@@ -114,7 +114,7 @@ export function createControl({
             return new Conflict('not_reschedulable', refusal.message.replace('cancelled, and', 'rescheduled, and'))
           if (sendAt >= (job.expiresAt ?? Number.POSITIVE_INFINITY))
             return new Conflict('expired', 'Its expiresAt comes before that time.')
-          return stepping([job], () => to.rescheduled(job, sendAt, clock.now()))
+          return updating([job], () => to.rescheduled(job, sendAt, clock.now()))
         },
         'rescheduled',
       ),
@@ -126,7 +126,9 @@ export function createControl({
         // One that was written meanwhile may only have moved to another lane.
         while (jobs.length) {
           const able = jobs.filter((job) => !whyNotCancel(job))
-          const results = await ledger.save(able.map((job) => stepping([job], () => to.cancelled(job, clock.now()))))
+          const results = await repository.save(
+            able.map((job) => updating([job], () => to.cancelled(job, clock.now()))),
+          )
           const stale = able.filter((_, index) => !results[index]?.ok)
           total.cancelled += able.length - stale.length
           total.skipped += jobs.length - able.length
@@ -154,7 +156,7 @@ export function createControl({
           if (job.call?.batched) for (const { after } of change.update ?? []) batchMates.add(after.id)
           changes.push(change)
         }
-        for (const [index, { ok }] of (await ledger.save(changes)).entries()) {
+        for (const [index, { ok }] of (await repository.save(changes)).entries()) {
           total[ok ? 'retried' : 'skipped'] += changes[index]?.update?.length ?? 0
         }
       }
@@ -162,6 +164,6 @@ export function createControl({
       return total
     },
 
-    erase: (email) => erase({ store, ledger, logger }, email),
+    erase: (email) => erase({ store, repository, logger }, email),
   }
 }

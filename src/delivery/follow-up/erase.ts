@@ -5,11 +5,11 @@ import { isWaiting, type Job, recipientsOf } from '../../message/job.ts'
 import type { Mail } from '../../message/mail.ts'
 import { LAST_OF_FORMAT_1, type Store } from '../../store/contract.ts'
 import { pagesOf, stepsOf } from '../../store/pages.ts'
-import type { Ledger } from '../record/ledger.ts'
+import type { Repository } from '../record/repository.ts'
 
 interface Parts {
   store: Store
-  ledger: Ledger
+  repository: Repository
   logger: Logger
 }
 
@@ -20,12 +20,12 @@ const inUse = (job: Job, key: string) =>
     (job.call?.batched || (job.kind === 'mail' && recipientsOf(job).some((email) => addressKey(email) !== key))))
 
 /** Format 1 has `replyTo` only in the body, which may be encrypted, so such mail is read for as long as it has one. */
-async function* oldRepliesTo({ store, ledger }: Parts, key: string): AsyncGenerator<Job[]> {
+async function* oldRepliesTo({ store, repository }: Parts, key: string): AsyncGenerator<Job[]> {
   const last = (await store.notes?.list(LAST_OF_FORMAT_1))?.[0]?.value
   if (!last) return
   for await (const page of pagesOf(store, { kind: 'mail', until: timeOf(last) + 1 })) {
     for (const jobs of stepsOf(page.filter(({ size }) => size))) {
-      const bodies = await ledger.open<Mail>(jobs)
+      const bodies = await repository.open<Mail>(jobs)
       const found = jobs.filter((_, index) => {
         const body = bodies[index]
         return body?.ok && body.payload.replyTo.some(({ email }) => addressKey(email) === key)
@@ -49,14 +49,14 @@ async function* jobsAbout(parts: Parts, key: string): AsyncGenerator<Job[]> {
 
 /** Deletes all that is stored of one person. */
 export async function erase(parts: Parts, email: string): Promise<{ erased: number; pending: number }> {
-  const { store, ledger, logger } = parts
+  const { store, repository, logger } = parts
   const key = addressKey(email)
   const kept = new Set<string>()
   let erased = 0
   for await (const page of jobsAbout(parts, key)) {
     for (const { id } of page) kept.add(id)
     for (const jobs of stepsOf(page.filter((job) => !inUse(job, key)))) {
-      const results = await ledger.save(jobs.map((job) => ({ remove: [job] })))
+      const results = await repository.save(jobs.map((job) => ({ remove: [job] })))
       for (const { id, kind } of jobs.filter((_, index) => results[index]?.ok)) {
         kept.delete(id)
         if (kind === 'mail') erased++

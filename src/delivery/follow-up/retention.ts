@@ -1,7 +1,7 @@
 import type { Job } from '../../message/job.ts'
 import type { Change, Store } from '../../store/contract.ts'
 import { stepsOf } from '../../store/pages.ts'
-import { type Ledger, stepping } from '../record/ledger.ts'
+import { type Repository, updating } from '../record/repository.ts'
 import { revise } from '../record/transitions.ts'
 
 const STEP = 500
@@ -17,23 +17,23 @@ export interface Retention {
 /** Deletes what is past retention, in small steps, until done or `stopping`. Waiting jobs are never touched. */
 export async function sweep(options: {
   store: Store
-  ledger: Ledger
+  repository: Repository
   retention: Retention
   now: number
   stopping(): boolean
 }): Promise<void> {
-  const { store, ledger, retention, now, stopping } = options
+  const { store, repository, retention, now, stopping } = options
 
   async function each(withBody: boolean, age: number, change: (job: Job) => Change) {
     for (let more = true; more && !stopping(); ) {
       const jobs = await store.finished({ withBody, before: now - age, limit: STEP })
-      for (const step of stepsOf(jobs)) if (!stopping()) await ledger.save(step.map(change))
+      for (const step of stepsOf(jobs)) if (!stopping()) await repository.save(step.map(change))
       more = jobs.length === STEP
     }
   }
 
   await each(true, Math.min(retention.bodyMs, retention.recordMs), (job) =>
-    stepping([job], () => revise(job, { size: 0 }, job.updatedAt)),
+    updating([job], () => revise(job, { size: 0 }, job.updatedAt)),
   )
   await each(false, retention.recordMs, (job) => ({ remove: [job] }))
   await store.prune({ now, recordsBefore: now - retention.recordMs, parkedBefore: now - PARKED_MS })

@@ -2,7 +2,7 @@ import type { Job } from '../../message/job.ts'
 import type { Store } from '../../store/contract.ts'
 import { pagesOf } from '../../store/pages.ts'
 import { batchOf } from '../record/batch.ts'
-import { stepping } from '../record/ledger.ts'
+import { updating } from '../record/repository.ts'
 import { stopped } from '../record/transitions.ts'
 
 const RESTORED = {
@@ -29,7 +29,7 @@ export async function setAside(store: Store, now: number): Promise<{ setAside: n
         // A batch's members go with the one that stands in the queue for them.
         for (const job of due.filter(({ lane }) => lane)) {
           const { moving } = await batchOf(store, job)
-          changes.push(stepping(moving, (member) => stopped(member, RESTORED, job.call?.members, now)))
+          changes.push(updating(moving, (member) => stopped(member, RESTORED, job.call?.members, now)))
         }
         for (const [index, { ok }] of (await store.commit(changes)).entries()) {
           if (!ok) throw new Error('another process is changing the mail; stop every instance first')

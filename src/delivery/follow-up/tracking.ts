@@ -4,7 +4,7 @@ import type { ProviderEvent } from '../../message/event.ts'
 import type { WebhookToken } from '../../providers/contract.ts'
 import type { Change, ParkedEvent, Store } from '../../store/contract.ts'
 import { groupCommit } from '../../store/group-commit.ts'
-import { type Ledger, logFields } from '../record/ledger.ts'
+import { logFields, type Repository } from '../record/repository.ts'
 import { applyEvents } from './apply-events.ts'
 
 const MATCH_LIMIT = 1000
@@ -26,13 +26,13 @@ export interface Tracking {
  */
 export function createTracking({
   store,
-  ledger,
+  repository,
   clock,
   logger,
   cryptography,
 }: {
   store: Store
-  ledger: Ledger
+  repository: Repository
   clock: Clock
   logger: Logger
   cryptography: Cryptography
@@ -49,7 +49,7 @@ export function createTracking({
         const { after, suppress } = applyEvents(before, unpark, clock.now())
         return { update: after && [{ before, after }], suppress, unpark }
       })
-      const results = await ledger.save(changes)
+      const results = await repository.save(changes)
       for (const [index, { update: [update] = [] }] of changes.entries()) {
         if (!results[index]?.ok || !update || update.before.status === update.after.status) continue
         logger.info({ ...logFields(update.after), provider: update.after.provider }, `mail ${update.after.status}`)
@@ -76,7 +76,7 @@ export function createTracking({
         jobId: null,
         keepUntil: token.expiresAt,
       }
-      const [result] = await ledger.save([{ claim, park }])
+      const [result] = await repository.save([{ claim, park }])
       if (result?.ok === false && result.reason === 'claimed' && result.claim.fingerprint !== claim?.fingerprint)
         return false
       await matchTogether(park)

@@ -9,8 +9,8 @@ import { InvalidInput } from '../../message/request/invalid-input.ts'
 import type { SendRequest } from '../../message/request/send-request.ts'
 import type { Provider } from '../../providers/contract.ts'
 import type { Rendered, Templates } from '../../templates/contract.ts'
-import { type BrakeSettings, isAllowed } from '../brakes/contract.ts'
-import type { Draft } from '../record/ledger.ts'
+import type { Draft } from '../record/repository.ts'
+import { isAllowed, type SafeguardSettings } from '../safeguards/contract.ts'
 import { warningsOf } from '../sending/call/prepare.ts'
 import { checkMail } from '../sending/mail-route.ts'
 import { chooseProviders } from './routing.ts'
@@ -86,7 +86,7 @@ export function createCompose(options: {
   providersByCaller?: Map<string, string[]>
   from: Address
   clock: Clock
-  allowedSenders?: BrakeSettings['allowedSenders']
+  allowedSenders?: SafeguardSettings['allowedSenders']
 }): Compose {
   const { templates, providers, clock } = options
   const order = providers.map(({ name }) => name)

@@ -4,8 +4,8 @@ import type { Status } from '../../message/job.ts'
 import { Conflict, Forbidden } from '../../message/refusals.ts'
 import { InvalidInput } from '../../message/request/invalid-input.ts'
 import type { Change, Claim, Store } from '../../store/contract.ts'
-import type { Trip } from '../brakes/contract.ts'
-import { type Draft, type Ledger, logFields } from '../record/ledger.ts'
+import { type Draft, logFields, type Repository } from '../record/repository.ts'
+import type { SafeguardHit } from '../safeguards/contract.ts'
 import { BacklogFull, createBacklog } from './backlog.ts'
 
 export interface Submission {
@@ -42,13 +42,13 @@ export type Intake = (submissions: Submission[], isWhole?: boolean) => Promise<(
 
 export interface IntakeOptions {
   store: Store
-  ledger: Ledger
+  repository: Repository
   logger: Logger
   cryptography: Cryptography
   maxBacklog: number
   /** How many callers share the backlog. */
   callers: number
-  onTrip(trip: Trip): void
+  onSafeguardHit(trip: SafeguardHit): void
   /** How long an idempotency key is kept at the least. */
   keyLifeMs: number
 }
@@ -77,7 +77,7 @@ export function tryDraft(submission: Submission): Draft | InvalidInput | Forbidd
 }
 
 export function createIntake(options: IntakeOptions): Intake {
-  const { store, ledger, logger, cryptography, maxBacklog, callers, keyLifeMs, onTrip } = options
+  const { store, repository, logger, cryptography, maxBacklog, callers, keyLifeMs, onSafeguardHit } = options
   const backlog = createBacklog(store, maxBacklog, callers)
 
   /** Replaces the answer of each submission whose key had been used before. */
@@ -127,7 +127,7 @@ export function createIntake(options: IntakeOptions): Intake {
           continue
         }
         const claim = key && { ...key, jobId: draft.id, keepUntil: draft.createdAt + keyLifeMs }
-        changes.push({ claim, insert: [await ledger.seal(draft)] })
+        changes.push({ claim, insert: [await repository.seal(draft)] })
         indexes.push(index)
         answers.push(JUST_LAPSED)
       }
@@ -138,7 +138,7 @@ export function createIntake(options: IntakeOptions): Intake {
         changes.reverse()
         indexes.reverse()
       }
-      for (const [place, result] of (await ledger.save(changes)).entries()) {
+      for (const [place, result] of (await repository.save(changes)).entries()) {
         const job = changes[place]?.insert?.[0]?.job
         const index = indexes[place] as number
         if (!result.ok || !job) continue
@@ -151,8 +151,9 @@ export function createIntake(options: IntakeOptions): Intake {
       backlog.settle(caller, places)
     }
     if (repeats.size) await replay(answers, repeats)
-    if (answers.some((answer) => answer instanceof BacklogFull)) onTrip({ brake: 'backlog_full', caller })
-    if (answers.some((answer) => answer instanceof Forbidden)) onTrip({ brake: 'sender_not_allowed', caller })
+    if (answers.some((answer) => answer instanceof BacklogFull)) onSafeguardHit({ safeguard: 'backlog_full', caller })
+    if (answers.some((answer) => answer instanceof Forbidden))
+      onSafeguardHit({ safeguard: 'sender_not_allowed', caller })
     return answers
   }
 }

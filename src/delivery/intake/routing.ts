@@ -11,7 +11,7 @@ const notInUse = (name: string, order: string[]) =>
   `names the provider "${name}", and EMAIL_PROVIDER has only ${order.join(', ')}.${didYouMean(name, order)}`
 
 /** What is wrong with the providers that a template names. */
-export function templateRouteFault({ name, providers }: TemplateInfo, order: string[]): string | undefined {
+export function templateRouteError({ name, providers }: TemplateInfo, order: string[]): string | undefined {
   const unknown = isInboxAlone(order) ? undefined : unknownIn(providers, order)
   return unknown === undefined ? undefined : `The template "${name}" ${notInUse(unknown, order)}`
 }
@@ -28,7 +28,7 @@ export function chooseProviders({ send, template, caller }: Wishes, order: strin
   if (!chosen) return undefined
   const unknown = unknownIn(send, isInboxAlone(order) ? [...order, ...PROVIDER_NAMES] : order)
   if (unknown !== undefined) throw new InvalidInput([{ path: 'providers', message: notInUse(unknown, order) }])
-  const fault = !send && template && templateRouteFault(template, order)
+  const fault = !send && template && templateRouteError(template, order)
   if (fault) throw new InvalidInput([{ path: 'template', message: fault }])
   return isInboxAlone(order) ? undefined : [...new Set(chosen)]
 }

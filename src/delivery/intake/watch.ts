@@ -1,6 +1,6 @@
 import { isWaiting, type Job } from '../../message/job.ts'
 import type { Store } from '../../store/contract.ts'
-import type { Ledger } from '../record/ledger.ts'
+import type { Repository } from '../record/repository.ts'
 
 /** Another process may be the one that delivers, and its writes are only seen by reading. */
 const POLL_MS = 100
@@ -12,7 +12,7 @@ export interface Watch {
   close(): void
 }
 
-export function createWatch(store: Store, ledger: Ledger): Watch {
+export function createWatch(store: Store, repository: Repository): Watch {
   const waits = new Map<string, Set<{ seen?: Job; end(): void }>>()
   let polling = false
   let closed = false
@@ -35,7 +35,7 @@ export function createWatch(store: Store, ledger: Ledger): Watch {
     }, POLL_MS)
   }
 
-  ledger.listen(({ update }) => {
+  repository.listen(({ update }) => {
     if (waits.size) for (const { after } of update ?? []) see(after)
   })
 

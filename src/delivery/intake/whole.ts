@@ -2,7 +2,7 @@ import { MB } from '../../base/limits.ts'
 import type { Mail } from '../../message/mail.ts'
 import { TooLarge } from '../../message/refusals.ts'
 import { InvalidInput } from '../../message/request/invalid-input.ts'
-import type { Draft } from '../record/ledger.ts'
+import type { Draft } from '../record/repository.ts'
 import { type Budget, WAIT_MS } from './budget.ts'
 import { type Accepted, type Entry, type Intake, type Submission, tryDraft } from './intake.ts'
 

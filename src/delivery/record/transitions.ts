@@ -3,11 +3,11 @@ import {
   type Attempt,
   attemptsMade,
   type Call,
-  type Fate,
   isPartlySent,
   isWaiting,
   type Job,
   type JobError,
+  type RecipientOutcome,
 } from '../../message/job.ts'
 import { laneOf } from '../../message/lane.ts'
 import type { Success } from '../../message/outcome.ts'
@@ -47,7 +47,7 @@ function withAttempt(job: Job, provider: string, error: JobError | undefined, no
   return attempts.length > MAX_ATTEMPTS_KEPT ? attempts.toSpliced(1, 1) : attempts
 }
 
-/** For recipients who are left out by a brake, as address keys, the reason. */
+/** For recipients who are left out by a safeguard, as address keys, the reason. */
 export type Reasons = Map<string, string>
 
 /** Records who is left out, once for each recipient. */
@@ -92,7 +92,7 @@ export const started = (job: Job, { call, omit, reasons, warnings, uncovered }: 
   )
 
 /** Takes in what the server said of each recipient. It goes with the step that ends the attempt, and is none itself. */
-export function withFates(job: Job, fates: Fate[] | undefined): Job {
+export function withRecipientOutcomes(job: Job, fates: RecipientOutcome[] | undefined): Job {
   if (!fates) return job
   const refusals = fates.filter(({ status }) => status === 'failed')
   const next = { ...job, fates }
@@ -204,7 +204,7 @@ export const stopped = (job: Job, error: JobError, members: string[] | undefined
   revise(job, { status: 'failed', error, call: job.call && { ...job.call, unknown: true, members } }, now)
 
 /** Into the lane of the pause that holds it or, with none, back into its own. Its due time stays. */
-export const parked = (job: Job, lane: string | undefined, now: number) =>
+export const movedToLane = (job: Job, lane: string | undefined, now: number) =>
   revise(job, { ...waiting(job, job.call, job.dueAt ?? now, job.call?.provider), ...(lane && { lane }) }, now)
 
 export const cancelled = (job: Job, now: number) => revise(job, { status: 'cancelled' }, now)

@@ -1,7 +1,7 @@
 import { KINDS } from '../../message/id.ts'
 import type { Job } from '../../message/job.ts'
 import { pagesOf } from '../../store/pages.ts'
-import { stepping } from '../record/ledger.ts'
+import { updating } from '../record/repository.ts'
 import { revise } from '../record/transitions.ts'
 import type { DeliveryContext } from './context.ts'
 
@@ -18,7 +18,7 @@ function dueAfterStep({ dueAt, updatedAt, sendAt = 0 }: Job, now: number): numbe
  * Due times are stored by the wall clock, so a step back would hold up all that waits. `check` notices one, also one
  * that came while the service was down, and moves those times in the background.
  */
-export function watchClock({ store, ledger, clock, elapsed, logger }: DeliveryContext, stopping: () => boolean) {
+export function watchClock({ store, repository, clock, elapsed, logger }: DeliveryContext, stopping: () => boolean) {
   let offset: number | undefined
   let mending: Promise<void> | undefined
 
@@ -34,9 +34,9 @@ export function watchClock({ store, ledger, clock, elapsed, logger }: DeliveryCo
         const now = clock.now()
         const changes = page.flatMap((job) => {
           const dueAt = dueAfterStep(job, now)
-          return dueAt === undefined ? [] : stepping([job], () => revise(job, { dueAt }, now))
+          return dueAt === undefined ? [] : updating([job], () => revise(job, { dueAt }, now))
         })
-        await ledger.save(changes)
+        await repository.save(changes)
       }
     }
   }

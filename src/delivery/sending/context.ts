@@ -4,9 +4,9 @@ import type { Kind } from '../../message/id.ts'
 import type { Job } from '../../message/job.ts'
 import type { Outcome } from '../../message/outcome.ts'
 import type { Limiter, Queue, Store } from '../../store/contract.ts'
-import type { BrakeSettings } from '../brakes/contract.ts'
-import type { Pauses } from '../brakes/pauses.ts'
-import type { Ledger } from '../record/ledger.ts'
+import type { Repository } from '../record/repository.ts'
+import type { SafeguardSettings } from '../safeguards/contract.ts'
+import type { Pauses } from '../safeguards/pauses.ts'
 import type { RetryPolicy } from './call/retry.ts'
 import type { DestinationState } from './destination-state.ts'
 import type { Route } from './route.ts'
@@ -23,12 +23,12 @@ export interface DeliveryContext {
   store: Store
   queue: Queue
   limiter: Limiter
-  ledger: Ledger
+  repository: Repository
   clock: Clock
   elapsed: Elapsed
   logger: Logger
   policy: RetryPolicy
-  brakes: BrakeSettings
+  safeguards: SafeguardSettings
   pauses: Pauses
   tracer?: Tracer
   /** Caps on what is in flight to one destination. */

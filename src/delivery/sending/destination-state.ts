@@ -31,11 +31,11 @@ export class DestinationState {
   inFlight = 0
   readonly bytesInFlight: Record<Size, number> = { small: 0, large: 0 }
   /** While it is failing, new mail goes round it until then. */
-  restingUntil = 0
+  backoffUntil = 0
   /** The fault that stops all mail here, until a probe gets through. */
   heldBy?: ErrorCode
   /** While it is silent, no blind repeat is made until then. */
-  blindRestUntil = 0
+  blindBackoffUntil = 0
   #blindRests = 0
   #silent?: boolean
   #policy: RetryPolicy
@@ -101,7 +101,7 @@ export class DestinationState {
     else this.#last.lastError = { code: outcome.code, message: outcome.message, at }
 
     if (outcome.ok || outcome.code === 'rejected' || outcome.code === 'unsupported') {
-      this.#failures = this.#rests = this.#throttles = this.#blindRests = this.blindRestUntil = 0
+      this.#failures = this.#rests = this.#throttles = this.#blindRests = this.blindBackoffUntil = 0
       this.heldBy = undefined
       this.#silent = false
     } else if (outcome.code === 'rate_limited') {
@@ -128,10 +128,10 @@ export class DestinationState {
     if (!this.failing) return
     const longest = probeInterval(this.#policy)
     const rest = (rests: number, most: number) => now + Math.min(5 * this.#policy.baseMs * 2 ** rests, most)
-    if (this.heldBy) this.restingUntil = now + longest
-    else if (now >= this.restingUntil) this.restingUntil = rest(this.#rests++, longest)
-    if (this.#silent && now >= this.blindRestUntil) {
-      this.blindRestUntil = rest(this.#blindRests++, BLIND_REST_FACTOR * longest)
+    if (this.heldBy) this.backoffUntil = now + longest
+    else if (now >= this.backoffUntil) this.backoffUntil = rest(this.#rests++, longest)
+    if (this.#silent && now >= this.blindBackoffUntil) {
+      this.blindBackoffUntil = rest(this.#blindRests++, BLIND_REST_FACTOR * longest)
     }
   }
 
@@ -158,7 +158,7 @@ export function chooseDestination(
   for (const state of states) {
     if (!state.failing) return { state, probe: false }
     const avoided = states.length > 1 || state.heldBy
-    if (avoided && now >= state.restingUntil && state.inFlight === 0) return { state, probe: true }
+    if (avoided && now >= state.backoffUntil && state.inFlight === 0) return { state, probe: true }
   }
   const state = states.find(({ heldBy }) => !heldBy)
   return state && { state, probe: false }

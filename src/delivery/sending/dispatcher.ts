@@ -31,7 +31,7 @@ export interface Dispatcher {
 
 /** The loop that calls the schedulers whenever a job is stored, a call ends or a time comes. */
 export function createDispatcher(context: DeliveryContext, routes: Route[]): Dispatcher {
-  const { queue, ledger, clock, elapsed, logger } = context
+  const { queue, repository, clock, elapsed, logger } = context
   const inFlight = new Set<Promise<void>>()
   const drains = new Set<{ lingerMs: number; endsAt: number; resolve(next: number | undefined): void }>()
   let loop: Promise<void> | undefined
@@ -62,7 +62,7 @@ export function createDispatcher(context: DeliveryContext, routes: Route[]): Dis
   })
 
   context.pauses.onResume(wake)
-  ledger.listen(({ insert, update }) => {
+  repository.listen(({ insert, update }) => {
     if (insert || update?.some(({ after }) => after.dueAt !== undefined)) wake()
   })
 

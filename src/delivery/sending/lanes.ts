@@ -1,6 +1,6 @@
 import type { Kind } from '../../message/id.ts'
 import { readLane } from '../../message/lane.ts'
-import { keyOf, type Pause } from '../brakes/pauses.ts'
+import { keyOf, type Pause } from '../safeguards/pauses.ts'
 
 /** Lanes that are served together: one destination's, or all the callers' whose jobs may go by the same providers. */
 export interface Group {

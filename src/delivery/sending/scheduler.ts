@@ -1,9 +1,9 @@
 import { type Job, recipientsOf } from '../../message/job.ts'
 import type { Destination } from '../../providers/contract.ts'
 import type { Change } from '../../store/contract.ts'
-import type { Pause } from '../brakes/pauses.ts'
-import { stepping } from '../record/ledger.ts'
-import { parked } from '../record/transitions.ts'
+import { updating } from '../record/repository.ts'
+import { movedToLane } from '../record/transitions.ts'
+import type { Pause } from '../safeguards/pauses.ts'
 import { attempt, logChange, sleep } from './call/attempt.ts'
 import { planCalls, type Room, sizeOf } from './call/plan.ts'
 import { type PreparedCall, prepareCalls } from './call/prepare.ts'
@@ -47,7 +47,7 @@ export interface Scheduler {
 
 /** Moves one route's jobs from their lanes into calls. */
 export function createScheduler(context: DeliveryContext, route: Route, openCalls: OpenCalls): Scheduler {
-  const { queue, limiter, ledger, clock, elapsed } = context
+  const { queue, limiter, repository, clock, elapsed } = context
   const { baseMs, windowMs } = context.policy
   // The rules for blind repeats and refused accounts are about mail.
   const policy = { ...(route.kind === 'mail' ? context.policy : { baseMs, windowMs }), ...route.policy }
@@ -65,7 +65,7 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
   /** For each group and lane, the turn in which it last got a call. */
   const lastServed = new Map<string, number>()
   const gatherUntil = new Map<string, number>()
-  /** Groups whose last jobs mostly needed no call, as under a pause or a brake. The next are then taken in bulk. */
+  /** Groups whose last jobs mostly needed no call, as under a pause or a safeguard. The next are then taken in bulk. */
   const clearing = new Set<string>()
   const longestUnserved = (a: string, b: string) => (lastServed.get(a) ?? 0) - (lastServed.get(b) ?? 0)
   let turn = 0
@@ -127,7 +127,7 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
     const going = ahead > LOOKAHEAD_MS + Math.min(8 * intervalMs, 5000) + 250 ? [] : calls
 
     const others = [...sorted.changes, ...changes]
-    const results = await ledger.save([...going.map(({ claim }) => claim), ...others])
+    const results = await repository.save([...going.map(({ claim }) => claim), ...others])
     for (const [index, result] of results.slice(going.length).entries()) {
       if (result.ok) logChange(context, others[index] as Change)
     }
@@ -149,10 +149,10 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
     const bound = destination === undefined ? undefined : stateOf(destination)
     const blind = bound !== undefined && repeatsBlindly(bound)
     const choice = bound ? { state: bound, probe: blind } : chooseDestination(order, elapsed())
-    if (!choice) return onClock(Math.min(...order.map((state) => (state.inFlight ? NEVER : state.restingUntil))))
+    if (!choice) return onClock(Math.min(...order.map((state) => (state.inFlight ? NEVER : state.backoffUntil))))
     const { state } = choice
     if (blind && state.inFlight) return NEVER
-    if (blind && elapsed() < state.blindRestUntil) return onClock(state.blindRestUntil)
+    if (blind && elapsed() < state.blindBackoffUntil) return onClock(state.blindBackoffUntil)
     const gathering = (gatherUntil.get(name) ?? 0) - performance.now()
     if (gathering > 0 && state.inFlight) return clock.now() + gathering
     const room = await roomAt(state, choice.probe)
@@ -189,11 +189,11 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
   }
 
   /** Puts mail whose pause has ended back into its own lanes. */
-  async function unpark(lane: string): Promise<number> {
+  async function requeueResumed(lane: string): Promise<number> {
     const now = clock.now()
     const jobs = await queue.take({ lane, limit: MAX_TAKE, now })
     try {
-      await ledger.save(jobs.map((job) => stepping([job], () => parked(job, undefined, now))))
+      await repository.save(jobs.map((job) => updating([job], () => movedToLane(job, undefined, now))))
     } finally {
       await queue.release(jobs)
     }
@@ -208,7 +208,7 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
       const work = sortLanes(route.kind, due, pauses, clock.now())
       if (openCalls.stopping()) return work.next
       let { next } = work
-      for (const lane of work.resumed) next = Math.min(next, await unpark(lane))
+      for (const lane of work.resumed) next = Math.min(next, await requeueResumed(lane))
       // Groups that share a provider take turns at its slots.
       for (const group of work.groups.sort((a, b) => longestUnserved(a.name, b.name))) {
         if (!openCalls.stopping()) next = Math.min(next, await serveGroup(group, pauses))

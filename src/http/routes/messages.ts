@@ -2,7 +2,7 @@ import { type Context, Hono } from 'hono'
 import { isId } from '../../message/id.ts'
 import type { Job } from '../../message/job.ts'
 import { parseOrThrow } from '../../message/request/fields.ts'
-import type { JobFilter, Page } from '../../store/contract.ts'
+import type { JobFilter, Paging } from '../../store/contract.ts'
 import type { Guards } from '../auth.ts'
 import type { Env, Services } from '../context.ts'
 import { optionalJson, queryAndJson, valid } from '../input.ts'
@@ -28,7 +28,7 @@ export async function ownJob({ store }: Services, c: Context<Env>, kind?: Job['k
 }
 
 export function messageRoutes(services: Services, guards: Guards) {
-  const { store, ledger, control } = services
+  const { store, repository, control } = services
 
   function scoped<Filter extends JobFilter>(c: Context<Env>, filter: Filter): Filter {
     const { name, admin } = c.get('caller')
@@ -37,10 +37,10 @@ export function messageRoutes(services: Services, guards: Guards) {
     throw new Problem(403, 'admin_only', "Only ADMIN_KEY can name another caller's messages.")
   }
 
-  async function list(c: Context<Env>, { limit, cursor, ...filter }: JobFilter & Page) {
+  async function list(c: Context<Env>, { limit, cursor, ...filter }: JobFilter & Paging) {
     const jobs = await store.list(scoped(c, filter), { limit: limit + 1, cursor })
     const { data, next } = pageOf(jobs, limit, ({ id }) => id)
-    return c.json({ data: await Promise.all(data.map(ledger.view)), next })
+    return c.json({ data: await Promise.all(data.map(repository.view)), next })
   }
 
   return new Hono<Env>()
@@ -49,29 +49,29 @@ export function messageRoutes(services: Services, guards: Guards) {
     )
     .get('/calls', guards.caller, valid('query', callsQuery), (c) => list(c, c.req.valid('query')))
     .on('GET', ['/messages/:id', '/calls/:id'], guards.caller, async (c) =>
-      c.json(await ledger.view(await ownJob(services, c))),
+      c.json(await repository.view(await ownJob(services, c))),
     )
 
     .get('/messages/:id/content', guards.admin, async (c) => {
-      const [content] = await ledger.open<object>([await ownJob(services, c)])
+      const [content] = await repository.open<object>([await ownJob(services, c)])
       if (content?.ok) return c.json(content.payload, 200, { 'cache-control': 'no-store' })
       throw new Problem(404, 'content_gone', `It cannot be shown: ${content?.reason}.`)
     })
 
     .post('/messages/:id/cancel', guards.caller, async (c) =>
-      c.json(await ledger.view(await control.cancel(await ownJob(services, c)))),
+      c.json(await repository.view(await control.cancel(await ownJob(services, c)))),
     )
 
     .post('/messages/:id/reschedule', guards.caller, async (c) => {
       const { sendAt } = parseOrThrow(rescheduleRequest, await optionalJson(services, c))
-      return c.json(await ledger.view(await control.reschedule(await ownJob(services, c, 'mail'), sendAt)))
+      return c.json(await repository.view(await control.reschedule(await ownJob(services, c, 'mail'), sendAt)))
     })
 
     .post('/messages/:id/retry', guards.caller, async (c) => {
       const options = parseOrThrow(retryRequest, await optionalJson(services, c))
       const { name, admin } = c.get('caller')
       const job = await control.retry(await ownJob(services, c), { ...options, caller: admin ? undefined : name })
-      return c.json(await ledger.view(job))
+      return c.json(await repository.view(job))
     })
 
     .post('/messages/retry', guards.caller, async (c) => {

@@ -1,5 +1,5 @@
 import { Hono } from 'hono'
-import type { Pause, Scope } from '../../delivery/brakes/pauses.ts'
+import type { Pause, Scope } from '../../delivery/safeguards/pauses.ts'
 import { parseOrThrow } from '../../message/request/fields.ts'
 import { didYouMean, InvalidInput } from '../../message/request/invalid-input.ts'
 import { iso } from '../../message/view.ts'

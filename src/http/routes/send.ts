@@ -43,7 +43,7 @@ export const answerWith = (c: Context<Env>, { id, status, warnings, replayed }: 
   stampedJson(c, message ?? { id, status, warnings }, message ? 200 : 202, replayed && REPLAYED)
 
 export function sendRoutes(services: Services, guards: Guards) {
-  const { compose, accept, ledger, store, watch } = services
+  const { compose, accept, repository, store, watch } = services
 
   function submission(c: Context<Env>, request: SendRequest, key?: string): Submission {
     const caller = c.get('caller').name
@@ -62,7 +62,7 @@ export function sendRoutes(services: Services, guards: Guards) {
 
       const { id, status } = accepted
       const [job] = isWaiting(status) ? [await watch.until(id, wait * 1000)] : await store.jobs([id])
-      if (job && !isWaiting(job.status)) return answerWith(c, accepted, await ledger.view(job))
+      if (job && !isWaiting(job.status)) return answerWith(c, accepted, await repository.view(job))
       return answerWith(c, { ...accepted, status: job?.status ?? status })
     })
 

@@ -1,5 +1,5 @@
 import { Hono } from 'hono'
-import type { Draft } from '../../delivery/record/ledger.ts'
+import type { Draft } from '../../delivery/record/repository.ts'
 import { newId } from '../../message/id.ts'
 import { InvalidInput } from '../../message/request/invalid-input.ts'
 import { SUBSCRIBER_CALLS } from '../../providers/sequenzy/subscribers.ts'

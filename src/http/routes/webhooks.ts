@@ -13,7 +13,7 @@ const badSignature = () =>
   new Problem(400, 'bad_signature', 'The signature is missing, wrong or stale, or no webhook secret is set.')
 
 export function webhookRoutes(
-  { billing, providers, tracking, store, clock, sparingly, bodies, cryptography }: Services,
+  { billing, providers, tracking, store, clock, throttledLogger, bodies, cryptography }: Services,
   guards: Guards,
 ) {
   const withBody = <T>(c: Context, use: (body: Uint8Array<ArrayBuffer>) => T) =>
@@ -31,7 +31,7 @@ export function webhookRoutes(
     .post('/webhooks/:provider', async (c) => {
       const provider = providers.find(({ name }) => name === c.req.param('provider'))
       const tell = (words: string, reason: string) =>
-        sparingly.warn({ requestId: c.get('requestId'), provider: provider?.name, reason }, words)
+        throttledLogger.warn({ requestId: c.get('requestId'), provider: provider?.name, reason }, words)
       const refusal = (reason: string) => {
         tell('webhook refused', reason)
         return badSignature()

@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { LINE_BREAK, NO_LINE_BREAK, parseEmail } from '../address.ts'
-import { didYouMean, type Fault, InvalidInput } from './invalid-input.ts'
+import { didYouMean, type FieldError, InvalidInput } from './invalid-input.ts'
 
 const isObject = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value)
@@ -73,7 +73,7 @@ export const instant = () =>
 
 const MAX_FAULTS = 20
 
-function faultsOf(issue: z.core.$ZodIssue): Fault[] {
+function faultsOf(issue: z.core.$ZodIssue): FieldError[] {
   const path = issue.path.map(String)
   if (issue.code === 'invalid_key') return issue.issues.flatMap((inner) => faultsOf({ ...inner, path }))
   if (issue.code !== 'unrecognized_keys') return [{ path: path.join('.').slice(0, 200), message: issue.message }]

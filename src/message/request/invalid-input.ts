@@ -1,17 +1,17 @@
 import { distance } from 'fastest-levenshtein'
 
 /** One thing wrong with a request. `path` is dotted, such as `to.0` or `data.loginUrl`. */
-export interface Fault {
+export interface FieldError {
   path: string
   message: string
 }
 
 /** A mistake that the caller can mend; it becomes a 422. */
 export class InvalidInput extends Error {
-  readonly errors: Fault[]
+  readonly errors: FieldError[]
   readonly code: string
 
-  constructor(errors: Fault[], code = 'invalid_request') {
+  constructor(errors: FieldError[], code = 'invalid_request') {
     super(errors.map(({ path, message }) => (path ? `${path}: ${message}` : message)).join('; '))
     this.name = 'InvalidInput'
     this.errors = errors

@@ -1,14 +1,14 @@
 import type { Clock, Logger } from '../../base/environment.ts'
 import { iso } from '../../message/view.ts'
-import { isSuccess } from '../../providers/shell/reply-failure.ts'
+import { isSuccess } from '../../providers/http/reply-failure.ts'
 import type { Transport } from '../../providers/transport.ts'
 import type { Notes, Store } from '../../store/contract.ts'
-import type { Alert, AlertSettings, Finding } from './contract.ts'
-import { createFindings } from './findings.ts'
+import { createFindings } from './conditions.ts'
+import type { Alert, AlertSettings, Condition } from './contract.ts'
 import { textOf } from './wording.ts'
 
 const NOTE = 'alert:'
-/** A brake's alert ends when it has not tripped for this long. */
+/** A safeguard's alert ends when it has not tripped for this long. */
 const QUIET_MS = 15 * 60_000
 /** A store that fails for less than this is not down. */
 const DOWN_MS = 3000
@@ -64,7 +64,7 @@ export function createAlerts(options: AlertOptions) {
     return taken
   }
 
-  async function begin(finding: Finding): Promise<Standing | false | undefined> {
+  async function begin(finding: Condition): Promise<Standing | false | undefined> {
     const { begins, ends, ...alert } = finding
     const standing = { ...alert, since: clock.now(), seenAt: clock.now() }
     if (!(await notes.add(nameOf(alert), JSON.stringify(standing)))) return undefined
@@ -115,5 +115,5 @@ export function createAlerts(options: AlertOptions) {
     }
   }
 
-  return { review, onCall: findings.onCall, onTrip: findings.onTrip }
+  return { review, onCall: findings.onCall, onSafeguardHit: findings.onSafeguardHit }
 }

@@ -26,7 +26,7 @@ export interface Alert {
 }
 
 /** What a look at one trouble found. With neither verdict, it stays as it is. */
-export interface Finding extends Alert {
+export interface Condition extends Alert {
   begins?: boolean
   ends?: boolean
 }

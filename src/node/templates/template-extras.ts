@@ -4,7 +4,7 @@ import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { messageOf, sha256Hex } from '../../base/text.ts'
-import type { FileFault, Filters, TemplateFiles } from '../../templates/bundle.ts'
+import type { FileError, Filters, TemplateFiles } from '../../templates/bundle.ts'
 import { findEntries } from '../../templates/compiling/entries.ts'
 import { overlay } from '../../templates/files.ts'
 import { TemplateError } from '../../templates/template-error.ts'
@@ -29,7 +29,7 @@ async function importFilters(path: string): Promise<Filters> {
   return Object.fromEntries(filters) as Filters
 }
 
-function faultOf(file: string, error: unknown): FileFault {
+function faultOf(file: string, error: unknown): FileError {
   if (error instanceof TemplateError) return { file: error.file, line: error.line, cause: error.cause }
   return {
     file,
@@ -41,7 +41,7 @@ function faultOf(file: string, error: unknown): FileFault {
 /** `files` with the filters that they use, and their MJML compiled. `folder` is where the user's came from. */
 export async function withExtras(files: TemplateFiles, folder?: string): Promise<TemplateFiles> {
   const filters: Filters = {}
-  const faults: FileFault[] = []
+  const faults: FileError[] = []
   const mjml: TemplateFiles['mjml'] = {}
   if (usesMarkdown(files)) filters.markdown = (await import('../../templates/rendering/filters/markdown.ts')).markdown
   const path = filtersFile(folder)

@@ -2,7 +2,7 @@ import type { Logger } from '../../base/environment.ts'
 import { messageOf } from '../../base/text.ts'
 import type { Settings } from '../../settings/settings.ts'
 import type { TemplateFiles } from '../../templates/bundle.ts'
-import { asFinding, checkFiles, checkTemplate, templateSources } from '../../templates/checks/checks.ts'
+import { asDiagnostic, checkFiles, checkTemplate, templateSources } from '../../templates/checks/checks.ts'
 import { compileTemplates, TemplateError } from '../../templates/compiling/compile.ts'
 import type { Templates, Workbench } from '../../templates/contract.ts'
 import { overlay } from '../../templates/files.ts'
@@ -20,7 +20,7 @@ export async function watchTemplates({ templatesDir, brand }: Settings, logger: 
     const findings = memo(bundle.templates.length + 1, (name) =>
       name
         ? checkTemplate({ bundle, templates, name })
-        : [...bundle.faults.map(asFinding), ...checkFiles(files, bundle)],
+        : [...bundle.faults.map(asDiagnostic), ...checkFiles(files, bundle)],
     )
     return { files, bundle, templates, findings }
   }

@@ -2,8 +2,8 @@ import { utf8 } from '../../base/signing.ts'
 import { type Address, formatAddress, fullType, type Mail } from '../../message/mail.ts'
 import { type Capabilities, checkSize, refuse, warn } from '../capabilities.ts'
 import type { Finding } from '../contract.ts'
-import { literally } from '../shell/placeholders.ts'
-import { sortTags, type TagRules } from '../shell/tags.ts'
+import { literally } from '../http/placeholders.ts'
+import { sortTags, type TagRules } from '../http/tags.ts'
 import type { Field } from './multipart.ts'
 
 export const capabilities: Capabilities = {

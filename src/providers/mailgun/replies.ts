@@ -1,7 +1,7 @@
 import type { ErrorCode, Outcome } from '../../message/outcome.ts'
 import { HOUR_MS } from '../capabilities.ts'
-import { codeForSendStatus, isSuccess, parseRetryAfter, replyFailure } from '../shell/reply-failure.ts'
-import { asFields, asId, asText, parseJson } from '../shell/untrusted.ts'
+import { codeForSendStatus, isSuccess, parseRetryAfter, replyFailure } from '../http/reply-failure.ts'
+import { asFields, asId, asText, parseJson } from '../http/untrusted.ts'
 import type { HttpReply } from '../transport.ts'
 
 /** A reply gives an id in angle brackets, and events give it without. */

@@ -1,5 +1,5 @@
 import { parseEmail } from '../../message/address.ts'
-import { type Account, type AccountSettings, keyedSettings, missing } from '../shell/account.ts'
+import { type Account, type AccountSettings, keyedSettings, missing } from '../http/account.ts'
 import { checkWebhookSecret } from './webhook.ts'
 
 const keyed = keyedSettings('mailgun', { baseUrl: 'https://api.mailgun.net', checkWebhookSecret })

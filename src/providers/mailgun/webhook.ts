@@ -3,9 +3,9 @@ import { isFresh, signedByAny, toHex, utf8 } from '../../base/signing.ts'
 import type { EventType } from '../../message/event.ts'
 import { HOUR_MS } from '../capabilities.ts'
 import type { WebhookRequest, WebhookToken } from '../contract.ts'
-import { providerEvent } from '../shell/provider-event.ts'
-import { MAIL_ID_TAG } from '../shell/tags.ts'
-import { asFields, asId, asText, type Fields, parseJson } from '../shell/untrusted.ts'
+import { providerEvent } from '../http/provider-event.ts'
+import { MAIL_ID_TAG } from '../http/tags.ts'
+import { asFields, asId, asText, type Fields, parseJson } from '../http/untrusted.ts'
 import { bareId } from './replies.ts'
 
 /** Mailgun retries for 8 hours, and does not promise to sign anew. */

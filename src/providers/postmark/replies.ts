@@ -1,8 +1,8 @@
 import { addressKey } from '../../message/address.ts'
 import type { Mail } from '../../message/mail.ts'
 import { type ErrorCode, type Failure, failure, type Outcome, type Success } from '../../message/outcome.ts'
-import { codeForSendStatus, isSuccess, replyFailure } from '../shell/reply-failure.ts'
-import { asFields, asId, asList, asText, type Fields, parseJson, providerWords } from '../shell/untrusted.ts'
+import { codeForSendStatus, isSuccess, replyFailure } from '../http/reply-failure.ts'
+import { asFields, asId, asList, asText, type Fields, parseJson, providerWords } from '../http/untrusted.ts'
 import type { HttpReply } from '../transport.ts'
 
 /** Postmark's `ErrorCode` is no HTTP status. Any that is not listed is about the mail. */

@@ -1,9 +1,9 @@
 import { fromBase64, signedByAny } from '../../base/signing.ts'
 import type { EventType } from '../../message/event.ts'
 import type { WebhookRequest } from '../contract.ts'
-import { providerEvent } from '../shell/provider-event.ts'
-import { MAIL_ID_TAG } from '../shell/tags.ts'
-import { asFields, parseJson } from '../shell/untrusted.ts'
+import { providerEvent } from '../http/provider-event.ts'
+import { MAIL_ID_TAG } from '../http/tags.ts'
+import { asFields, parseJson } from '../http/untrusted.ts'
 
 const RECORDS = new Map<unknown, EventType>([
   ['Delivery', 'delivered'],

@@ -1,6 +1,6 @@
 import { type ErrorCode, type Failure, failure, type Outcome } from '../../message/outcome.ts'
-import { codeForSendStatus, isSuccess, parseRetryAfter, replyFailure } from '../shell/reply-failure.ts'
-import { asFields, asId, asList, asText, parseJson, providerWords } from '../shell/untrusted.ts'
+import { codeForSendStatus, isSuccess, parseRetryAfter, replyFailure } from '../http/reply-failure.ts'
+import { asFields, asId, asList, asText, parseJson, providerWords } from '../http/untrusted.ts'
 import type { HttpReply } from '../transport.ts'
 
 /** Resend calls these a `validation_error`, like any bad field, so only the words tell them apart. */

@@ -1,9 +1,9 @@
 import { isFresh, signedByAny } from '../../base/signing.ts'
 import type { EventType } from '../../message/event.ts'
 import type { WebhookRequest } from '../contract.ts'
-import { providerEvent } from '../shell/provider-event.ts'
-import { signStandardWebhook, standardWebhookKey } from '../shell/standard-webhooks.ts'
-import { asFields, asList, parseJson } from '../shell/untrusted.ts'
+import { providerEvent } from '../http/provider-event.ts'
+import { signStandardWebhook, standardWebhookKey } from '../http/standard-webhooks.ts'
+import { asFields, asList, parseJson } from '../http/untrusted.ts'
 
 const TYPES = new Map<unknown, EventType>([
   ['email.sent', 'sent'],

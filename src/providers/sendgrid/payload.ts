@@ -1,8 +1,8 @@
 import type { Address, Mail } from '../../message/mail.ts'
 import { type Capabilities, checkSize, refuse, warn } from '../capabilities.ts'
 import type { Finding } from '../contract.ts'
-import { unlessBare, unlessEmpty } from '../shell/json-calls.ts'
-import { sortTags, type TagRules } from '../shell/tags.ts'
+import { unlessBare, unlessEmpty } from '../http/json-calls.ts'
+import { sortTags, type TagRules } from '../http/tags.ts'
 
 export const capabilities: Capabilities = {
   maxMailBytes: 30e6,

@@ -1,6 +1,6 @@
 import type { Failure, Outcome } from '../../message/outcome.ts'
-import { boundedWait, codeForSendStatus, replyFailure } from '../shell/reply-failure.ts'
-import { asFields, asId, asList, asText, parseJson } from '../shell/untrusted.ts'
+import { boundedWait, codeForSendStatus, replyFailure } from '../http/reply-failure.ts'
+import { asFields, asId, asList, asText, parseJson } from '../http/untrusted.ts'
 import type { HttpReply } from '../transport.ts'
 
 /** `X-RateLimit-Reset` is a Unix time, not a number of seconds to wait. */

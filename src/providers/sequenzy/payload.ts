@@ -1,7 +1,7 @@
 import { type Address, formatAddress, fullType, type Mail } from '../../message/mail.ts'
 import { type Capabilities, checkSize, HOUR_MS, refuse, warn } from '../capabilities.ts'
 import type { Finding } from '../contract.ts'
-import { unlessBare, unlessEmpty } from '../shell/json-calls.ts'
+import { unlessBare, unlessEmpty } from '../http/json-calls.ts'
 import { literalHtml, literalSubject, textAsHtml } from './literal-text.ts'
 
 export const capabilities: Capabilities = {

@@ -1,6 +1,6 @@
 import { ERROR_CODES, type ErrorCode, type Outcome, type Success } from '../../message/outcome.ts'
-import { codeForSendStatus, codeForStatus, isSuccess, replyFailure } from '../shell/reply-failure.ts'
-import { asFields, asId, asList, asText, type Fields, parseJson, providerWords } from '../shell/untrusted.ts'
+import { codeForSendStatus, codeForStatus, isSuccess, replyFailure } from '../http/reply-failure.ts'
+import { asFields, asId, asList, asText, type Fields, parseJson, providerWords } from '../http/untrusted.ts'
 import type { HttpReply } from '../transport.ts'
 
 const MAX_WARNINGS = 50

@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { exceedsBytes, KB } from '../../base/limits.ts'
 import type { Destination } from '../contract.ts'
-import { type ApiOptions, jsonPoster } from '../shell/json-calls.ts'
+import { type ApiOptions, jsonPoster } from '../http/json-calls.ts'
 import { readSubscriberReply } from './replies.ts'
 
 const MAX_DEPTH = 8

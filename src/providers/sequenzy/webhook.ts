@@ -2,8 +2,8 @@ import { webCryptography } from '../../base/cryptography.ts'
 import { isFresh, signedByAny, signedContent, toHex, utf8 } from '../../base/signing.ts'
 import type { EventType } from '../../message/event.ts'
 import type { WebhookRequest } from '../contract.ts'
-import { providerEvent } from '../shell/provider-event.ts'
-import { asFields, asText, parseJson } from '../shell/untrusted.ts'
+import { providerEvent } from '../http/provider-event.ts'
+import { asFields, asText, parseJson } from '../http/untrusted.ts'
 
 const TYPES = new Map<unknown, EventType>([
   ['email.sent', 'sent'],

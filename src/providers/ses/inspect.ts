@@ -1,5 +1,5 @@
-import type { Remark } from '../shell/http-provider.ts'
-import { asFields, type Fields } from '../shell/untrusted.ts'
+import type { Remark } from '../http/http-provider.ts'
+import { asFields, type Fields } from '../http/untrusted.ts'
 import type { SesAccount } from './settings.ts'
 
 /** What `GET /v2/email/account` shows to be amiss. */

@@ -1,9 +1,9 @@
 import { type Address, type Attachment, formatAddress, fullType, type Mail } from '../../message/mail.ts'
 import { type Capabilities, checkExtensions, checkSize, refuse, warn } from '../capabilities.ts'
 import type { Finding } from '../contract.ts'
-import { unlessEmpty } from '../shell/json-calls.ts'
-import { literally } from '../shell/placeholders.ts'
-import { sortTags, type TagRules } from '../shell/tags.ts'
+import { unlessEmpty } from '../http/json-calls.ts'
+import { literally } from '../http/placeholders.ts'
+import { sortTags, type TagRules } from '../http/tags.ts'
 import { encodedWords, isPlain } from './encoded-words.ts'
 
 export const capabilities: Capabilities = {

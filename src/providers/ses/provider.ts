@@ -1,5 +1,5 @@
-import { httpProvider } from '../shell/http-provider.ts'
-import { fieldsOf } from '../shell/json-calls.ts'
+import { httpProvider } from '../http/http-provider.ts'
+import { fieldsOf } from '../http/json-calls.ts'
 import { remarksOn } from './inspect.ts'
 import { capabilities, check, payload } from './payload.ts'
 import { readSendReply } from './replies.ts'

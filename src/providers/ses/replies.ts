@@ -1,6 +1,6 @@
 import type { ErrorCode, Outcome } from '../../message/outcome.ts'
-import { codeForSendStatus, isSuccess, replyFailure } from '../shell/reply-failure.ts'
-import { asFields, asId, asText, parseJson } from '../shell/untrusted.ts'
+import { codeForSendStatus, isSuccess, replyFailure } from '../http/reply-failure.ts'
+import { asFields, asId, asText, parseJson } from '../http/untrusted.ts'
 import type { HttpReply } from '../transport.ts'
 
 const ACCOUNT_FAULT = /^(AccountSuspended|SendingPaused|MailFromDomainNotVerified|RequestExpired)$/

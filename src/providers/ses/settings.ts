@@ -1,4 +1,4 @@
-import { type Account, type AccountSettings, missing } from '../shell/account.ts'
+import { type Account, type AccountSettings, missing } from '../http/account.ts'
 import { regionOfTopic } from './sns.ts'
 
 /** `apiKey` is the secret access key, and `webhookSecrets` are the topics whose events are believed. */

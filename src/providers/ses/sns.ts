@@ -2,8 +2,8 @@
 
 import { fromBase64, utf8 } from '../../base/signing.ts'
 import { WebhookUndecided } from '../contract.ts'
-import { USER_AGENT } from '../shell/json-calls.ts'
-import { asText, type Fields } from '../shell/untrusted.ts'
+import { USER_AGENT } from '../http/json-calls.ts'
+import { asText, type Fields } from '../http/untrusted.ts'
 import type { Transport } from '../transport.ts'
 import { publicKeyOf } from './certificate.ts'
 

@@ -1,8 +1,8 @@
 import type { EventType, ProviderEvent } from '../../message/event.ts'
 import type { WebhookRequest } from '../contract.ts'
-import { providerEvent } from '../shell/provider-event.ts'
-import { MAIL_ID_TAG } from '../shell/tags.ts'
-import { asFields, asId, asList, asText, type Fields, parseJson } from '../shell/untrusted.ts'
+import { providerEvent } from '../http/provider-event.ts'
+import { MAIL_ID_TAG } from '../http/tags.ts'
+import { asFields, asId, asList, asText, type Fields, parseJson } from '../http/untrusted.ts'
 import type { createSns } from './sns.ts'
 
 interface Reading {

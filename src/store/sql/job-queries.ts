@@ -1,6 +1,6 @@
 import { firstIdAt } from '../../message/id.ts'
 import type { Job } from '../../message/job.ts'
-import type { Claim, JobFilter, Page, Store } from '../contract.ts'
+import type { Claim, JobFilter, Paging, Store } from '../contract.ts'
 import type { Database, Value } from './database.ts'
 import { replyToTerm, tagTerm, toTerm } from './rows.ts'
 import { CLAIM_COLUMNS } from './statements.ts'
@@ -73,7 +73,7 @@ export function jobQueries({ query, inList }: Database): JobQueries {
     return row?.id
   }
 
-  async function list(filter: JobFilter, { limit, cursor }: Page): Promise<Job[]> {
+  async function list(filter: JobFilter, { limit, cursor }: Paging): Promise<Job[]> {
     const end = firstIdAt(filter.kind, filter.until)
     const range: [string, string] = [firstIdAt(filter.kind, filter.since ?? 0), cursor && cursor < end ? cursor : end]
     const indexes = await narrowestFirst(indexesOf(filter), range)

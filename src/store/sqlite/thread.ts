@@ -8,8 +8,8 @@ import { isIntake } from '../contract.ts'
 import type { Value } from '../sql/database.ts'
 import type { RowChange } from '../sql/rows.ts'
 import { commitToSqlite } from './commit.ts'
+import { keepRoom, releaseReserve } from './disk-reserve.ts'
 import { openSqliteFile } from './file.ts'
-import { keepRoom, releaseReserve } from './room.ts'
 
 export type Task = { sql: string; params?: Value[] } | { changes: RowChange[] } | { scrub: true } | { close: true }
 /** Replies come in the order of their tasks. */

@@ -1,22 +1,27 @@
 import { Parser } from 'htmlparser2'
 import { exceedsBytes, KB, LIMITS } from '../../base/limits.ts'
 import { didYouMean, InvalidInput } from '../../message/request/invalid-input.ts'
-import type { FileFault, TemplateBundle, TemplateFiles } from '../bundle.ts'
+import type { FileError, TemplateBundle, TemplateFiles } from '../bundle.ts'
 import { undeclared } from '../compiling/variables.ts'
-import type { Finding, Rendered, Templates } from '../contract.ts'
+import type { Diagnostic, Rendered, Templates } from '../contract.ts'
 import { ignoredCss } from './css-check.ts'
 
 export { templateSources } from '../files.ts'
-export type { Finding }
+export type { Diagnostic }
 
-const warning = (rule: Finding['rule'], message: string): Finding => ({ level: 'warning', rule, message })
-const error = (rule: Finding['rule'], message: string): Finding => ({ level: 'error', rule, message })
-export const asFinding = ({ file, line, cause }: FileFault): Finding => error('compile', `${file}:${line}: ${cause}`)
-const distinct = (findings: Finding[]) => [...new Map(findings.map((found) => [found.message, found])).values()]
+const warning = (rule: Diagnostic['rule'], message: string): Diagnostic => ({ level: 'warning', rule, message })
+const error = (rule: Diagnostic['rule'], message: string): Diagnostic => ({ level: 'error', rule, message })
+export const asDiagnostic = ({ file, line, cause }: FileError): Diagnostic =>
+  error('compile', `${file}:${line}: ${cause}`)
+const distinct = (findings: Diagnostic[]) => [...new Map(findings.map((found) => [found.message, found])).values()]
 
 /** What could go wrong with one rendered mail in a reader's client. */
-export function checkMail({ html, subject, attachments = [] }: Pick<Rendered, 'html'> & Partial<Rendered>): Finding[] {
-  const findings: Finding[] = []
+export function checkMail({
+  html,
+  subject,
+  attachments = [],
+}: Pick<Rendered, 'html'> & Partial<Rendered>): Diagnostic[] {
+  const findings: Diagnostic[] = []
   if (subject === '')
     findings.push(warning('subject', 'It has no subject block or title, so each send must give a subject.'))
   if (attachments.length) {
@@ -53,7 +58,7 @@ export function checkMail({ html, subject, attachments = [] }: Pick<Rendered, 'h
   return distinct([...findings, ...ignoredCss(styles, sheets).map((message) => warning('css', message))])
 }
 
-function checkAddress(what: string, given: string): Finding[] {
+function checkAddress(what: string, given: string): Diagnostic[] {
   const address = given.trim()
   if (address === '' || address === '#') return [error('link', `${what} has an empty address.`)]
   if (/^([a-z][a-z\d+.-]*:|#)/i.test(address)) return []
@@ -63,9 +68,9 @@ function checkAddress(what: string, given: string): Finding[] {
 }
 
 /** The fields that a template reads and its schema does not declare. Empty for a template with no schema. */
-export function checkVariables(bundle: TemplateBundle, name: string): Finding[] {
+export function checkVariables(bundle: TemplateBundle, name: string): Diagnostic[] {
   const template = bundle.templates.find(({ info }) => info.name === name)
-  const findings = new Map<string, Finding>()
+  const findings = new Map<string, Diagnostic>()
   for (const [path, { file, line }] of Object.entries(template?.variables ?? {})) {
     const [field, known] = undeclared(template?.info.schema, path) ?? []
     if (!field || findings.has(field)) continue
@@ -76,7 +81,7 @@ export function checkVariables(bundle: TemplateBundle, name: string): Finding[] 
 }
 
 /** Every check of one template: its variables, and each sample in each locale. `templates` is made from `bundle`. */
-export function checkTemplate(options: { bundle: TemplateBundle; templates: Templates; name: string }): Finding[] {
+export function checkTemplate(options: { bundle: TemplateBundle; templates: Templates; name: string }): Diagnostic[] {
   const { bundle, templates, name } = options
   const { samples = { default: {} }, locales = ['en'] } = templates.get(name) ?? {}
   const perMail = Object.entries(samples).flatMap(([title, data]) =>
@@ -90,11 +95,11 @@ export function checkTemplate(options: { bundle: TemplateBundle; templates: Temp
     }),
   )
   const advice = bundle.templates.find(({ info }) => info.name === name)?.advice ?? []
-  return distinct([...advice.map(asFinding), ...checkVariables(bundle, name), ...perMail])
+  return distinct([...advice.map(asDiagnostic), ...checkVariables(bundle, name), ...perMail])
 }
 
 /** The user's files that are ignored, which is most often a misnamed one. `broken` are those whose fault is told. */
-export function checkFiles(files: TemplateFiles, bundle: TemplateBundle, broken = bundle.faults): Finding[] {
+export function checkFiles(files: TemplateFiles, bundle: TemplateBundle, broken = bundle.faults): Diagnostic[] {
   const used = new Set([...bundle.templates.flatMap((template) => template.files), ...Object.keys(bundle.images)])
   const isBroken = (path: string) =>
     broken.some(

@@ -1,6 +1,6 @@
 import type { Priority } from '../../message/mail.ts'
 import { didYouMean } from '../../message/request/invalid-input.ts'
-import type { CompiledTemplate, FileFault, TemplateBundle, TemplateFiles } from '../bundle.ts'
+import type { CompiledTemplate, FileError, TemplateBundle, TemplateFiles } from '../bundle.ts'
 import { canonicalLocale } from '../locale.ts'
 import { vocabularyOf } from '../rendering/environment.ts'
 import { DEFAULT_NAMES } from '../rendering/run.ts'
@@ -26,7 +26,7 @@ const FRAME = /^(layout|macros)\.\w+$/
 export interface Compiled {
   /** Holds the templates that work. Its `faults` are those that do not stop the start. */
   bundle: TemplateBundle
-  fatal: FileFault[]
+  fatal: FileError[]
   /** The source of each program. */
   code: Record<string, string>
 }
@@ -64,10 +64,10 @@ export function compileFolder(files: TemplateFiles): Compiled {
   const { texts, programs, sites } = library
   const vocabulary = vocabularyOf(filters)
   const faults = [...(files.faults ?? [])]
-  const fatal: FileFault[] = []
+  const fatal: FileError[] = []
   const bundle: TemplateBundle = { templates: [], programs, sites, filters, globals: {}, images: {}, faults }
 
-  function attempt<Result>(work: () => Result, into: FileFault[], template?: string): Result | undefined {
+  function attempt<Result>(work: () => Result, into: FileError[], template?: string): Result | undefined {
     try {
       return work()
     } catch (error) {

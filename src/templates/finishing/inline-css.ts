@@ -1,7 +1,15 @@
 import type { Element } from 'domhandler'
 import { type Cascade, resolve } from './cascade.ts'
+import {
+  applyEdits,
+  type Edit,
+  type HtmlDocument,
+  locationOf,
+  outlookElements,
+  parseHtml,
+  type Span,
+} from './html-document.ts'
 import { restyle, withVariablesResolved } from './inline-style.ts'
-import { applyEdits, type Edit, locationOf, outlookElements, type Page, parsePage, type Span } from './page.ts'
 import { slotsIn } from './slots.ts'
 import { compact, type Rule, readStylesheet, type Stylesheet } from './stylesheet.ts'
 
@@ -18,7 +26,7 @@ interface Block extends Stylesheet {
   content: Span
 }
 
-function blocksOf(html: string, { elements, guarded, quirksMode }: Page): Block[] {
+function blocksOf(html: string, { elements, guarded, quirksMode }: HtmlDocument): Block[] {
   return elements.flatMap((element) => {
     const { startTag, endTag } = locationOf(element) ?? {}
     const { type = '', media = '' } = element.attribs
@@ -83,7 +91,7 @@ function rewrite(block: Block, cascade: Cascade, prunesAll: boolean, keepsPlace:
  * gives their numbers instead.
  */
 export function inlineCss(html: string): string | number[] {
-  const page = /<style\b/i.test(html) ? parsePage(html) : undefined
+  const page = /<style\b/i.test(html) ? parseHtml(html) : undefined
   if (!page) return html
   const blocks = blocksOf(html, page)
   const rules = blocks.flatMap((block) => block.rules)
@@ -136,7 +144,7 @@ export function inlineCss(html: string): string | number[] {
 }
 
 /** The inlined declarations, with the variables of `:root` and other elements that take no `style`. */
-function variablesOf(rules: Rule[], { elements }: Page, { inlined }: Cascade) {
+function variablesOf(rules: Rule[], { elements }: HtmlDocument, { inlined }: Cascade) {
   const defining = rules
     .map((rule) => ({ ...rule, declarations: rule.declarations.filter(({ property }) => property.startsWith('--')) }))
     .filter(({ declarations }) => declarations.length)

@@ -1,7 +1,7 @@
 // Writes declarations into an element's tag.
 import { type Element, isTag } from 'domhandler'
 import { overlap, ownProperties } from './cascade.ts'
-import { type Edit, locationOf, type Span } from './page.ts'
+import { type Edit, locationOf, type Span } from './html-document.ts'
 import { SLOT } from './slots.ts'
 import { compact, type Declaration } from './stylesheet.ts'
 

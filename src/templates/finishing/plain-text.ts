@@ -1,6 +1,6 @@
 import { compile, type DomNode, type FormatCallback, type SelectorDefinition } from 'html-to-text'
 import { Parser } from 'htmlparser2'
-import { applyEdits, type Edit } from './page.ts'
+import { applyEdits, type Edit } from './html-document.ts'
 import { fill, LINK, linkMarks, type Parts, partsOf, withoutMarks } from './slots.ts'
 
 const as = (format: string, selectors: string[], options = {}): SelectorDefinition[] =>

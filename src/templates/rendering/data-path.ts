@@ -1,4 +1,4 @@
-import { didYouMean, type Fault } from '../../message/request/invalid-input.ts'
+import { didYouMean, type FieldError } from '../../message/request/invalid-input.ts'
 
 export type Data = Record<string, unknown>
 
@@ -39,10 +39,10 @@ export function locate(holder: unknown, pattern: string[], value: unknown): stri
   return undefined
 }
 
-export const faultAt = (keys: string[], message: string): Fault => ({ path: ['data', ...keys].join('.'), message })
+export const faultAt = (keys: string[], message: string): FieldError => ({ path: ['data', ...keys].join('.'), message })
 
 /** Names a missing field, and the field of `data` that looks like a misspelling of it. */
-export function missingField(data: Data, keys: string[], isKnown: (key: string) => boolean): Fault {
+export function missingField(data: Data, keys: string[], isKnown: (key: string) => boolean): FieldError {
   const name = keys.at(-1) ?? ''
   const holder = valueAt(data, keys.slice(0, -1))
   const typo = Object.keys(isObject(holder) ? holder : {}).find((key) => !isKnown(key) && didYouMean(key, [name]))

@@ -1,9 +1,9 @@
 import { format, Validator } from '@cfworker/json-schema'
 import { distance } from 'fastest-levenshtein'
-import { didYouMean, type Fault, InvalidInput } from '../../message/request/invalid-input.ts'
+import { didYouMean, type FieldError, InvalidInput } from '../../message/request/invalid-input.ts'
 import { ABSENT, type Data, faultAt, member } from './data-path.ts'
 import { isLink, mayBeUnsafeLink, type Suspect } from './links.ts'
-import { explain } from './schema-faults.ts'
+import { explain } from './schema-errors.ts'
 
 // JSON Schema's own `uri` lets `javascript:` through and refuses links with non-ASCII letters.
 format.link = isLink
@@ -41,7 +41,7 @@ export function createDataCheck(schema: Data, variables: string[]): (data: Data)
 
   return (given) => {
     const suspects: Suspect[] = []
-    const faults: Fault[] = []
+    const faults: FieldError[] = []
     const keys: string[] = []
     const absent: [copy: Data, key: string, value: unknown, original: object][] = []
     let size = 0

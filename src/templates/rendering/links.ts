@@ -1,5 +1,5 @@
 import { Parser } from 'htmlparser2'
-import type { Fault } from '../../message/request/invalid-input.ts'
+import type { FieldError } from '../../message/request/invalid-input.ts'
 import { faultAt } from './data-path.ts'
 
 const UNSAFE_SCHEME = /^(javascript|vbscript|data):/
@@ -26,7 +26,7 @@ export interface Suspect {
  * The suspects that ended up as a `javascript:` or `data:` link in `html`.
  * Looking at the result leaves a book called "JavaScript: The Good Parts" alone, and needs no schema.
  */
-export function unsafeLinks(html: string, suspects: Suspect[]): Fault[] {
+export function unsafeLinks(html: string, suspects: Suspect[]): FieldError[] {
   const links = new Set<string>()
   const collect = (source: string, into: Set<string>) =>
     new Parser({

@@ -63,8 +63,8 @@ function mailCard(mail: Mail, query: Fields) {
 }
 
 /** A mail with its envelope and attachments, or the payload of another call. */
-export async function contentCard({ ledger }: Services, job: Job, query: Fields) {
-  const [opened] = await ledger.open<Mail>([job])
+export async function contentCard({ repository }: Services, job: Job, query: Fields) {
+  const [opened] = await repository.open<Mail>([job])
   if (!opened?.ok)
     return html`<section class="card">${empty('Nothing to show', `It cannot be opened: ${opened?.reason}.`)}</section>`
   if (job.kind === 'mail') return mailCard(opened.payload, query)
@@ -81,7 +81,7 @@ function disposition(filename: string): string {
 export function contentRoutes(services: Services) {
   async function mailOf(c: PageContext): Promise<Mail> {
     const job = await jobOf(services, c)
-    const [opened] = job.kind === 'mail' ? await services.ledger.open<Mail>([job]) : []
+    const [opened] = job.kind === 'mail' ? await services.repository.open<Mail>([job]) : []
     if (opened?.ok) return opened.payload
     throw new Problem(404, 'content_gone', `It cannot be shown: ${opened?.reason ?? 'it is no mail'}.`)
   }

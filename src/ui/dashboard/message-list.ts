@@ -25,8 +25,8 @@ export const noMailYet = ({ previews }: Settings) =>
     }.`,
   )
 
-export async function messageList({ ledger, clock }: Services, jobs: Job[]) {
-  const rows = (await Promise.all(jobs.map(ledger.view))).map((message) => {
+export async function messageList({ repository, clock }: Services, jobs: Job[]) {
+  const rows = (await Promise.all(jobs.map(repository.view))).map((message) => {
     const { id, to, cc, bcc, status, error, template, caller, createdAt } = message
     const others = to.length + cc.length + bcc.length - 1
     return html`<tr>

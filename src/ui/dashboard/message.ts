@@ -71,11 +71,11 @@ function details(message: MessageView) {
 }
 
 export function messageRoutes(services: Services, layout: Layout) {
-  const { ledger, control } = services
+  const { repository, control } = services
 
   async function show(c: PageContext, refusal?: string) {
     const job = await jobOf(services, c)
-    const message = await ledger.view(job)
+    const message = await repository.view(job)
     // The page's script asks again and again, and has no use for a body that may be megabytes.
     const content = !c.req.header('x-live') && (await contentCard(services, job, queryOf(c)))
     const body = html`${refusal && notice('bad', refusal)}${state(message)}

@@ -3,13 +3,13 @@ import type { Services } from '../../http/context.ts'
 import type { Layout } from '../layout.ts'
 import type { PageEnv } from '../request.ts'
 import type { Sessions } from '../session.ts'
-import { brakeRoutes } from './brakes.ts'
 import { bulkCancelRoutes } from './bulk/cancel.ts'
 import { bulkRetryRoutes } from './bulk/retry.ts'
 import { contentRoutes } from './content.ts'
 import { messageRoutes } from './message.ts'
 import { overviewRoutes } from './overview.ts'
 import { rateRoutes } from './rates.ts'
+import { safeguardRoutes } from './safeguards.ts'
 import { searchRoutes } from './search.ts'
 import { signInRoutes } from './sign-in.ts'
 import { stripeRoutes } from './stripe-events.ts'
@@ -21,7 +21,7 @@ const PAGES = [
   bulkRetryRoutes,
   bulkCancelRoutes,
   rateRoutes,
-  brakeRoutes,
+  safeguardRoutes,
   messageRoutes,
   contentRoutes,
   suppressionRoutes,

@@ -1,7 +1,7 @@
 import { messageOf } from '../../base/text.ts'
 import { renderWithinLimits } from '../../delivery/intake/compose.ts'
 import { parseOrThrow } from '../../message/request/fields.ts'
-import { type Fault, InvalidInput } from '../../message/request/invalid-input.ts'
+import { type FieldError, InvalidInput } from '../../message/request/invalid-input.ts'
 import { renderRequest } from '../../message/request/send-request.ts'
 import type { Rendered, TemplateInfo, Templates } from '../../templates/contract.ts'
 import type { Fields } from '../request.ts'
@@ -13,7 +13,7 @@ export interface Proof {
   locale?: string
   /** The data as it stands in the editor. */
   json: string
-  faults: Fault[]
+  faults: FieldError[]
   /** With faults, it is the sample's mail, if that can be rendered. */
   mail?: Rendered
 }

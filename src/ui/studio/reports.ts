@@ -1,5 +1,5 @@
 import { html } from 'hono/html'
-import type { Finding, Workbench } from '../../templates/contract.ts'
+import type { Diagnostic, Workbench } from '../../templates/contract.ts'
 import { counted } from '../format.ts'
 import { badge } from '../parts.ts'
 
@@ -25,13 +25,13 @@ export function faultReport(workbench?: Workbench) {
   }</div>`
 }
 
-export function verdict(findings: Finding[]) {
+export function verdict(findings: Diagnostic[]) {
   const errors = findings.filter(({ level }) => level === 'error').length
   if (errors) return badge(counted(errors, 'error'), 'bad')
   return findings.length ? badge(counted(findings.length, 'warning'), 'warn') : badge('checks pass', 'good')
 }
 
-export const findingList = (findings: Finding[]) =>
+export const findingList = (findings: Diagnostic[]) =>
   findings.length > 0 &&
   html`<ul class="stack findings">${findings.map(
     ({ level, rule, message }) => html`<li>${badge(level)} <code>${rule}</code><br>${message}</li>`,

@@ -1,7 +1,7 @@
 import { html } from 'hono/html'
 import { MB } from '../../base/limits.ts'
 import type { Services } from '../../http/context.ts'
-import { parseJson } from '../../providers/shell/untrusted.ts'
+import { parseJson } from '../../providers/http/untrusted.ts'
 import { withInlineImages, withOuterLinks } from '../mail-view.ts'
 import { badge, code, current, facts } from '../parts.ts'
 import { SANDBOX } from '../protection.ts'

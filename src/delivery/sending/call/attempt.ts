@@ -5,7 +5,7 @@ import { readLane } from '../../../message/lane.ts'
 import { ERROR_CODES, type Failure, failure, type Outcome } from '../../../message/outcome.ts'
 import type { Destination } from '../../../providers/contract.ts'
 import type { Change } from '../../../store/contract.ts'
-import { logFields } from '../../record/ledger.ts'
+import { logFields } from '../../record/repository.ts'
 import type { DeliveryContext, Target } from '../context.ts'
 import type { PreparedCall } from './prepare.ts'
 import { afterAnswers, afterFailure } from './settle.ts'
@@ -110,7 +110,7 @@ export async function attempt(
   for (let tries = 0; ; tries++) {
     try {
       const more = isWaiting(head.status) ? undefined : await route.conclude?.(head, prepared.payloads[0], overall)
-      const [result] = await context.ledger.save([more ? { ...change, ...more } : change])
+      const [result] = await context.repository.save([more ? { ...change, ...more } : change])
       if (!result?.ok) return context.logger.warn(logFields(head), 'another worker has taken over this call')
       break
     } catch (error) {

@@ -4,7 +4,7 @@ import { failure } from '../../../message/outcome.ts'
 import type { Finding } from '../../../providers/contract.ts'
 import type { Change } from '../../../store/contract.ts'
 import { type Batch, batchOf } from '../../record/batch.ts'
-import { logFields, type Opened, stepping } from '../../record/ledger.ts'
+import { logFields, type Opened, updating } from '../../record/repository.ts'
 import * as to from '../../record/transitions.ts'
 import type { DeliveryContext, Target } from '../context.ts'
 import { isOutOfRepeats, isUncovered, probeInterval } from './retry.ts'
@@ -45,7 +45,7 @@ export async function prepareCalls(
     plan.map((jobs) => (jobs[0]?.call ? batchOf(context.store, jobs[0]) : { wire: jobs, moving: jobs, whole: true })),
   )
   const all = batches.flatMap(({ wire }) => wire)
-  const bodies = await context.ledger.open(all)
+  const bodies = await context.repository.open(all)
   const opened = new Map(all.map(({ id }, index) => [id, bodies[index] as Opened<unknown>]))
   const now = context.clock.now()
   const changes: Change[] = []
@@ -56,7 +56,7 @@ export async function prepareCalls(
     if (body.ok) return target.route.prepare?.(body.payload, left, settledRecipients(job)) ?? body.payload
     context.logger.error({ ...logFields(job), reason: body.reason }, 'held: the stored content cannot be read')
     const error = { code: 'unreachable' as const, message: `${job.id} is held because ${body.reason}.` }
-    changes.push(stepping(holding, (each) => to.held(each, error, now + probeInterval(target.policy), now)))
+    changes.push(updating(holding, (each) => to.held(each, error, now + probeInterval(target.policy), now)))
     return undefined
   }
 
@@ -75,16 +75,16 @@ export async function prepareCalls(
   function repeat(leader: Job, call: Call, { wire, moving, whole }: Batch): PreparedCall | undefined {
     const uncovered = isUncovered(call, destination.idempotencyWindowMs, now)
     if (uncovered && isOutOfRepeats(call, target.policy)) {
-      return void changes.push(stepping(moving, (job) => to.abandoned(job, call.members, now)))
+      return void changes.push(updating(moving, (job) => to.abandoned(job, call.members, now)))
     }
-    if (!whole) return void changes.push(stepping(moving, (job) => to.unpinned(job, now)))
+    if (!whole) return void changes.push(updating(moving, (job) => to.unpinned(job, now)))
     const payloads = []
     for (const job of wire) {
       const payload = payloadOf(job, job.omit, moving)
       if (payload === undefined) return undefined
       payloads.push(payload)
     }
-    const claim = stepping(moving, (job) =>
+    const claim = updating(moving, (job) =>
       to.started(job, { call: { ...(job.call ?? call), startedAt: now }, omit: job.omit, uncovered }, now),
     )
     return prepared(call, payloads, [leader], wire, claim)
@@ -124,7 +124,7 @@ export async function prepareCalls(
       if (call.batched) return index ? call : { ...call, members }
       return members ? { ...call, key: ownKey(job) } : call
     }
-    const claim = stepping(jobs, (job, index) => {
+    const claim = updating(jobs, (job, index) => {
       const start = { call: callOf(job, index), ...leftOut.get(job.id), warnings: going[index]?.warnings }
       return to.started(job, { ...start, uncovered: false }, now)
     })

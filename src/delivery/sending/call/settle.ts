@@ -3,15 +3,15 @@
 import { addressKey } from '../../../message/address.ts'
 import {
   attemptsMade,
-  type Fate,
   isPartlySent,
   type Job,
+  type RecipientOutcome,
   recipientsOf,
   settledRecipients,
 } from '../../../message/job.ts'
 import { ERROR_CODES, type Failure, failure, type Outcome } from '../../../message/outcome.ts'
 import type { Change } from '../../../store/contract.ts'
-import { stepping } from '../../record/ledger.ts'
+import { updating } from '../../record/repository.ts'
 import * as to from '../../record/transitions.ts'
 import type { DeliveryContext, Target } from '../context.ts'
 import { orderOf } from '../route.ts'
@@ -43,7 +43,7 @@ function decisionFor(
 }
 
 /** Each recipient's fate after this outcome; nothing for a mail whose recipients have all fared alike. */
-function fatesAfter(job: Job, outcome: Outcome): Fate[] | undefined {
+function recipientOutcomesAfter(job: Job, outcome: Outcome): RecipientOutcome[] | undefined {
   const { refused = [] } = outcome
   if (!refused.length && !job.fates) return undefined
   const fates = new Map(job.fates?.map((fate) => [fate.recipient, fate]))
@@ -75,15 +75,15 @@ export function afterFailure(
   const error = { code: outcome.code, message: outcome.message }
   const pinned = jobs.some(({ call }) => call?.unknown)
   if (wire && !pinned && outcome.code === 'rejected') {
-    return stepping(jobs, (job) => to.singledOut(job, provider, error, now))
+    return updating(jobs, (job) => to.singledOut(job, provider, error, now))
   }
 
   const members = jobs[0]?.call?.batched ? wire : undefined
   // A batch that may have gone out stays whole: one decision, made for the member with the most time left.
   const youngest = jobs.reduce((a, b) => ((b.failingSince ?? now) > (a.failingSince ?? now) ? b : a))
   const shared = decisionFor(context, target, youngest, outcome, pinned, now)
-  return stepping(jobs, (before) => {
-    const job = to.withFates(before, fatesAfter(before, outcome))
+  return updating(jobs, (before) => {
+    const job = to.withRecipientOutcomes(before, recipientOutcomesAfter(before, outcome))
     // The last of those who were put off has been refused, and the others have the mail.
     if (isPartlySent(job) && outcome.code === 'rejected') return to.sent(job, provider, { ok: true }, now, error)
     const decision = shared.pinned ? shared : decisionFor(context, target, job, outcome, false, now)
@@ -109,10 +109,10 @@ export function afterAnswers(
     return to.setBack(job, { provider, error: { code: outcome.code, message: outcome.message }, decision }, now)
   }
 
-  return stepping(jobs, (before) => {
+  return updating(jobs, (before) => {
     const outcome = outcomeOf(before)
     if (!outcome.ok) return setBack(before, outcome, false)
-    const job = to.withFates(before, fatesAfter(before, outcome))
+    const job = to.withRecipientOutcomes(before, recipientOutcomesAfter(before, outcome))
     const putOff = outcome.refused?.find(({ code }) => ERROR_CODES[code].retryable)
     if (!putOff) return to.sent(job, provider, outcome, now)
     const taken = {

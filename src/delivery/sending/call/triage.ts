@@ -2,12 +2,12 @@ import { addressKey } from '../../../message/address.ts'
 import { isPartlySent, type Job, recipientsOf, settledRecipients } from '../../../message/job.ts'
 import { pauseLane } from '../../../message/lane.ts'
 import type { Change } from '../../../store/contract.ts'
-import { isAllowed } from '../../brakes/contract.ts'
-import { type Pause, pauseOf } from '../../brakes/pauses.ts'
-import { limitReason } from '../../brakes/recipient-limit.ts'
 import { batchOf } from '../../record/batch.ts'
-import { stepping } from '../../record/ledger.ts'
+import { updating } from '../../record/repository.ts'
 import * as to from '../../record/transitions.ts'
+import { isAllowed } from '../../safeguards/contract.ts'
+import { type Pause, pauseOf } from '../../safeguards/pauses.ts'
+import { limitReason } from '../../safeguards/recipient-limit.ts'
 import type { DeliveryContext } from '../context.ts'
 
 /** The recipients who do not get a mail, as address keys. */
@@ -27,7 +27,7 @@ export interface Triage {
 
 /** Sorts out the taken jobs that need no call. `mayGo` is false where the destination only finishes its own. */
 export async function triage(
-  { store, clock, brakes }: DeliveryContext,
+  { store, clock, safeguards }: DeliveryContext,
   jobs: Job[],
   mayGo: (job: Job) => boolean,
   pauses: Map<string, Pause>,
@@ -36,10 +36,10 @@ export async function triage(
   const keys = jobs.map((job) => (job.kind === 'mail' ? recipientsOf(job).map(addressKey) : []))
   const asked = keys.flat()
   const blocked = new Set(asked.length ? (await store.suppressed(asked)).map(({ email }) => email) : [])
-  const { allowedRecipients, recipientLimitPerHour } = brakes
+  const { allowedRecipients, recipientLimitPerHour } = safeguards
   const result: Triage = { ready: [], leftOut: new Map(), changes: [] }
   const settle = async (job: Job, step: (member: Job) => Job) =>
-    result.changes.push(stepping((await batchOf(store, job)).moving, step))
+    result.changes.push(updating((await batchOf(store, job)).moving, step))
 
   function leftOutOf(job: Job, recipients: string[]): (LeftOut & { everyone: boolean }) | undefined {
     const settled = settledRecipients(job)
@@ -66,7 +66,7 @@ export async function triage(
       const message = `Its recipient ${limitReason(recipientLimitPerHour)}. A retry sends it all the same.`
       await settle(job, (member) => to.stopped(member, { code: 'recipient_limit', message }, undefined, now))
     } else if (pause !== undefined) {
-      result.changes.push(stepping([job], () => to.parked(job, pauseLane(pause), now)))
+      result.changes.push(updating([job], () => to.movedToLane(job, pauseLane(pause), now)))
     } else if (left?.everyone && !job.call?.batched) {
       await settle(job, (member) => to.suppressed(member, left.omit, now, left.reasons))
     } else if (!job.call && !mayGo(job) && !isPartlySent(job)) {

@@ -1,5 +1,5 @@
 import { Hono } from 'hono'
-import type { Doors } from '../http/api.ts'
+import type { Gateways } from '../http/api.ts'
 import type { Env } from '../http/context.ts'
 import type { Problem } from '../http/problem.ts'
 import { resendError } from './resend/errors.ts'
@@ -9,14 +9,14 @@ import { sendgridRoutes } from './sendgrid/routes.ts'
 
 /** The refusal in the form that the client at `path` can read. */
 export function refusalAt(path: string, problem: Problem): Response {
-  const door = /^\/+(emails|v3)(?:\/|$)/.exec(path)?.[1]
-  return door
-    ? problem.responseAs(door === 'emails' ? resendError(problem) : sendgridError(problem))
+  const gateway = /^\/+(emails|v3)(?:\/|$)/.exec(path)?.[1]
+  return gateway
+    ? problem.responseAs(gateway === 'emails' ? resendError(problem) : sendgridError(problem))
     : problem.response()
 }
 
 /** Other services' APIs, as ways in. */
-export const doors: Doors = {
+export const gateways: Gateways = {
   routes: (services, guards) =>
     new Hono<Env>().route('/', resendRoutes(services, guards)).route('/', sendgridRoutes(services, guards)),
   refusalAt,

@@ -1,7 +1,7 @@
 import { addressKey } from '../../message/address.ts'
 import { type Job, recipientsOf } from '../../message/job.ts'
 import type { Change, ChangeResult, Count, Store } from '../../store/contract.ts'
-import type { Trip } from './contract.ts'
+import type { SafeguardHit } from './contract.ts'
 
 const HOUR_MS = 3_600_000
 
@@ -38,7 +38,7 @@ export const limitReason = (max?: number) =>
 export function limitingRecipients(
   store: Store,
   max: number,
-  onTrip: (trip: Trip) => void,
+  onSafeguardHit: (trip: SafeguardHit) => void,
   copied: string[] = [],
 ): Store {
   const uncounted = copied.map(addressKey)
@@ -61,7 +61,7 @@ export function limitingRecipients(
       const over = countedOf(job).filter((recipient) => result.keys.includes(countOf(job, recipient, max).key))
       job.overLimit = [...(job.overLimit ?? []), ...over]
       job.warnings = [...(job.warnings ?? []), `A recipient ${limitReason(max)}, and does not get this one.`]
-      onTrip({ brake: 'recipient_limit', caller: job.caller })
+      onSafeguardHit({ safeguard: 'recipient_limit', caller: job.caller })
       again.push(index)
     }
     // Their `unless` has been passed, and may name a claim of the commit just made.

@@ -15,7 +15,7 @@ export interface Edit extends Span {
   text: string
 }
 
-export interface Page {
+export interface HtmlDocument {
   elements: Element[]
   quirksMode: boolean
   /** The elements that only some clients see, between `<!--[if …]><!-->` and `<!--<![endif]-->`. */
@@ -29,7 +29,7 @@ export const locationOf = (element: Element) =>
     | undefined
 
 /** `undefined` for one that is nested too deeply. */
-export function parsePage(html: string): Page | undefined {
+export function parseHtml(html: string): HtmlDocument | undefined {
   let depth = 0
   const treeAdapter = {
     ...adapter,
@@ -45,7 +45,11 @@ export function parsePage(html: string): Page | undefined {
     if (error instanceof RangeError) return undefined
     throw error
   }
-  const page: Page = { elements: [], guarded: new Set(), quirksMode: adapter.getDocumentMode(root) === 'quirks' }
+  const page: HtmlDocument = {
+    elements: [],
+    guarded: new Set(),
+    quirksMode: adapter.getDocumentMode(root) === 'quirks',
+  }
   let isGuarded = false
   function visit(node: AnyNode) {
     if (isComment(node) && /^\[if |\[endif\]/.test(node.data)) isGuarded = !node.data.includes('[endif]')
@@ -67,7 +71,7 @@ export function outlookElements(html: string): Element[] {
       return ' '.repeat(open.length) + markup + ' '.repeat(close.length)
     },
   )
-  const elements = hidden.length ? (parsePage(revealed)?.elements ?? []) : []
+  const elements = hidden.length ? (parseHtml(revealed)?.elements ?? []) : []
   return elements.filter((element) => {
     const at = locationOf(element)?.startOffset ?? -1
     return hidden.some(({ startOffset, endOffset }) => at >= startOffset && at < endOffset)

@@ -1,5 +1,5 @@
 import type { OutputUnit } from '@cfworker/json-schema'
-import { didYouMean, type Fault } from '../../message/request/invalid-input.ts'
+import { didYouMean, type FieldError } from '../../message/request/invalid-input.ts'
 import { type Data, faultAt, isObject, member, missingField, valueAt } from './data-path.ts'
 
 /** These only say that something below them failed. */
@@ -13,13 +13,13 @@ const pointerKeys = (pointer: string) =>
     .map((key) => decodeURI(key).replaceAll('~1', '/').replaceAll('~0', '~'))
 
 /** Turns the validator's trace into one plain sentence for each field. */
-export function explain(errors: OutputUnit[], schema: Data, data: Data): Fault[] {
+export function explain(errors: OutputUnit[], schema: Data, data: Data): FieldError[] {
   const choices = errors.filter(({ keyword }) => keyword === 'anyOf' || keyword === 'oneOf')
   const isUnder = (unit: OutputUnit, choice: OutputUnit) =>
     unit.keywordLocation.startsWith(`${choice.keywordLocation}/`)
   const quoted = (unit: OutputUnit) => /"(.*)"/s.exec(unit.error)?.[1] ?? ''
 
-  return errors.flatMap((unit): Fault[] => {
+  return errors.flatMap((unit): FieldError[] => {
     const { keyword, error } = unit
     if (CONTAINERS.has(keyword) || choices.some((choice) => isUnder(unit, choice))) return []
     const keys = pointerKeys(unit.instanceLocation)

@@ -43,7 +43,7 @@ export interface Callback {
 export type Opened<T> = { ok: true; payload: T } | { ok: false; reason: string }
 
 /** Everything that writes or opens a job goes through here, so encryption and callbacks cannot be forgotten. */
-export interface Ledger {
+export interface Repository {
   seal(draft: Draft): Promise<NewJob>
   /** Commits the changes, each together with the callbacks it calls for. */
   save(changes: Change[]): Promise<ChangeResult[]>
@@ -72,7 +72,12 @@ function reportedStatuses({ before, after }: Update): Status[] {
   return skipped ? ['sent', after.status] : [after.status]
 }
 
-export function createLedger(options: { store: Store; cipher: Cipher; clock: Clock; callbacks: boolean }): Ledger {
+export function createRepository(options: {
+  store: Store
+  cipher: Cipher
+  clock: Clock
+  callbacks: boolean
+}): Repository {
   const { store, cipher, clock } = options
   const listeners: ((change: Change) => void)[] = []
 
@@ -198,6 +203,6 @@ export function createLedger(options: { store: Store; cipher: Cipher; clock: Clo
 }
 
 /** The change that takes each job through `step`. */
-export const stepping = (jobs: Job[], step: (job: Job, index: number) => Job): Change => ({
+export const updating = (jobs: Job[], step: (job: Job, index: number) => Job): Change => ({
   update: jobs.map((before, index) => ({ before, after: step(before, index) })),
 })

@@ -19,7 +19,7 @@ function forSendgrid(order: number) {
 }
 
 /** The same written mail by each way in, with delivery off: how fast each accepts. */
-export async function doors({ quick }: { quick: boolean }) {
+export async function gateways({ quick }: { quick: boolean }) {
   const size = quick ? { rounds: 3, mails: 6000, warmUp: 4000 } : { rounds: 5, mails: 15_000, warmUp: 8000 }
   const mime = await new MailComposer({ ...written(0), to: 'TO@example.com', messageId: '<ORDER@acme.test>' })
     .compile()

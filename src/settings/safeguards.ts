@@ -1,4 +1,4 @@
-import type { BrakeSettings } from '../delivery/brakes/contract.ts'
+import type { SafeguardSettings } from '../delivery/safeguards/contract.ts'
 import { addressKey, parseEmail } from '../message/address.ts'
 import { type AccessSettings, readByCaller } from './access.ts'
 import type { Reader } from './reader.ts'
@@ -10,7 +10,7 @@ function patternOf(text: string): string | undefined {
   return parsed.ok && !text.startsWith('*') ? addressKey(parsed.value).slice(domain ? 1 : 0) : undefined
 }
 
-export function readBrakes(read: Reader, { callers }: AccessSettings): BrakeSettings {
+export function readSafeguards(read: Reader, { callers }: AccessSettings): SafeguardSettings {
   const pattern = (name: string, text: string) =>
     patternOf(text) ?? read.fault(name, `has "${text}". Give whole addresses, and domains as @example.com.`)
 

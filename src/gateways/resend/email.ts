@@ -3,7 +3,7 @@
 import { LIMITS } from '../../base/limits.ts'
 import { toBase64 } from '../../base/signing.ts'
 import { cleanBase64 } from '../../message/request/attachment.ts'
-import { asFields } from '../../providers/shell/untrusted.ts'
+import { asFields } from '../../providers/http/untrusted.ts'
 import {
   type File,
   fieldsOf,

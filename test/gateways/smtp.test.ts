@@ -2,7 +2,7 @@ import { execFile, spawnSync } from 'node:child_process'
 import { copyFileSync, readFileSync } from 'node:fs'
 import { promisify } from 'node:util'
 import { expect, onTestFinished, test } from 'vitest'
-import { listenForSmtp, SMTP_LIMITS } from '../../src/doors/smtp/server.ts'
+import { listenForSmtp, SMTP_LIMITS } from '../../src/gateways/smtp/server.ts'
 import { readSettings } from '../../src/settings/settings.ts'
 import { makeCertificate } from '../support/certificate.ts'
 import { spawnCommand } from '../support/process.ts'
@@ -114,16 +114,16 @@ test.for([
 
 test('connections are limited in number and time, and one that breaks off stores nothing', async () => {
   const { app, stored } = await startSmtpIn()
-  const door = await listenForSmtp(app.services, { host: '127.0.0.1', port: 0 }, false, {
+  const gateway = await listenForSmtp(app.services, { host: '127.0.0.1', port: 0 }, false, {
     ...SMTP_LIMITS,
     connections: 3,
     idleMs: 1500,
     loginMs: 800,
   })
-  onTestFinished(door.close)
-  const [silent, idle, broken] = await Promise.all([1, 2, 3].map(() => dial(door.url)))
+  onTestFinished(gateway.close)
+  const [silent, idle, broken] = await Promise.all([1, 2, 3].map(() => dial(gateway.url)))
   await Promise.all([idle.logIn(), broken.logIn()])
-  expect((await dial(door.url)).greeting).toMatch(/^421 Too many/)
+  expect((await dial(gateway.url)).greeting).toMatch(/^421 Too many/)
   for (const line of ['MAIL FROM:<a@acme.test>', 'RCPT TO:<jane@example.com>', 'DATA']) await broken.say(line)
   broken.socket.end('Subject: Half\r\n\r\nof a')
   expect([await silent.say(), await idle.say()]).toEqual(

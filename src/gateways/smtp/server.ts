@@ -33,9 +33,9 @@ export async function listenForSmtp(
   orAnyPort = false,
   limits = SMTP_LIMITS,
 ) {
-  const { settings, sparingly, refusals, clock } = services
+  const { settings, throttledLogger, refusals, clock } = services
   const { access, submission } = settings
-  const certificate = submission.tls && followCertificate(submission.tls, sparingly)
+  const certificate = submission.tls && followCertificate(submission.tls, throttledLogger)
   const logIn = createLogins(access, () => clock.now())
   const sockets = new Set<Socket>()
   const states = new WeakMap<SMTPServerSession, { failed: number; timer?: NodeJS.Timeout; data?: Readable }>()
@@ -71,7 +71,7 @@ export async function listenForSmtp(
       const caller = logIn(session.remoteAddress, password ?? '')
       if (typeof caller === 'object') return done(null, { user: caller.name })
       refusals.count(401, undefined)
-      sparingly.warn({ via: 'smtp', status: 401, code: 'unauthorized' }, 'request refused')
+      throttledLogger.warn({ via: 'smtp', status: 401, code: 'unauthorized' }, 'request refused')
       const state = states.get(session) ?? { failed: 0 }
       if (caller === 'barred' || ++state.failed > limits.loginsAConnection)
         return done(reply(421, 'Too many failed logins. Try again in a minute'))

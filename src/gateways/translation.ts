@@ -8,7 +8,7 @@ import type { Services } from '../http/context.ts'
 import { parseOrThrow } from '../message/request/fields.ts'
 import { InvalidInput } from '../message/request/invalid-input.ts'
 import { sendRequest } from '../message/request/send-request.ts'
-import type { Fields } from '../providers/shell/untrusted.ts'
+import type { Fields } from '../providers/http/untrusted.ts'
 
 /** A body for `POST /send`, not yet checked. */
 export interface Translation {

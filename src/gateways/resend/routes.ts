@@ -14,7 +14,7 @@ import { isId, timeOf } from '../../message/id.ts'
 import type { Job } from '../../message/job.ts'
 import type { Mail } from '../../message/mail.ts'
 import { parseOrThrow } from '../../message/request/fields.ts'
-import { asFields } from '../../providers/shell/untrusted.ts'
+import { asFields } from '../../providers/http/untrusted.ts'
 import type { JobFilter } from '../../store/contract.ts'
 import { pagesOf } from '../../store/pages.ts'
 import { invalid, keyAt, toSubmission } from '../translation.ts'
@@ -27,7 +27,7 @@ const MAX_PAGE = 100
 const parse = (text: string) => parseJson(text.length > SURELY_SMALL ? withBytesPacked(text) : text)
 
 export function resendRoutes(services: Services, guards: Guards) {
-  const { accept, store, ledger, control, clock } = services
+  const { accept, store, repository, control, clock } = services
 
   function entryOf(c: Context<Env>, email: unknown, bytes: number, idempotencyKey?: string, identity = email): Entry {
     const origin = {
@@ -82,7 +82,7 @@ export function resendRoutes(services: Services, guards: Guards) {
   }
 
   const show = async (job: Job, content?: Mail) =>
-    toEmail(await ledger.view(job), job.replyTo ?? [], clock.now(), content)
+    toEmail(await repository.view(job), job.replyTo ?? [], clock.now(), content)
   const ownMail = (c: Context<Env>) => ownJob(services, c, 'mail')
 
   return new Hono<Env>()
@@ -123,7 +123,7 @@ export function resendRoutes(services: Services, guards: Guards) {
 
     .get('/emails/:id', guards.caller, async (c) => {
       const job = await ownMail(c)
-      const [opened] = c.get('caller').admin ? await ledger.open<Mail>([job]) : []
+      const [opened] = c.get('caller').admin ? await repository.open<Mail>([job]) : []
       return c.json(await show(job, opened?.ok ? opened.payload : undefined), 200, { 'cache-control': 'no-store' })
     })
 

@@ -18,9 +18,9 @@ const choice = (name: string, title: string, all: string, values: string[]) =>
 const off = (setting: string) => html`<span class="muted">Off. Set <code>${setting}</code></span>`
 
 /** Pausing and resuming, and the brakes that the settings put on. */
-export function brakeRoutes(services: Services, layout: Layout) {
+export function safeguardRoutes(services: Services, layout: Layout) {
   const { settings, templates, store, pauses } = services
-  const { recipientLimitPerHour: limit, allowedRecipients, allowedSenders } = settings.brakes
+  const { recipientLimitPerHour: limit, allowedRecipients, allowedSenders } = settings.safeguards
 
   return new Hono<PageEnv>()
     .get('/brakes', async (c) => {

@@ -1,16 +1,16 @@
 /** Address keys, and domains written as `@example.com`. */
 export type AllowList = string[]
 
-export interface BrakeSettings {
+export interface SafeguardSettings {
   recipientLimitPerHour?: number
   allowedRecipients?: AllowList
   /** By caller. One that is not listed may send from any address. */
   allowedSenders: Map<string, AllowList>
 }
 
-/** A brake that has just stopped a caller's mail. */
-export interface Trip {
-  brake: 'recipient_limit' | 'sender_not_allowed' | 'backlog_full'
+/** A safeguard that has just stopped a caller's mail. */
+export interface SafeguardHit {
+  safeguard: 'recipient_limit' | 'sender_not_allowed' | 'backlog_full'
   caller: string
 }
 

@@ -1,6 +1,6 @@
 // A request to SendGrid's mail/send, as one mail for each personalization.
 import { LIMITS, MB } from '../../base/limits.ts'
-import { asFields, type Fields } from '../../providers/shell/untrusted.ts'
+import { asFields, type Fields } from '../../providers/http/untrusted.ts'
 import {
   type File,
   fieldsOf,

@@ -1,12 +1,12 @@
 // What is wrong now. A trouble ends well short of where it begins, so that one at the edge is told once.
 
 import type { Clock } from '../../base/environment.ts'
-import type { Trip } from '../../delivery/brakes/contract.ts'
+import type { SafeguardHit } from '../../delivery/safeguards/contract.ts'
 import { holdsAllMail } from '../../delivery/sending/call/retry.ts'
 import type { CallReport } from '../../delivery/sending/context.ts'
 import type { Store } from '../../store/contract.ts'
 import { RISKY, ratesBy } from '../rates.ts'
-import type { AlertSettings, Finding } from './contract.ts'
+import type { AlertSettings, Condition } from './contract.ts'
 
 const MINUTE_MS = 60_000
 /** Rates of fewer mails say nothing. */
@@ -18,16 +18,16 @@ const AS_IF_HELD = { baseMs: 0, windowMs: 0, holdOnAccountFault: true }
 
 export function createFindings(store: Store, clock: Clock, { waitMs }: AlertSettings) {
   /** What calls and brakes have shown since it was last dealt with, by the trouble's key. */
-  const events = new Map<string, Finding>()
-  const note = (finding: Finding) => events.set(`${finding.alert} ${finding.provider ?? finding.caller}`, finding)
-  let rates = { at: Number.NEGATIVE_INFINITY, troubles: -1, findings: [] as Finding[] }
+  const events = new Map<string, Condition>()
+  const note = (finding: Condition) => events.set(`${finding.alert} ${finding.provider ?? finding.caller}`, finding)
+  let rates = { at: Number.NEGATIVE_INFINITY, troubles: -1, findings: [] as Condition[] }
 
-  async function rateFindings(now: number): Promise<Finding[]> {
+  async function rateFindings(now: number): Promise<Condition[]> {
     const { counts } = await store.stats()
     const troubles = counts.bounced + counts.complained
     if (troubles === rates.troubles && Math.abs(now - rates.at) < MINUTE_MS) return rates.findings
     const [all] = ratesBy((await store.measured?.(now - 24 * 60 * MINUTE_MS)) ?? [], () => '')
-    const findings = (['bounced', 'complained'] as const).map((measure): Finding => {
+    const findings = (['bounced', 'complained'] as const).map((measure): Condition => {
       const value = all?.sent ? all[measure] / all.sent : 0
       const verdict = {
         begins: (all?.sent ?? 0) >= MIN_SENT && value >= RISKY[measure],
@@ -49,17 +49,17 @@ export function createFindings(store: Store, clock: Clock, { waitMs }: AlertSett
       }
     },
 
-    onTrip: ({ brake, caller }: Trip) => void note({ alert: brake, caller, begins: true }),
+    onSafeguardHit: ({ safeguard, caller }: SafeguardHit) => void note({ alert: safeguard, caller, begins: true }),
 
     /** Forgets a finding that has been acted on, unless there has been news of it since. */
-    done(finding: Finding) {
+    done(finding: Condition) {
       for (const [key, each] of events) if (each === finding) events.delete(key)
     },
 
-    async look(): Promise<Finding[]> {
+    async look(): Promise<Condition[]> {
       const now = clock.now()
       const waited = now - ((await store.oldestWaiting(now)) ?? now)
-      const findings: Finding[] = [
+      const findings: Condition[] = [
         ...events.values(),
         { alert: 'mail_waiting', value: waited / MINUTE_MS, begins: waited > waitMs, ends: waited <= waitMs / 2 },
         ...(await rateFindings(now)),

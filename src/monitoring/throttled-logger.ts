@@ -6,7 +6,7 @@ const QUIET_MS = 60_000
  * Writes one line a minute of each kind, which is its message with its caller, provider and code. `more` counts those
  * that were left out since the last.
  */
-export function createSparingLogger(logger: Logger, elapsed: Elapsed): Logger {
+export function createThrottledLogger(logger: Logger, elapsed: Elapsed): Logger {
   const kinds = new Map<string, { until: number; more: number }>()
   const at =
     (level: 'debug' | 'info' | 'warn' | 'error'): Logger['info'] =>

@@ -15,7 +15,7 @@ export async function receive(
   envelope: Envelope,
   data: AsyncIterator<Uint8Array> & object,
 ): Promise<string> {
-  const { bodies, accept, limiter, settings, refusals, logger, sparingly } = services
+  const { bodies, accept, limiter, settings, refusals, logger, throttledLogger } = services
   const origin = { caller, requestId: crypto.randomUUID(), via: 'smtp' as const }
   try {
     const limit = settings.access.rateLimitPerMinute
@@ -42,9 +42,9 @@ export async function receive(
     const { status, code, message } = toProblem(error)
     const fields = { requestId: origin.requestId, caller, via: 'smtp', status, code }
     refusals.count(status, caller)
-    if (error instanceof StoreUnavailable) sparingly.error({ ...fields, reason: error.message }, 'request failed')
+    if (error instanceof StoreUnavailable) throttledLogger.error({ ...fields, reason: error.message }, 'request failed')
     else if (status === 500) logger.error({ ...fields, stack: (error as Error).stack }, 'request failed')
-    else sparingly.warn(fields, 'request refused')
+    else throttledLogger.warn(fields, 'request refused')
     const isPassing = status >= 500 || status === 429 || code === 'incomplete_body'
     throw reply(
       isPassing ? 451 : status === 413 ? 552 : 550,
