@@ -4,10 +4,10 @@ const INK = '#111111'
 const PAPER = '#ffffff'
 /** The built-in layout's card in dark mode. */
 const DARK_PAPER = '#1c1f26'
-/** What WCAG AA asks of body text. */
+/** The contrast ratio that WCAG AA asks of body text. */
 const READABLE = 4.5
 
-/** Stands in where templates are rendered with no settings at hand. */
+/** This brand stands in where templates are rendered with no settings at hand. */
 export const SAMPLE_BRAND: Brand = {
   name: 'Example',
   url: 'https://example.com',
@@ -34,7 +34,7 @@ export function contrast(one: string, other: string): number {
   return Math.max(ratio, 1 / ratio)
 }
 
-/** `color`, moved towards black (0) or white (255) until its contrast with `background` is `wanted`. */
+/** Returns `color`, moved towards black (0) or white (255) until its contrast with `background` is `wanted`. */
 function standOut(color: string, background: string, towards: number, wanted = READABLE): string {
   let mixed = color
   for (let step = 1; step <= 20 && contrast(mixed, background) < wanted; step++) {
@@ -46,19 +46,13 @@ function standOut(color: string, background: string, towards: number, wanted = R
 
 const textOn = (color: string) => [PAPER, INK].find((text) => contrast(color, text) >= READABLE) ?? '#000000'
 
-/** `brand` as templates see it. */
-export function brandVariables({ name, url, logoUrl, color, legalName, postalAddress, taxId, supportEmail }: Brand) {
+/** Returns `brand` as templates see it. */
+export function brandVariables({ timeZone, locale, ...shown }: Brand) {
+  const { color } = shown
   // A black button would vanish on the dark card.
   const darkColor = standOut(color, DARK_PAPER, 255, 2.5)
   return {
-    name,
-    url,
-    logoUrl,
-    legalName,
-    postalAddress,
-    taxId,
-    supportEmail,
-    color,
+    ...shown,
     textColor: textOn(color),
     linkColor: standOut(color, PAPER, 0),
     darkColor,

@@ -1,27 +1,28 @@
 // Decides what moves onto elements and what stays in the sheets, so that a browser computes the same styles as before.
 import type { Element } from 'domhandler'
+import { memo } from '../../base/memo.ts'
 import type { Selector } from './selectors.ts'
 import type { Declaration, Rule } from './stylesheet.ts'
 
-/** One declaration as it bears on one element. */
-export interface Claim {
+/** A declaration whose selector matches an element. */
+interface Match {
   declaration: Declaration
   rule: Rule
   selector: Selector
-  /** The higher wins among equally important ones. */
+  /** Specificity, then source order. Of two equally important declarations, the one with the higher rank wins. */
   rank: number
-  /** Whether it holds for every reader. */
-  isSure: boolean
+  /** Whether the declaration applies for every reader, unlike one under `@media` or `:hover`. */
+  isUnconditional: boolean
 }
 
 export interface Cascade {
-  /** What goes into each element's `style`, the weakest first. */
+  /** The declarations that go into each element's `style`, the weakest first. */
   inlined: Map<Element, Declaration[]>
   /** The selectors that were applied everywhere they match. */
   applied: Set<Selector>
   /** The selectors that match nothing here, and may match what a mail client adds. */
-  idle: Set<Selector>
-  /** What stays in a sheet and needs `!important` to go on winning over what was inlined. */
+  unmatched: Set<Selector>
+  /** The declarations that stay in a sheet and need `!important` to keep winning over the inlined ones. */
   promoted: Set<Declaration>
 }
 
@@ -36,14 +37,10 @@ const ALIASES: [RegExp, string][] = [
   [/^border-.*/, 'border'],
   [/^(row-|column-|grid-)+gap$/, 'gap'],
 ]
-const groups = new Map<string, string>()
-
-function groupOf(property: string): string {
-  if (groups.size > 5000) groups.clear()
-  if (!groups.has(property))
-    groups.set(property, `${ALIASES.reduce((name, alias) => name.replace(...alias), property)}-`)
-  return groups.get(property) as string
-}
+const groupOf = memo(
+  5000,
+  (property: string) => `${ALIASES.reduce((name, alias) => name.replace(...alias), property)}-`,
+)
 
 /** Whether two properties may set the same thing, as `margin` and `margin-top` do. */
 export function overlap(one: string, other: string): boolean {
@@ -54,41 +51,42 @@ export function overlap(one: string, other: string): boolean {
 export const ownProperties = ({ attribs }: Element): string[] =>
   [...(attribs.style ?? '').matchAll(/(?:^|;)\s*([\w-]+)\s*:/g)].map(([, name = '']) => name.toLowerCase())
 
-const contests = (one: Claim, other: Claim) =>
+const conflicts = (one: Match, other: Match) =>
   one.declaration !== other.declaration && overlap(one.declaration.property, other.declaration.property)
 
-/** `canStyle` says whether an element has a tag to write to. */
+/** Runs the cascade. `canStyle` says whether an element has a tag to write to. */
 export function resolve(rules: Rule[], elements: Element[], canStyle: (element: Element) => boolean): Cascade {
-  const cascade: Cascade = { inlined: new Map(), applied: new Set(), idle: new Set(), promoted: new Set() }
-  const claims = new Map<Element, Claim[]>()
-  const unsure = new Map<Declaration, [Element, Claim][]>()
+  const cascade: Cascade = { inlined: new Map(), applied: new Set(), unmatched: new Set(), promoted: new Set() }
+  const matches = new Map<Element, Match[]>()
+  const conditional = new Map<Declaration, [Element, Match][]>()
   let order = 0
   for (const rule of rules) {
     for (const selector of rule.selectors) {
       const matched = selector.matches ? elements.filter(selector.matches) : []
-      const isSure = rule.kind === 'plain' && selector.isFixed
-      if (isSure) cascade[matched.length ? 'applied' : 'idle'].add(selector)
+      const isUnconditional = rule.kind === 'plain' && selector.isFixed
+      if (isUnconditional) cascade[matched.length ? 'applied' : 'unmatched'].add(selector)
       for (const [index, declaration] of rule.declarations.entries()) {
-        const claim = { declaration, rule, selector, isSure, rank: selector.specificity * 1e6 + order + index }
+        const match = { declaration, rule, selector, isUnconditional, rank: selector.specificity * 1e6 + order + index }
         for (const element of matched) {
-          listOf(claims, element).push(claim)
-          if (!isSure && !declaration.important && rule.kind !== 'opaque')
-            listOf(unsure, declaration).push([element, claim])
+          listOf(matches, element).push(match)
+          if (!isUnconditional && !declaration.important && rule.kind !== 'opaque')
+            listOf(conditional, declaration).push([element, match])
         }
       }
     }
     order += rule.declarations.length
   }
 
-  // A promotion must change no other contest. The strongest go first, since a weaker one may depend on them.
-  const strength = (uses: [Element, Claim][]) => uses.reduce((most, [, { rank }]) => Math.max(most, rank), 0)
-  for (const [declaration, uses] of [...unsure].sort(([, one], [, other]) => strength(other) - strength(one))) {
-    const rivals = uses.flatMap(([element, claim]) =>
-      listOf(claims, element).flatMap((rival) =>
-        contests(claim, rival) ? { ...rival, wins: rival.rank > claim.rank } : [],
+  // Adding `!important` must not change who wins any other conflict. The strongest declarations are decided first,
+  // since the answer for a weaker one may depend on them.
+  const strength = (uses: [Element, Match][]) => uses.reduce((most, [, { rank }]) => Math.max(most, rank), 0)
+  for (const [declaration, uses] of [...conditional].sort(([, one], [, other]) => strength(other) - strength(one))) {
+    const rivals = uses.flatMap(([element, match]) =>
+      listOf(matches, element).flatMap((rival) =>
+        conflicts(match, rival) ? { ...rival, wins: rival.rank > match.rank } : [],
       ),
     )
-    const isNeeded = rivals.some(({ isSure, wins }) => isSure && !wins)
+    const isNeeded = rivals.some(({ isUnconditional, wins }) => isUnconditional && !wins)
     const isHarmless =
       rivals.every((rival) =>
         rival.declaration.important ? rival.wins : !rival.wins || cascade.promoted.has(rival.declaration),
@@ -99,16 +97,16 @@ export function resolve(rules: Rule[], elements: Element[], canStyle: (element: 
     if (isNeeded && isHarmless) cascade.promoted.add(declaration)
   }
 
-  for (const [element, all] of claims) {
-    const staying: Claim[] = []
+  for (const [element, all] of matches) {
+    const staying: Match[] = []
     const moving: Declaration[] = []
-    for (const claim of all.sort((one, other) => other.rank - one.rank)) {
-      const { declaration, selector, isSure } = claim
-      const yields = !declaration.important && staying.some((stronger) => contests(stronger, claim))
-      if (isSure && !yields && canStyle(element)) moving.unshift(declaration)
+    for (const match of all.sort((one, other) => other.rank - one.rank)) {
+      const { declaration, selector, isUnconditional } = match
+      const yields = !declaration.important && staying.some((stronger) => conflicts(stronger, match))
+      if (isUnconditional && !yields && canStyle(element)) moving.unshift(declaration)
       else {
         cascade.applied.delete(selector)
-        if (!declaration.important && !cascade.promoted.has(declaration)) staying.push(claim)
+        if (!declaration.important && !cascade.promoted.has(declaration)) staying.push(match)
       }
     }
     if (moving.length) cascade.inlined.set(element, [...new Set(moving.reverse())].reverse())

@@ -1,9 +1,9 @@
-// A mail as a browser parses it, with where each part stands in the text.
+// Parses a mail as a browser does, and keeps the position of each element in the source.
 import { type AnyNode, type Element, hasChildren, isComment, isTag } from 'domhandler'
 import { parse } from 'parse5'
 import { adapter } from 'parse5-htmlparser2-tree-adapter'
 
-/** A browser stops nesting here. Parsing beyond it takes the square of the depth, and data can bring markup. */
+/** A browser stops nesting here. Parsing time grows with the square of the depth, and data can bring markup. */
 const MAX_DEPTH = 512
 
 export interface Span {
@@ -19,7 +19,7 @@ export interface HtmlDocument {
   elements: Element[]
   quirksMode: boolean
   /** The elements that only some clients see, between `<!--[if …]><!-->` and `<!--<![endif]-->`. */
-  guarded: Set<Element>
+  conditional: Set<Element>
 }
 
 export const locationOf = (element: Element) =>
@@ -28,7 +28,7 @@ export const locationOf = (element: Element) =>
     | null
     | undefined
 
-/** `undefined` for one that is nested too deeply. */
+/** Returns `undefined` for HTML that is nested too deeply. */
 export function parseHtml(html: string): HtmlDocument | undefined {
   let depth = 0
   const treeAdapter = {
@@ -45,23 +45,23 @@ export function parseHtml(html: string): HtmlDocument | undefined {
     if (error instanceof RangeError) return undefined
     throw error
   }
-  const page: HtmlDocument = {
+  const document: HtmlDocument = {
     elements: [],
-    guarded: new Set(),
+    conditional: new Set(),
     quirksMode: adapter.getDocumentMode(root) === 'quirks',
   }
-  let isGuarded = false
+  let isConditional = false
   function visit(node: AnyNode) {
-    if (isComment(node) && /^\[if |\[endif\]/.test(node.data)) isGuarded = !node.data.includes('[endif]')
-    if (isTag(node)) page.elements.push(node)
-    if (isTag(node) && isGuarded) page.guarded.add(node)
+    if (isComment(node) && /^\[if |\[endif\]/.test(node.data)) isConditional = !node.data.includes('[endif]')
+    if (isTag(node)) document.elements.push(node)
+    if (isTag(node) && isConditional) document.conditional.add(node)
     if (hasChildren(node) && !(isTag(node) && node.name === 'template')) node.children.forEach(visit)
   }
   visit(root)
-  return page
+  return document
 }
 
-/** The elements that Outlook finds inside conditional comments, each in its place in the page. */
+/** Returns the elements that Outlook finds inside conditional comments, each with its real ancestors and siblings. */
 export function outlookElements(html: string): Element[] {
   const hidden: Span[] = []
   const revealed = html.replace(

@@ -1,3 +1,7 @@
+// The CSS inliner. It is not juice, because a browser must compute the same styles after inlining as before. juice
+// drops `@import`, `@supports` and the rules that are aimed at what a mail client adds, lets inlined rules beat media
+// queries, and writes the HTML anew. This inliner edits the source in place, and it reports the slots that its result
+// depends on, so that one inlining serves every mail with the same outline.
 import type { Element } from 'domhandler'
 import { type Cascade, resolve } from './cascade.ts'
 import {
@@ -13,9 +17,9 @@ import { restyle, withVariablesResolved } from './inline-style.ts'
 import { slotsIn } from './slots.ts'
 import { compact, type Rule, readStylesheet, type Stylesheet } from './stylesheet.ts'
 
-/** Gmail discards the style blocks of a mail that has more than this. */
-const MAX_IDLE_CHARS = 16 * 1024
-/** What mail clients are known to add, for a sheet whose other unmatched rules are dropped. */
+/** Gmail discards the style blocks of a mail that has more CSS than this, so beyond it unmatched rules are dropped. */
+const MAX_UNMATCHED_CHARS = 16 * 1024
+/** Such a selector may match what a mail client adds, so it stays when other unmatched rules are dropped. */
 const CLIENT_HOOK = /[#[+~]|\.(ExternalClass|ReadMsgBody|Mso|yshortcuts|moz-|x-|gmail|(im|ii|gt|a6S|aBn|adM)\b)/i
 const UNSEEN = /^(head|meta|title|style|link|base|script)$/
 
@@ -26,7 +30,7 @@ interface Block extends Stylesheet {
   content: Span
 }
 
-function blocksOf(html: string, { elements, guarded, quirksMode }: HtmlDocument): Block[] {
+function blocksOf(html: string, { elements, conditional, quirksMode }: HtmlDocument): Block[] {
   return elements.flatMap((element) => {
     const { startTag, endTag } = locationOf(element) ?? {}
     const { type = '', media = '' } = element.attribs
@@ -34,10 +38,10 @@ function blocksOf(html: string, { elements, guarded, quirksMode }: HtmlDocument)
     const content = { startOffset: startTag.endOffset, endOffset: endTag.startOffset }
     const css = html.slice(content.startOffset, content.endOffset)
     const sheet = readStylesheet(css, quirksMode)
-    const isForAll = /(^|,)\s*((only\s+)?(all|screen))?\s*(,|$)/i.test(media) && !guarded.has(element)
+    const isForAll = /(^|,)\s*((only\s+)?(all|screen))?\s*(,|$)/i.test(media) && !conditional.has(element)
     const kindOf = ({ kind }: Rule) =>
       'data-embed' in element.attribs ? 'opaque' : kind === 'plain' && !isForAll ? 'conditional' : kind
-    // Two blocks may hold the same text, and each has its own fate.
+    // Two blocks may hold the same text, and the cascade tells their rules apart by identity.
     const rules = sheet.rules.map((rule) => ({
       ...rule,
       kind: kindOf(rule),
@@ -49,9 +53,9 @@ function blocksOf(html: string, { elements, guarded, quirksMode }: HtmlDocument)
   })
 }
 
-/** What is left of a rule, or `undefined` if that is all of it. */
+/** Returns what stays of a rule in its sheet, or `undefined` if the rule is unchanged. */
 function remainder({ selectors, declarations }: Rule, cascade: Cascade, prunes: boolean): string | undefined {
-  const wanted = selectors.filter((each) => !prunes || !cascade.idle.has(each) || CLIENT_HOOK.test(each.text))
+  const wanted = selectors.filter((each) => !prunes || !cascade.unmatched.has(each) || CLIENT_HOOK.test(each.text))
   const staying = wanted.filter((each) => !cascade.applied.has(each))
   const promotes = declarations.some((each) => cascade.promoted.has(each))
   if (staying.length === selectors.length && !promotes) return undefined
@@ -71,7 +75,7 @@ function remainder({ selectors, declarations }: Rule, cascade: Cascade, prunes: 
   )
 }
 
-/** With `keepsPlace`, an emptied block in the body stays, since a rule that stays may count it as a sibling. */
+/** Rewrites one `<style>`. With `keepsPlace` an emptied one stays in the body, since a rule may count it as a sibling. */
 function rewrite(block: Block, cascade: Cascade, prunesAll: boolean, keepsPlace: boolean): Edit[] {
   const { element, css, rules, content, opening } = block
   const prunes = prunesAll || 'data-prune' in element.attribs
@@ -88,17 +92,17 @@ function rewrite(block: Block, cascade: Cascade, prunesAll: boolean, keepsPlace:
 
 /**
  * Moves the rules of an outline's `<style>` blocks onto its elements. Where that depends on what some slots hold, it
- * gives their numbers instead.
+ * returns their numbers instead.
  */
 export function inlineCss(html: string): string | number[] {
-  const page = /<style\b/i.test(html) ? parseHtml(html) : undefined
-  if (!page) return html
-  const blocks = blocksOf(html, page)
+  const document = /<style\b/i.test(html) ? parseHtml(html) : undefined
+  if (!document) return html
+  const blocks = blocksOf(html, document)
   const rules = blocks.flatMap((block) => block.rules)
   const watched = new Set(rules.flatMap(({ selectors }) => selectors.flatMap(({ attributes }) => attributes)))
   const shaping = [
     ...blocks.flatMap(({ shapingSlots, element }) => [...shapingSlots, ...slotsIn(element.attribs.media ?? '')]),
-    ...page.elements.flatMap(({ attribs }) => [
+    ...document.elements.flatMap(({ attribs }) => [
       ...[...watched].flatMap((name) => slotsIn(attribs[name] ?? '')),
       ...slotsIn(attribs.style?.replace(/:[^;]*/g, '') ?? ''),
     ]),
@@ -107,7 +111,7 @@ export function inlineCss(html: string): string | number[] {
   if (blocks.some(({ nests }) => nests)) return html
 
   // A parser makes up some elements, such as `tbody`, and repeats others that were closed out of turn.
-  const tags = page.elements.map((element) => locationOf(element)?.startTag?.startOffset)
+  const tags = document.elements.map((element) => locationOf(element)?.startTag?.startOffset)
   const seen = new Set<unknown>()
   const repeated = new Set(tags.filter((at) => seen.has(at) || !seen.add(at)))
   function canStyle(element: Element): boolean {
@@ -116,16 +120,16 @@ export function inlineCss(html: string): string | number[] {
       startTag && !repeated.has(startTag.startOffset) && 'style' in element.attribs === Boolean(attrs?.style)
     return Boolean(isWritten) && element.name !== 'html' && !UNSEEN.test(element.name)
   }
-  const cascade = resolve(rules, page.elements, canStyle)
+  const cascade = resolve(rules, document.elements, canStyle)
   const forOutlook = outlookElements(html)
-  for (const selectors of [cascade.applied, cascade.idle]) {
+  for (const selectors of [cascade.applied, cascade.unmatched]) {
     for (const selector of selectors)
       if (forOutlook.some((element) => selector.matches?.(element))) selectors.delete(selector)
   }
 
-  const variables = variablesOf(rules, page, cascade)
-  const idleChars = rules.reduce(
-    (sum, rule) => sum + (rule.selectors.every((each) => cascade.idle.has(each)) ? rule.end - rule.start : 0),
+  const variables = variablesOf(rules, document, cascade)
+  const unmatchedChars = rules.reduce(
+    (sum, rule) => sum + (rule.selectors.every((each) => cascade.unmatched.has(each)) ? rule.end - rule.start : 0),
     0,
   )
   const countsSiblings = rules.some(({ selectors, declarations }) =>
@@ -136,23 +140,23 @@ export function inlineCss(html: string): string | number[] {
     ),
   )
   return applyEdits(html, [
-    ...[...cascade.inlined.keys()].flatMap((element) =>
-      restyle(html, element, withVariablesResolved(element, variables.sure, variables.varies)),
+    ...[...cascade.inlined.keys()].map((element) =>
+      restyle(html, element, withVariablesResolved(element, variables.values, variables.varies)),
     ),
-    ...blocks.flatMap((block) => rewrite(block, cascade, idleChars > MAX_IDLE_CHARS, countsSiblings)),
+    ...blocks.flatMap((block) => rewrite(block, cascade, unmatchedChars > MAX_UNMATCHED_CHARS, countsSiblings)),
   ])
 }
 
-/** The inlined declarations, with the variables of `:root` and other elements that take no `style`. */
+/** Returns the inlined declarations, with the variables of `:root` and other elements that take no `style`. */
 function variablesOf(rules: Rule[], { elements }: HtmlDocument, { inlined }: Cascade) {
   const defining = rules
     .map((rule) => ({ ...rule, declarations: rule.declarations.filter(({ property }) => property.startsWith('--')) }))
     .filter(({ declarations }) => declarations.length)
-  const isSure = ({ kind, selectors }: Rule) => kind === 'plain' && selectors.every(({ isFixed }) => isFixed)
-  const sure = new Map([...resolve(defining.filter(isSure), elements, () => true).inlined, ...inlined])
-  const others = defining.filter((rule) => !isSure(rule)).flatMap(({ declarations }) => declarations)
+  const isUnconditional = ({ kind, selectors }: Rule) => kind === 'plain' && selectors.every(({ isFixed }) => isFixed)
+  const values = new Map([...resolve(defining.filter(isUnconditional), elements, () => true).inlined, ...inlined])
+  const others = defining.filter((rule) => !isUnconditional(rule)).flatMap(({ declarations }) => declarations)
   const varies = (name: string) =>
     others.some(({ property }) => property === name) ||
     elements.some(({ attribs }) => attribs.style?.includes(`${name}:`))
-  return { sure, varies }
+  return { values, varies }
 }

@@ -11,7 +11,7 @@ const COLOUR = new RegExp(
   'i',
 )
 const SIZE = new RegExp(`^${NUMBER}(?:px|%)$`)
-/** No client that knows the property would fall back from such a value to an earlier one. */
+/** Every client that knows a property understands such a value, so an earlier value is not needed as a fallback. */
 const UNDERSTOOD = new RegExp(
   `^(?:(?:[a-z][a-z-]*|#[\\da-f]{3,6}|-?[\\d.]+(?:px|%|em|pt)|0|${SLOT.source})(?:[ ,]+|$))+$`,
   'i',
@@ -28,7 +28,7 @@ const ATTRIBUTES: [property: string, attribute: string, elements: RegExp, values
 
 function attributesFor(element: Element, declarations: Declaration[]): string {
   const own = ownProperties(element)
-  // An image with both attributes gets their ratio.
+  // An image gets only one of the two size attributes, since both would fix its ratio.
   let isSized = element.name === 'img' && ('width' in element.attribs || 'height' in element.attribs)
   let written = ''
   for (const [property, attribute, elements, values] of ATTRIBUTES) {
@@ -42,7 +42,7 @@ function attributesFor(element: Element, declarations: Declaration[]): string {
   return written
 }
 
-/** Gmail and Outlook know no variables. One that `varies` keeps its `var()` too, for the clients that do. */
+/** Fills in CSS variables, which Gmail and Outlook lack. A variable that `varies` also keeps its `var()` for other clients. */
 export function withVariablesResolved(
   element: Element,
   inlined: Map<Element, Declaration[]>,
@@ -69,11 +69,11 @@ export function withVariablesResolved(
   })
 }
 
-function written(declarations: Declaration[], quote: string): string {
-  const isOutdone = ({ property }: Declaration, at: number) =>
+function serialize(declarations: Declaration[], quote: string): string {
+  const isOverridden = ({ property }: Declaration, at: number) =>
     declarations.some((later, index) => index > at && later.property === property && UNDERSTOOD.test(later.value))
   const css = compact(
-    declarations.flatMap((each, at) => (isOutdone(each, at) ? [] : `${each.property}:${each.value}`)).join(';'),
+    declarations.flatMap((each, at) => (isOverridden(each, at) ? [] : `${each.property}:${each.value}`)).join(';'),
   )
   const other = quote === '"' ? "'" : '"'
   const isMixed = css.includes(other) && new RegExp(`${quote}[^${quote},;]*${other}`).test(css)
@@ -81,10 +81,10 @@ function written(declarations: Declaration[], quote: string): string {
 }
 
 /**
- * The element's own declarations stand after the ordinary ones and before the important ones. Those go without their
- * `!important`, at which Outlook skips a declaration; their rule stays in the sheet.
+ * Returns the edit that writes `declarations` into a tag. The element's own go after the ordinary ones and before the
+ * important ones. Outlook skips an inline declaration with `!important`, so that word stays only in the sheet.
  */
-export function restyle(html: string, element: Element, declarations: Declaration[]): Edit[] {
+export function restyle(html: string, element: Element, declarations: Declaration[]): Edit {
   const { startTag, attrs } = locationOf(element) as { startTag: Span; attrs?: Record<string, Span> }
   const [ordinary = [], important = []] = [false, true].map((is) =>
     declarations.filter((each) => each.important === is),
@@ -94,16 +94,16 @@ export function restyle(html: string, element: Element, declarations: Declaratio
   const quote = given?.startsWith("'") ? "'" : '"'
   const own = given?.startsWith(quote) ? given.slice(1, -1) : given
   const style = [
-    written(ordinary, quote),
+    serialize(ordinary, quote),
     important.length ? own?.replace(/;\s*$/, '') : own,
-    written(important, quote),
+    serialize(important, quote),
   ]
   const text = `style=${quote}${style.filter(Boolean).join(';')}${quote}`
   const added = attributesFor(element, [...ordinary, ...important])
-  if (attrs?.style) return [{ ...attrs.style, text: `${added} ${text}`.trim() }]
+  if (attrs?.style) return { ...attrs.style, text: `${added} ${text}`.trim() }
   const at = Math.max(
     startTag.startOffset + 1 + element.name.length,
     ...Object.values(attrs ?? {}).map((span) => span.endOffset),
   )
-  return [{ startOffset: at, endOffset: at, text: `${added} ${text}` }]
+  return { startOffset: at, endOffset: at, text: `${added} ${text}` }
 }

@@ -94,7 +94,7 @@ function htmlToText(html: string): string {
   return convert(withoutHidden(html))
 }
 
-/** An address or label without what differs between two ways to write the same target. */
+/** Returns an address or label without what differs between two ways to write the same target. */
 function target(text: string, isPhone: boolean): string {
   if (isPhone) return /\p{L}/u.test(text.replace(/^\w+:/, '')) ? text : text.replace(/\D/g, '').slice(-9)
   return text.replace(/^(https?:\/\/|mailto:)(www\.)?|^www\.|\/$/gi, '').toLowerCase()
@@ -110,7 +110,7 @@ function writeLink(label: string, address: string): string {
 }
 
 /**
- * Gives the function that writes the text part of an outline from its values: no wrapping, no change of case, links
+ * Returns the function that writes the text part of an outline from its values: no wrapping, no change of case, links
  * in full, and nothing that the HTML hides.
  */
 export function deriveText(outline: string): (values: string[]) => string {

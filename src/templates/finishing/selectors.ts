@@ -5,11 +5,11 @@ import type { AnyNode, Element } from 'domhandler'
 export interface Selector {
   text: string
   specificity: number
-  /** False if it also depends on the reader, as `:hover` does. Then `matches` gives all that it might match. */
+  /** False if the selector depends on the reader, as `:hover` does. Then `matches` accepts all that it might match. */
   isFixed: boolean
-  /** The attributes whose values it looks at. */
+  /** The attributes whose values the selector looks at. */
   attributes: string[]
-  /** Absent if it styles a part of an element, such as `::before`. */
+  /** This is `undefined` if the selector styles a part of an element, such as `::before`. */
   matches?: (element: Element) => boolean
 }
 
@@ -41,7 +41,7 @@ const attributesOf = (tokens: Token[]): string[] =>
       : attributesOf(inner(token).flat()),
   )
 
-/** `undefined` for one that cannot be read. In `quirksMode`, which a page without a doctype gets, classes ignore case. */
+/** Returns `undefined` for an invalid selector. In `quirksMode`, which HTML without a doctype gets, classes ignore case. */
 export function readSelector(text: string, quirksMode: boolean): Selector | undefined {
   try {
     const [tokens = []] = parse(text)

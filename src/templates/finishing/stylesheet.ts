@@ -1,7 +1,7 @@
 /// <reference path="../untyped-modules.d.ts" />
 import type { CssNode } from 'css-tree'
 import parse from 'css-tree/parser'
-import { memo } from '../memo.ts'
+import { memo } from '../../base/memo.ts'
 import { readSelector, type Selector } from './selectors.ts'
 import { slotsIn } from './slots.ts'
 
@@ -14,9 +14,9 @@ export interface Declaration {
 export interface Rule {
   selectors: Selector[]
   declarations: Declaration[]
-  /** `conditional` under `@media` or `@supports`; `opaque` where it can be neither moved nor changed. */
+  /** A rule under `@media` or `@supports` is `conditional`. An `opaque` rule can be neither moved nor changed. */
   kind: 'plain' | 'conditional' | 'opaque'
-  /** Where it stands in the sheet. */
+  /** The rule's offsets in the sheet. */
   start: number
   end: number
 }
@@ -25,11 +25,11 @@ export interface Stylesheet {
   rules: Rule[]
   /** The slots that stand for more than a declaration's value. */
   shapingSlots: number[]
-  /** With nested rules, it is not known what else they compete with. */
+  /** Whether the sheet has nested rules. It is not known which other rules those compete with. */
   nests: boolean
 }
 
-/** Reads CSS as a browser does: what is faulty is passed over, and the rest holds. */
+/** Reads CSS as a browser does: invalid parts are skipped, and the rest applies. */
 function read(css: string, quirksMode: boolean): Stylesheet {
   const rules: Rule[] = []
   const textOf = ({ loc }: CssNode) => css.slice(loc?.start.offset, loc?.end.offset)
@@ -47,7 +47,7 @@ function read(css: string, quirksMode: boolean): Stylesheet {
       const written = node.prelude.type === 'SelectorList' ? node.prelude.children.toArray().map(textOf) : []
       const selectors = written.flatMap((text) => readSelector(text.trim(), quirksMode) ?? [])
       // One selector that a client does not know makes it skip the whole rule, which authors use to single clients out.
-      const isSound = selectors.length === written.length && !/:-/.test(textOf(node.prelude))
+      const isUnderstood = selectors.length === written.length && !/:-/.test(textOf(node.prelude))
       const declarations = node.block.children.toArray().flatMap((child) => {
         nests ||= /\{/.test(textOf(child).replace(/"[^"]*"|'[^']*'/g, ''))
         if (
@@ -59,7 +59,13 @@ function read(css: string, quirksMode: boolean): Stylesheet {
         return { property, value: textOf(child.value).trim(), important: child.important !== false }
       })
       const { start, end } = node.loc as NonNullable<CssNode['loc']>
-      rules.push({ selectors, declarations, kind: isSound ? kind : 'opaque', start: start.offset, end: end.offset })
+      rules.push({
+        selectors,
+        declarations,
+        kind: isUnderstood ? kind : 'opaque',
+        start: start.offset,
+        end: end.offset,
+      })
     }
   }
 
@@ -69,10 +75,7 @@ function read(css: string, quirksMode: boolean): Stylesheet {
   return { rules, nests, shapingSlots: slotsIn(css).filter((index) => !values.includes(index)) }
 }
 
-const remembered = [false, true].map((quirksMode) => memo(20, (css) => read(css, quirksMode)))
-
-export const readStylesheet = (css: string, quirksMode: boolean): Stylesheet =>
-  (remembered[Number(quirksMode)] as (typeof remembered)[0])(css)
+export const readStylesheet = memo(20, read)
 
 const NEEDLESS = /("[^"\n]*"|'[^'\n]*'|url\([^)]*\)|\\.)|\/\*[\s\S]*?(?:\*\/|$)|\s+/g
 

@@ -1,49 +1,63 @@
 import { InvalidInput } from '../../message/request/invalid-input.ts'
 import type { CompiledTemplate, Site } from '../bundle.ts'
 import { TemplateError } from '../template-error.ts'
-import { type Data, faultAt, given, locate, missingField } from './data-path.ts'
+import { type Data, errorAt, given, member, missingField } from './data-path.ts'
 
-export interface Failure {
+interface WrongValue {
   template: CompiledTemplate
   data: Data
   site: Site
   /** The fields that the value may have come from, the likeliest first. */
   paths: string[]
   value: unknown
-  /** Why it is wrong, if it is not missing. */
+  /** Why the value is wrong. It is not used for a missing value. */
   reason: string
 }
 
-/** The refusal that names the field that a wrong value came from. */
-export function blame({ template, data, site, paths, value, reason }: Failure): InvalidInput {
+/** Returns `pattern` with each `*` replaced by the first key that leads to `value`, or `undefined` if none does. */
+function locate(holder: unknown, pattern: string[], value: unknown): string[] | undefined {
+  const [key, ...rest] = pattern
+  if (key === undefined) return Object.is(given(holder), given(value)) ? [] : undefined
+  for (const step of key === '*' ? Object.keys(holder ?? {}) : [key]) {
+    const found = locate(member(holder, step), rest, value)
+    if (found) return [step, ...found]
+  }
+  return undefined
+}
+
+/** Returns the refusal that names the field that a wrong value came from. */
+export function blame({ template, data, site, paths, value, reason }: WrongValue): InvalidInput {
   const isMissing = given(value) === undefined
-  const place = new TemplateError(
-    site.file,
-    site.line,
-    `"${site.label}"${isMissing ? ' has no value.' : `: ${reason}`}`,
-  )
+  const problem = isMissing ? `"${site.label}" has no value.` : `"${site.label}": ${reason}`
+  const place = new TemplateError(site.file, site.line, problem)
   const patterns = paths.map((path) => path.replaceAll('?', '*').split('.'))
   const found = patterns.map((pattern) => locate(data, pattern, value)).find(Boolean)
   const [first] = patterns
-  let fault = faultAt([], `The template cannot use this data. ${place.message}`)
+  let error = errorAt([], `The template cannot use this data. ${place.message}`)
   if (isMissing && found) {
     const read = Object.keys(template.variables).flatMap((path) => path.split('.'))
-    fault = missingField(data, found, (key) => read.includes(key))
+    error = missingField(data, found, (key) => read.includes(key))
   } else if (first) {
     const keys = found ?? first.slice(0, first.includes('*') ? first.indexOf('*') : undefined)
-    fault = faultAt(keys, isMissing ? `The template cannot use this value. ${place.message}` : reason)
+    error = errorAt(keys, isMissing ? `The template cannot use this value. ${place.message}` : reason)
   }
-  return Object.assign(new InvalidInput([fault], 'invalid_data'), {
+  // A wrong value that is written out in the template is its author's error, which no data can fix.
+  const isTemplateError = site.isLiteral && !isMissing
+  return Object.assign(new InvalidInput([error], 'invalid_data'), {
     cause: place,
-    isAuthors: site.isLiteral && !isMissing,
+    isTemplateError,
+    isAuthors: isTemplateError,
   })
 }
 
-/** Nunjucks wraps what a block throws. What else fails, such as a macro that calls itself without end, did so on this data. */
+/**
+ * Returns the refusal inside an error that Nunjucks has wrapped. Any other error, such as a macro that calls itself
+ * without end, also becomes a refusal, since the template rendered its samples and failed on this data.
+ */
 export function refusalFor(error: unknown): InvalidInput {
   const { cause, message = '' } = error as Error
   if (error instanceof InvalidInput) return error
   if (cause instanceof Error) return refusalFor(cause)
   const reason = message.split('\n').at(-1)?.trim().slice(0, 200)
-  return new InvalidInput([faultAt([], `The template cannot use this data. ${reason}`)], 'invalid_data')
+  return new InvalidInput([errorAt([], `The template cannot use this data. ${reason}`)], 'invalid_data')
 }

@@ -3,12 +3,10 @@ import nunjucks, { type Environment } from 'nunjucks/browser/nunjucks-slim.js'
 import type { Filters, TemplateBundle } from '../bundle.ts'
 import { FILTERS } from './filters/filters.ts'
 
-/** Nunjucks's own environment. It does not escape, since `Run.print` has done so. */
+/** Creates Nunjucks's own environment. It does not escape values, since `Run.print` does that. */
 export function createEnvironment({ programs, filters }: Pick<TemplateBundle, 'programs' | 'filters'>): Environment {
-  const environment = new nunjucks.Environment(new nunjucks.PrecompiledLoader(programs), {
-    autoescape: false,
-    dev: true,
-  })
+  const loader = new nunjucks.PrecompiledLoader(programs)
+  const environment = new nunjucks.Environment(loader, { autoescape: false, dev: true })
   Object.assign(environment.filters, FILTERS, filters)
   return environment
 }

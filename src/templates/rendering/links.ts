@@ -1,30 +1,22 @@
 import { Parser } from 'htmlparser2'
 import type { FieldError } from '../../message/request/invalid-input.ts'
-import { faultAt } from './data-path.ts'
+import { errorAt } from './data-path.ts'
 
 const UNSAFE_SCHEME = /^(javascript|vbscript|data):/
 const LINK_ATTRIBUTE = /^(href|src|srcset|action|formaction|background|poster|cite|data|xlink:href)$/
-// Browsers skip tabs and line breaks inside a scheme, and markup passed through `| safe` may spell it in entities.
-const SUSPECT = /s\s*c\s*r\s*i\s*p\s*t\s*(?:[:&]|$)|d\s*a\s*t\s*a\s*[:&]|&#|&(?:tab|newline);/i
 
-/** A link as a browser reads its scheme. */
+/** Returns `link` as a browser reads its scheme. */
 const squeeze = (link: string) => link.replace(/[\p{Cc}\s]/gu, '').toLowerCase()
 
-/** Whether `text` is an absolute link that runs no code. An app's own scheme, as in `myapp://reset`, counts. */
-export const isLink = (text: string): boolean =>
-  /^(?:(?!(?:javascript|vbscript|data|file):)[a-z][a-z\d+.-]*:\/\/|mailto:|tel:)[^\s\p{Cc}]+$/iu.test(text)
-
-/** A quick test that spares nearly all mail the search of `unsafeLinks`. */
-export const mayBeUnsafeLink = (text: string): boolean => SUSPECT.test(text)
-
+/** A string of the data that may be an unsafe link, and the path to it. */
 export interface Suspect {
   keys: string[]
   text: string
 }
 
 /**
- * The suspects that ended up as a `javascript:` or `data:` link in `html`.
- * Looking at the result leaves a book called "JavaScript: The Good Parts" alone, and needs no schema.
+ * Returns an error for the first suspect that ended up as a `javascript:` or `data:` link in `html`.
+ * Looking at the rendered mail leaves a book called "JavaScript: The Good Parts" alone, and needs no schema.
  */
 export function unsafeLinks(html: string, suspects: Suspect[]): FieldError[] {
   const links = new Set<string>()
@@ -49,5 +41,5 @@ export function unsafeLinks(html: string, suspects: Suspect[]): FieldError[] {
     const isStart = starts.some((start) => start.startsWith(given) || given.startsWith(start))
     return isStart || [...embedded].some((link) => links.has(link))
   })
-  return culprit ? [faultAt(culprit.keys, 'Must not be a javascript:, vbscript: or data: link.')] : []
+  return culprit ? [errorAt(culprit.keys, 'Must not be a javascript:, vbscript: or data: link.')] : []
 }

@@ -1,6 +1,6 @@
 import { type Data, member } from './data-path.ts'
 
-/** Jinja's methods of a dictionary. */
+/** Jinja's methods of a dictionary work here too. */
 export const OBJECT_METHODS: Record<string, (object: Data, ...args: unknown[]) => unknown> = {
   items: (object) => Object.entries(object),
   keys: (object) => Object.keys(object),
@@ -8,7 +8,7 @@ export const OBJECT_METHODS: Record<string, (object: Data, ...args: unknown[]) =
   get: (object, key, fallback) => member(object, String(key)) ?? fallback,
 }
 
-/** Python's other methods, as Nunjucks says them. */
+/** For each of Python's other methods, this is what Nunjucks writes instead. */
 const PYTHON: Record<string, string> = {
   upper: '| upper',
   lower: '| lower',
@@ -26,7 +26,7 @@ const PYTHON: Record<string, string> = {
 export const pythonHint = (method: string): string =>
   Object.hasOwn(PYTHON, method) ? ` That is Jinja; Nunjucks writes ${PYTHON[method]}.` : ''
 
-/** A bound can come from a caller's data. */
+/** The most numbers that `range` gives, since its bounds can come from a caller's data. */
 export const MAX_RANGE = 10_000
 
 export function rangeLength([start, stop, step]: unknown[]): number {

@@ -4,12 +4,11 @@ import nunjucks, { type Environment } from 'nunjucks/browser/nunjucks-slim.js'
 import { InvalidInput } from '../../message/request/invalid-input.ts'
 import { type CompiledTemplate, DEFINITIONS, type Site, type TemplateBundle } from '../bundle.ts'
 import { resolveName } from '../files.ts'
-import { slot, withoutMarks } from '../finishing/slots.ts'
+import { escapeHtml, isMarkup, markup, OutlinedMarkup, slot, withoutMarks } from '../finishing/slots.ts'
 import { blame, refusalFor } from './blame.ts'
 import { type Data, given, isPlainObject, isPrintable, member } from './data-path.ts'
 import { yearAt } from './filters/dates.ts'
 import { BadArgument, checkArguments, type FilterContext, NOT_A_LIST } from './filters/filters.ts'
-import { escapeHtml, isMarkup, markup, Outlined } from './filters/markup.ts'
 import { type Forms, translate } from './filters/translate.ts'
 import { MAX_RANGE, OBJECT_METHODS, pythonHint, rangeLength } from './methods.ts'
 
@@ -20,7 +19,7 @@ const CONSTANTS: Data = { True: true, False: false, None: null }
 export const DEFAULT_NAMES = ['now', 'year', ...Object.keys(CONSTANTS)]
 
 /** What stays the same for every mail of one template in one locale. */
-export interface Setting {
+export interface RenderSetup {
   environment: Environment & { run?: Run }
   bundle: TemplateBundle
   template: CompiledTemplate
@@ -31,6 +30,8 @@ export interface Setting {
   strings: Map<string, Forms>
   now(): number
 }
+
+export type { RenderSetup as Setting }
 
 /** Nunjucks's record of one file's variables and blocks. */
 interface Context {
@@ -45,39 +46,41 @@ interface Frame {
 }
 
 /**
- * One mail being rendered: the `runtime` that compiled templates call. It is Nunjucks's own, plus the checks that name
- * a wrong value, and it writes HTML as an outline. A class, because one is made for every mail.
+ * One mail being rendered. Compiled templates call it as their `runtime`. It is Nunjucks's own runtime, plus the checks
+ * that name a wrong value, and it writes HTML as an outline. A `site` is the number of an expression in `bundle.sites`.
+ *
+ * The runtime, `Context` and `Frame` are internals of Nunjucks, which is why package.json pins it exactly.
  */
 export class Run implements FilterContext {
-  readonly env: Setting['environment']
+  readonly env: RenderSetup['environment']
   readonly ctx: Data
   readonly locale: string
   readonly isRightToLeft: boolean
   readonly timeZone?: string
-  /** What the slots stand for, as HTML and as text. */
+  /** The value of each slot, as HTML and as text. */
   readonly html: string[] = []
   readonly texts: string[] = []
   readonly warnings = new Set<string>()
   isHtml = false
-  private readonly setting: Setting
-  /** The sites of the calls under way. */
+  private readonly setup: RenderSetup
+  /** The sites of the calls that have not returned yet. */
   private readonly calls: number[] = []
-  /** The sites of the arguments of the filter under way. */
+  /** The sites of the arguments of the running filter. */
   private filtering: number[] = []
   private top: { context: Context; frame: Frame } | undefined
   private imports: Context[] = []
   private isImporting = false
 
-  constructor(setting: Setting, data: Data) {
-    this.setting = setting
-    this.env = setting.environment
-    this.locale = setting.locale
-    this.isRightToLeft = setting.isRightToLeft
-    this.timeZone = setting.timeZone
+  constructor(setup: RenderSetup, data: Data) {
+    this.setup = setup
+    this.env = setup.environment
+    this.locale = setup.locale
+    this.isRightToLeft = setup.isRightToLeft
+    this.timeZone = setup.timeZone
     this.ctx = data
   }
 
-  /** Gives text or, with `isHtml`, an outline. */
+  /** Renders `file` as text or, with `isHtml`, as an outline. */
   render(file: string, isHtml = false): string {
     this.isHtml = isHtml
     this.top = undefined
@@ -108,7 +111,7 @@ export class Run implements FilterContext {
     return result
   }
 
-  // What follows is called by compiled code.
+  // Compiled templates call the methods below; see compiling/source/generate.ts.
 
   enter(context: Context, frame: Frame): void {
     this.top ??= { context, frame }
@@ -129,9 +132,9 @@ export class Run implements FilterContext {
     return Object.hasOwn(context.ctx, name) ? context.ctx[name] : this.lookup(name)
   }
 
-  /** A name that is no local variable. Macros see these too, wherever they were imported from. */
+  /** Looks up a name that is not a local variable. Macros see these too, wherever they were imported from. */
   lookup(name: string): unknown {
-    const { bundle, brand, template, now } = this.setting
+    const { bundle, brand, template, now } = this.setup
     const top = this.top?.context.ctx
     if (top && Object.hasOwn(top, name)) return top[name]
     if (name === 'brand') return brand
@@ -163,13 +166,13 @@ export class Run implements FilterContext {
   }
 
   markSafe(output: string): unknown {
-    return this.isHtml ? new Outlined(output, this.html) : markup(output)
+    return this.isHtml ? new OutlinedMarkup(output, this.html) : markup(output)
   }
 
-  /** What `{% set %}…{% endset %}` or `{% filter %}` rendered is escaped already. Most is a plain string even so. */
+  /** What `{% set %}…{% endset %}` or `{% filter %}` rendered is escaped already, so it is markup unless it is plain text. */
   captured(output: string): unknown {
     if (!this.isHtml) return output
-    const captured = new Outlined(output, this.html)
+    const captured = new OutlinedMarkup(output, this.html)
     const { val } = captured
     return escapeHtml(val) === val ? val : captured
   }
@@ -177,8 +180,8 @@ export class Run implements FilterContext {
   print(value: unknown, site: number): string {
     if (!isMarkup(value)) return this.slot(this.text(value, site))
     if (!this.isHtml) return value.val
-    if (value instanceof Outlined) return value.outline
-    // Markup that can open no tag and end no attribute or rule is one more value.
+    if (value instanceof OutlinedMarkup) return value.outline
+    // Markup that can open no tag and end no attribute or rule can stand in a slot, like any value.
     const isFlat = !/[<>"'{};]/.test(value.val.replace(/&#?\w+;/g, ''))
     return isFlat ? this.slot(decodeHTML(value.val), value.val) : withoutMarks(value.val)
   }
@@ -189,13 +192,13 @@ export class Run implements FilterContext {
     return slot(this.texts.push(text) - 1)
   }
 
-  /** One side of `+`, `~` or another operator. */
+  /** Checks one side of `+`, `~` or another operator. */
   operand(value: unknown, site: number): unknown {
     if (!isMarkup(value)) this.text(value, site)
     return value
   }
 
-  /** What a loop runs over. Nunjucks would take `{ "length": 1e9 }` for a list, and a string for one of letters. */
+  /** Checks what a loop runs over. Nunjucks would take `{ "length": 1e9 }` for a list, and a string for one of letters. */
   items(value: unknown, site: number): unknown {
     return !value || (typeof value === 'object' && Symbol.iterator in value)
       ? value
@@ -207,8 +210,10 @@ export class Run implements FilterContext {
   }
 
   file(name: unknown, site: number, isOptional = false): string {
-    const { programs, sites } = this.setting.bundle
-    const path = resolveName(sites[site]?.file ?? '', isMarkup(name) ? name.val : this.text(name, site))
+    const { programs, sites } = this.setup.bundle
+    const written = isMarkup(name) ? name.val : this.text(name, site)
+    if (Object.hasOwn(programs, written)) return written
+    const path = resolveName(sites[site]?.file ?? '', written)
     if (Object.hasOwn(programs, path)) return path
     return isOptional ? DEFINITIONS : this.refuse(site, name, `There is no file "${path.slice(0, 100)}".`)
   }
@@ -220,11 +225,11 @@ export class Run implements FilterContext {
   library(name: unknown, site: number): string {
     const path = this.file(name, site)
     this.isImporting = true
-    return path + DEFINITIONS in this.setting.bundle.programs ? path + DEFINITIONS : path
+    return path + DEFINITIONS in this.setup.bundle.programs ? path + DEFINITIONS : path
   }
 
   filter(name: string, sites: number[], args: unknown[]): unknown {
-    const isOwn = Object.hasOwn(this.setting.bundle.filters, name)
+    const isOwn = Object.hasOwn(this.setup.bundle.filters, name)
     this.filtering = sites
     try {
       return (this.env.filters[name] as (...args: unknown[]) => unknown).apply(
@@ -241,7 +246,7 @@ export class Run implements FilterContext {
     }
   }
 
-  need(value: unknown): unknown {
+  printable(value: unknown): unknown {
     return isMarkup(value) ? value : this.text(value, this.filtering[0] ?? 0)
   }
 
@@ -253,12 +258,13 @@ export class Run implements FilterContext {
   /** `sites` are those of the call and of its arguments. A field of the data does not hide a function of its name. */
   call(callee: unknown, sites: [number, ...number[]], args: unknown[]): unknown {
     const [site] = sites
-    const { bundle, environment } = this.setting
+    const { bundle, environment } = this.setup
     const name = bundle.sites[site]?.label ?? ''
-    if (typeof callee !== 'function' && name === 't') return translate(this, this.setting.strings, sites, args)
+    if (typeof callee !== 'function' && name === 't') return translate(this, this.setup.strings, sites, args)
     const called =
       typeof callee === 'function' ? callee : (member(bundle.filters, name) ?? member(environment.globals, name))
-    if (typeof called !== 'function') return this.refuse(site, callee, 'It cannot be called.')
+    if (typeof called !== 'function')
+      return this.refuse(site, callee, 'It is not a macro or function, so it cannot be called.')
     if (called === environment.globals.range && rangeLength(args) > MAX_RANGE) {
       return this.refuse(site, args, `A range holds at most ${MAX_RANGE} numbers.`)
     }
@@ -287,22 +293,22 @@ export class Run implements FilterContext {
     }
   }
 
-  /** `value` as text, unless that would be `undefined`, `NaN` or `[object Object]`. */
+  /** Returns `value` as text, or refuses the mail if that would be `undefined`, `NaN` or `[object Object]`. */
   text(value: unknown, site: number, path?: string): string {
     if (typeof value === 'string') return value
     if (isPrintable(given(value))) return String(value)
     return this.refuse(site, value, typeof value === 'number' ? 'Must be a number.' : 'Must be text or a number.', path)
   }
 
-  /** The fields that the value at `site` may be, by the calls that led there. */
+  /** Returns the fields that the value at `site` may have come from, judging by the calls that led there. */
   private pathsAt(site: number): string[] {
-    const origins = this.setting.template.origins[site] ?? []
+    const origins = this.setup.template.origins[site] ?? []
     const reached = origins.filter(({ via }) => via.every((call) => this.calls.includes(call)))
     return reached.sort((one, other) => other.via.length - one.via.length).map(({ path }) => path)
   }
 
   refuse(site: number, value: unknown, reason: string, path?: string): never {
-    const { template, bundle } = this.setting
+    const { template, bundle } = this.setup
     const paths = (path ? [path] : this.pathsAt(site)).filter(
       (each) => !RESERVED_NAMES.includes(each.split('.')[0] ?? ''),
     )

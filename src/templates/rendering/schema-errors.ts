@@ -1,10 +1,10 @@
 import type { OutputUnit } from '@cfworker/json-schema'
 import { didYouMean, type FieldError } from '../../message/request/invalid-input.ts'
-import { type Data, faultAt, isObject, member, missingField, valueAt } from './data-path.ts'
+import { type Data, errorAt, isObject, member, missingField, valueAt } from './data-path.ts'
 
-/** These only say that something below them failed. */
+/** An error of one of these keywords only says that something inside failed. */
 const CONTAINERS = new Set(['properties', 'items', 'prefixItems', '$ref', 'allOf', 'if', 'patternProperties'])
-const CLOSERS = new Set(['additionalProperties', 'unevaluatedProperties'])
+const EXTRA_FIELDS = new Set(['additionalProperties', 'unevaluatedProperties'])
 
 const pointerKeys = (pointer: string) =>
   pointer
@@ -28,21 +28,21 @@ export function explain(errors: OutputUnit[], schema: Data, data: Data): FieldEr
     if (keyword === 'required') return [missingField(data, [...keys, quoted(unit)], (key) => fields.includes(key))]
     if (keyword === 'dependentRequired') {
       const [, given, wanted = ''] = /has "(.*)" but does not have "(.*)"/s.exec(error) ?? []
-      return [faultAt([...keys, wanted], `"${wanted}" is required with "${given}".`)]
+      return [errorAt([...keys, wanted], `"${wanted}" is required with "${given}".`)]
     }
-    if (CLOSERS.has(keyword)) {
+    if (EXTRA_FIELDS.has(keyword)) {
       const name = quoted(unit)
       if (fields.includes(name) || isObject(member(rule, keyword))) return []
-      return [faultAt([...keys, name], `Unknown field.${didYouMean(name, fields)}`)]
+      return [errorAt([...keys, name], `Unknown field.${didYouMean(name, fields)}`)]
     }
     if (choices.includes(unit)) {
       const reasons = errors.filter((other) => isUnder(other, unit))
       const names = reasons.map(quoted)
       if (reasons.length && reasons.every((reason) => reason.keyword === 'required')) {
-        return [faultAt([...keys, names[0] ?? ''], `One of "${names.join('" or "')}" is required.`)]
+        return [errorAt([...keys, names[0] ?? ''], `One of "${names.join('" or "')}" is required.`)]
       }
     }
-    return [faultAt(keys, sentence(keyword, error, member(rule, keyword)))]
+    return [errorAt(keys, sentence(keyword, error, member(rule, keyword)))]
   })
 }
 
@@ -57,5 +57,7 @@ function sentence(keyword: string, error: string, wanted: unknown): string {
   if (keyword === 'minLength' && wanted === 1) return 'Must not be empty.'
   if (keyword === 'pattern' && wanted) return `Must match ${wanted}.`
   if (keyword === 'enum' && Array.isArray(wanted)) return `Must be one of ${wanted.join(', ')}.`
-  return keyword === 'false' ? 'Not allowed here.' : error.replace(/^Instance/, 'The value')
+  return keyword === 'false'
+    ? 'The schema does not allow this value here. Leave it out.'
+    : error.replace(/^Instance/, 'The value')
 }

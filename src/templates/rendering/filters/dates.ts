@@ -1,12 +1,11 @@
-import { memo } from '../../memo.ts'
+import { memo } from '../../../base/memo.ts'
 
 const ISO = /^(\d{4}-\d\d-(\d\d))(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[+-]\d\d:?\d\d)?)?$/i
-const DAY_MS = 86_400_000
-/** As seconds this is the year 5138, and as milliseconds 1973, so it tells the two apart. */
+/** A smaller Unix time is in seconds. This number is the year 5138 in seconds, and 1973 in milliseconds. */
 const SECONDS_BELOW = 1e11
 
-export interface Moment {
-  /** The instant, in milliseconds. Absent for a bare date or a time with no offset, which no zone may shift. */
+interface Moment {
+  /** The instant in milliseconds. It is `undefined` for a date or time with no offset, which no zone may shift. */
   instant?: number
   /** The calendar date and time as written, read as UTC. */
   written: number
@@ -22,7 +21,7 @@ export function readMoment(value: unknown): Moment | undefined {
   if (!match) return undefined
   const [, date, day, time = '00:00', offset] = match
   const written = Date.parse(`${date}T${time}Z`)
-  // `Date` turns 30 February into March without a word.
+  // `Date` turns 30 February into March silently.
   if (new Date(written).getUTCDate() !== Number(day)) return undefined
   if (!offset) return { written }
   const instant = Date.parse(`${date}T${time}${offset}`)
@@ -31,35 +30,27 @@ export function readMoment(value: unknown): Moment | undefined {
 
 export const DATE_STYLES = ['short', 'medium', 'long', 'full']
 
-const dateFormat = memo(100, (key) => {
-  const [locale, dateStyle, timeZone] = key.split(' ')
+const dateFormat = memo(100, (locale: string, dateStyle: string, timeZone: string) => {
   return new Intl.DateTimeFormat(locale, { dateStyle: dateStyle as 'long', timeZone })
 })
 
-const timeFormat = memo(100, (key) => {
-  const [locale, month, timeZone, timeZoneName] = key.split(' ')
+const timeFormat = memo(100, (locale: string, month: string, timeZoneName: string | undefined, timeZone: string) => {
   const fields = { year: 'numeric', month, day: 'numeric', hour: 'numeric', minute: '2-digit' }
   return new Intl.DateTimeFormat(locale, { ...fields, timeZone, timeZoneName } as Intl.DateTimeFormatOptions)
 })
 
-// Most mail of one day names the same few dates, and `Intl` takes microseconds over each.
-const dayText = memo(500, (key) => {
-  const cut = key.lastIndexOf(' ')
-  return dateFormat(`${key.slice(0, cut)} UTC`).format(Number(key.slice(cut + 1)) * DAY_MS)
-})
-
-/** The day in `timeZone`, or with none the day as written. Throws a `RangeError` for an unknown zone. */
+/** Formats the day in `timeZone`, or without a zone the day as written. Throws a `RangeError` for an unknown zone. */
 export function formatDate({ instant, written }: Moment, locale: string, style: string, timeZone?: string): string {
-  if (timeZone && instant !== undefined) return dateFormat(`${locale} ${style} ${timeZone}`).format(instant)
-  return dayText(`${locale} ${style} ${Math.floor(written / DAY_MS)}`)
+  if (timeZone && instant !== undefined) return dateFormat(locale, style, timeZone).format(instant)
+  return dateFormat(locale, style, 'UTC').format(written)
 }
 
-/** The day and time with the zone's name, in UTC unless `timeZone` is given. */
+/** Formats the day and time with the zone's name, in UTC unless `timeZone` is given. */
 export function formatDateTime({ instant, written }: Moment, locale: string, style: string, timeZone?: string): string {
   const month = style === 'short' ? 'numeric' : style === 'medium' ? 'short' : 'long'
-  if (instant === undefined) return timeFormat(`${locale} ${month} UTC`).format(written)
-  return timeFormat(`${locale} ${month} ${timeZone ?? 'UTC'} short`).format(instant)
+  if (instant === undefined) return timeFormat(locale, month, undefined, 'UTC').format(written)
+  return timeFormat(locale, month, 'short', timeZone ?? 'UTC').format(instant)
 }
 
 export const yearAt = (instant: number, timeZone = 'UTC'): number =>
-  Number(dateFormat(`en-US long ${timeZone}`).format(instant).slice(-4))
+  Number(dateFormat('en-US', 'long', timeZone).format(instant).slice(-4))

@@ -1,11 +1,11 @@
 import { vsprintf } from 'sprintf-js'
-import { memo } from '../../memo.ts'
+import { memo } from '../../../base/memo.ts'
+import { isMarkup, markup } from '../../finishing/slots.ts'
 import { given, isPlainObject, member } from '../data-path.ts'
 import { DATE_STYLES, formatDate, formatDateTime, readMoment } from './dates.ts'
-import { isMarkup, markup } from './markup.ts'
 import { formatMoney } from './money.ts'
 
-/** Thrown by a filter about its argument number `position`, where the filtered value is 0. */
+/** A filter throws this for a wrong argument. The filtered value has `position` 0. */
 export class BadArgument extends Error {
   readonly position: number
 
@@ -23,9 +23,9 @@ export interface FilterContext {
   isRightToLeft: boolean
   isHtml: boolean
   timeZone?: string
-  /** The filtered value, unless it is missing or cannot be printed. */
-  need(value: unknown): unknown
-  /** Tells the caller something about the filtered value. */
+  /** Returns the filtered value, or refuses the mail if that is missing or cannot be printed. */
+  printable(value: unknown): unknown
+  /** Adds a warning about the filtered value to the reply. */
   warn(message: string): void
   slot(text: string): string
   markSafe(outline: string): unknown
@@ -36,16 +36,14 @@ type Filter = (this: FilterContext, ...args: unknown[]) => unknown
 /** A CSV gives every number as text. */
 const toNumber = (value: unknown) => (typeof value === 'string' && /^-?\d+(\.\d+)?$/.test(value) ? +value : value)
 
-const numberFormat = memo(100, (key) => {
-  const [locale, digits] = key.split(' ')
-  const fixed = digits ? Number(digits) : undefined
-  return new Intl.NumberFormat(locale, { minimumFractionDigits: fixed, maximumFractionDigits: fixed })
+const numberFormat = memo(100, (locale: string, digits?: number) => {
+  return new Intl.NumberFormat(locale, { minimumFractionDigits: digits, maximumFractionDigits: digits })
 })
 
 export const formatNumber = (value: number, locale: string, digits: unknown = ''): string =>
-  numberFormat(`${locale} ${digits}`).format(value)
+  numberFormat(locale, digits === '' ? undefined : Number(digits)).format(value)
 
-/** As seconds, March 1973. Below it are years, days as 20260314, and a spreadsheet's day numbers. */
+/** This is March 1973 in Unix time. A smaller number is more likely a year, 20260314, or a spreadsheet's day number. */
 const LEAST_LIKELY_TIME = 1e8
 const MIRRORED: Record<string, string> = { left: 'right', right: 'left', ltr: 'rtl', rtl: 'ltr' }
 
@@ -57,16 +55,14 @@ const dateFilter = (format: typeof formatDate): Filter =>
     if (Math.abs(Number(toNumber(value))) < LEAST_LIKELY_TIME) {
       this.warn(`${value} is read as Unix time, so the date is near 1970. Give one such as 2026-03-14`)
     }
-    const zone = given(timeZone) ? String(timeZone) : this.timeZone
     try {
-      if (!zone?.includes(' ')) return format(moment, this.locale, style as string, zone)
-    } catch (error) {
-      if (!(error instanceof RangeError)) throw error
+      return format(moment, this.locale, style as string, given(timeZone) ? String(timeZone) : this.timeZone)
+    } catch {
+      throw new BadArgument(2, 'Must be a time zone such as Europe/Berlin.')
     }
-    throw new BadArgument(2, 'Must be a time zone such as Europe/Berlin.')
   }
 
-/** Beside Nunjucks's, or in their place. */
+/** Postern's filters. They are added to Nunjucks's, and replace those of the same name. */
 export const FILTERS: Record<string, Filter> = {
   money(value, currency) {
     const amount = toNumber(value)
@@ -93,7 +89,7 @@ export const FILTERS: Record<string, Filter> = {
     }
     return items.join(String(separator))
   },
-  // Nunjucks's own leaves its <br> to be escaped, which tempts authors into `| safe` on a caller's text.
+  // Nunjucks's own filter leaves its <br> to be escaped, which tempts authors into `| safe` on a caller's text.
   nl2br(value) {
     if (!this.isHtml) return value
     if (isMarkup(value)) return markup(value.val.replace(/\r?\n/g, '<br />\n'))
@@ -117,28 +113,32 @@ export const FILTERS: Record<string, Filter> = {
     return markup(this.isHtml ? json.replace(/[<>&']/g, (char) => `\\u00${char.charCodeAt(0).toString(16)}`) : json)
   },
   format(pattern, ...values) {
-    if (/%[^a-z%]*\d{4}/i.test(String(pattern))) throw new BadArgument(0, 'A width has at most three digits.')
+    if (/%[^a-z%]*\d{4}/i.test(String(pattern)))
+      throw new BadArgument(0, 'A width or precision in a format has at most three digits.')
     return vsprintf(String(pattern), values)
   },
 }
 
-/** Filters that are meant for a missing value. */
+/** These filters are meant for a missing value. */
 export const DEFAULTING_FILTERS = new Set(['default', 'd'])
 
-/** These take an absent list for an empty one. */
+/** These filters take an absent list for an empty one. */
 export const LIST_FILTERS = new Set(
   'batch groupby length list reject rejectattr reverse select selectattr slice sort sum'.split(' '),
 )
 
-/** The others would write `[object Object]`, or trust a field named `length`. */
+/** Only these filters take an object. The others would write `[object Object]`, or trust a field named `length`. */
 const OBJECT_FILTERS = new Set(['dictsort', 'dump', 'tojson', 'length', 'list', 'urlencode'])
 
-/** The arguments for a filter that is not the user's. Throws `BadArgument` where one would leave a hole in the mail. */
+/** Returns the arguments for a built-in filter. Throws `BadArgument` for one that would leave a hole in the mail. */
 export function checkArguments(name: string, args: unknown[]): unknown[] {
   if (DEFAULTING_FILTERS.has(name)) return args
   const takesList = LIST_FILTERS.has(name)
   if (isPlainObject(args[0]) && !OBJECT_FILTERS.has(name)) {
-    throw new BadArgument(0, takesList ? NOT_A_LIST : 'Must not be an object.')
+    throw new BadArgument(
+      0,
+      takesList ? NOT_A_LIST : `Must not be an object. Give the "${name}" filter one of its fields.`,
+    )
   }
   if (takesList) return [args[0] ?? [], ...args.slice(1)]
   // Only a time zone or a quantity may be left out, and JSON has a word for null.

@@ -1,13 +1,13 @@
+import { memo } from '../../../base/memo.ts'
 import type { Phrase } from '../../bundle.ts'
-import { memo } from '../../memo.ts'
+import { isMarkup } from '../../finishing/slots.ts'
 import { type Data, valueAt } from '../data-path.ts'
-import { formatNumber } from './filters.ts'
-import { isMarkup } from './markup.ts'
+import { type FilterContext, formatNumber } from './filters.ts'
 
-/** Text at even positions, the names of placeholders at odd ones. */
+/** Splits a phrase. Its text is at the even positions, and the names of its placeholders are at the odd ones. */
 export const splitPhrase = (text: string): string[] => text.split(/\{\s*([A-Za-z_][\w.]*)\s*\}/)
 
-/** A phrase's parts by plural form. One with no plurals has only `other`. */
+/** A split phrase for each plural form. A phrase without plurals has only the form `other`. */
 export type Forms = Record<string, string[]>
 
 export function prepareStrings(strings: Record<string, Phrase>): Map<string, Forms> {
@@ -18,34 +18,19 @@ export function prepareStrings(strings: Record<string, Phrase>): Map<string, For
   return new Map(Object.entries(strings).map(([key, phrase]) => [key, split(phrase)]))
 }
 
-const pluralRules = memo(100, (locale) => new Intl.PluralRules(locale))
-const category = memo(500, (key) => {
-  const [locale = '', count] = key.split(' ')
-  return pluralRules(locale).select(Number(count))
-})
-
-/** The form for `count`: an exact one such as `=0`, else its plural category, else `other`. */
-function pickForm(forms: Forms, count: unknown, locale: string): string[] {
-  const plural = count === undefined ? undefined : (forms[`=${count}`] ?? forms[category(`${locale} ${Number(count)}`)])
-  return plural ?? forms.other ?? []
-}
+const pluralRules = memo(100, (locale: string) => new Intl.PluralRules(locale))
 
 /** What `t` needs of the mail that is being rendered. */
-interface Speaker {
-  locale: string
-  isHtml: boolean
+interface TranslationContext extends FilterContext {
   lookup(name: string): unknown
   text(value: unknown, site: number, path?: string): string
   print(value: unknown, site: number): string
-  markSafe(outline: string): unknown
   refuse(site: number, value: unknown, reason: string): never
 }
 
-const NOTHING: Data = {}
-
-/** `t(key, name=value, …)`, with the sites of the call and its arguments. A placeholder that is not passed is looked for in the data. */
+/** Implements `t(key, name=value, …)`. A placeholder that is not passed is looked up in the data. */
 export function translate(
-  run: Speaker,
+  run: TranslationContext,
   strings: Map<string, Forms>,
   sites: [number, ...number[]],
   args: unknown[],
@@ -53,10 +38,12 @@ export function translate(
   const forms =
     strings.get(String(args[0])) ??
     run.refuse(sites[1] ?? sites[0], args[0], 'The template has no string for this value.')
-  const passed = (args[1] ?? NOTHING) as Data
+  const passed = (args[1] ?? {}) as Data
   const names = Object.keys(passed)
   const count = 'count' in passed ? run.text(passed.count, sites[2 + names.indexOf('count')] ?? sites[0]) : undefined
-  const parts = pickForm(forms, count, run.locale)
+  // An exact form such as `=0` comes before the count's plural category.
+  const plural = count && (forms[`=${count}`] ?? forms[pluralRules(run.locale).select(Number(count))])
+  const parts = plural || (forms.other ?? [])
   if (parts.length === 1) return parts[0]
 
   function placeholder(name: string): unknown {
