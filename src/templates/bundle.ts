@@ -11,7 +11,7 @@ export interface Line {
   line: number
 }
 
-/** A fault in the files. `template` is the one that it keeps from working, if any. */
+/** An error in a file, as plain JSON. `template` names the template that the error breaks, if it breaks one. */
 export interface FileError extends Line {
   cause: string
   template?: string
@@ -25,32 +25,33 @@ export interface Expansion {
   files: string[]
 }
 
-/** What templates are compiled from. A file in `own` takes the place of the same path in `builtIn`. */
+/** The files that templates are compiled from. A file in `own` takes the place of the same path in `builtIn`. */
 export interface TemplateFiles {
   builtIn: FileTexts
   own: FileTexts
-  /** By path. Each gives its content in base64, so that only those in use are read. */
+  /** For each image's path, a function that reads it as base64, so that unused images are never read. */
   images?: Record<string, () => string>
   /** The paths of the files that are of no kind that Postern reads. */
   ignored?: string[]
   mjml?: Record<string, Expansion | FileError>
-  /** Those of `filters.js`, and those that are loaded only for a folder that uses them. */
+  /** The filters from `filters.js`, plus `markdown` if a template uses it. */
   filters?: Filters
-  /** Why `filters.js` could not be loaded. */
+  /** The reason why `filters.js` could not be loaded. */
+  filtersError?: FileError
   faults?: FileError[]
 }
 
 /** An expression at which rendering can fail. */
 export interface Site extends Line {
-  /** As its author would name it. */
+  /** The expression's name in error messages, such as `user.name`. */
   label: string
-  /** Whether it is written out, so that no data can mend it. */
+  /** Whether the expression is a literal, so that no data can fix an error in it. */
   isLiteral?: boolean
 }
 
-/** The field of the data that a site's value is, when it is reached through the macro calls `via`. */
+/** The data field that a site's value comes from, when the site is reached through the macro calls in `via`. */
 export interface Origin {
-  /** `*` stands for each item of a loop, and `?` for a computed key. */
+  /** In this path, `*` stands for each item of a loop, and `?` for a computed key. */
   path: string
   via: number[]
 }
@@ -58,51 +59,52 @@ export interface Origin {
 /** A field that a template reads, with the first place that does. */
 export interface Variable extends Line {
   isPrinted?: boolean
-  /** Whether every mail needs it. */
+  /** Whether the field is read in every branch. */
   isRequired?: boolean
 }
 
-/** A string, or one for each plural category. */
+/** A translated string, or one string for each plural category. */
 export type Phrase = string | Record<string, string>
 
 export interface CompiledTemplate {
   info: TemplateInfo
-  /** The file of each part. Without `text`, that part is derived from the HTML. */
+  /** The paths of the two bodies. When `text` is `undefined`, the text part is derived from the HTML. */
   html: string
   text?: string
-  /** Where to look for the subject, in order: `block`, `title` or a file. With none, the send gives it. */
+  /** The places to look for the subject, in order: `block`, `title` or a path. If empty, the send gives the subject. */
   subject: string[]
-  /** By locale, then key. Each locale is complete: its gaps are filled from the default. */
+  /** The strings by locale and then by key. A locale's gaps are already filled from the default locale. */
   strings: Record<string, Record<string, Phrase>>
   /** Whether the wording follows the locale. If not, only money and dates do. */
   translated: boolean
-  /** Whether its `template.json` names its default locale. */
+  /** Whether `template.json` sets the default locale. */
   namesLocale: boolean
-  /** By path. */
+  /** The data fields that the template reads, by their dotted path. */
   variables: Record<string, Variable>
-  /** By site. */
+  /** The data fields that each site may get its value from, by the site's number. */
   origins: Record<number, Origin[]>
-  /** What is valid, and does not do what its author will have meant. */
-  advice: FileError[]
-  /** The files it is made of. */
+  /** Jinja that Nunjucks accepts but reads differently. Only the checks report it. */
+  misreadings: FileError[]
+  /** The paths of all files that the template uses. */
   files: string[]
-  /** The path of each image that it may show, by the address that it gives. */
+  /** The path of each image that the template may show, by the address in its HTML. */
   images: Record<string, string>
 }
 
 /** Every template, ready to render. Apart from `programs` and `filters` it is plain JSON. */
 export interface TemplateBundle {
   templates: CompiledTemplate[]
-  /** What Nunjucks made of each file, by path. */
+  /** Each file as a precompiled Nunjucks template, by path. */
   programs: Record<string, object>
   filters: Filters
   sites: Site[]
   globals: Record<string, unknown>
-  /** Base64, by path. */
+  /** The content of each image in base64, by path. */
   images: Record<string, string>
-  /** What is broken and does not stop the start. */
+  /** The errors that do not stop the service from starting. */
+  errors: FileError[]
   faults: FileError[]
 }
 
-/** Added to a path, it names the program that only defines that file's macros and variables. */
+/** Added to a path, this suffix names the program that only defines that file's macros and variables. */
 export const DEFINITIONS = '#definitions'

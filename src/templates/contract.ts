@@ -6,12 +6,12 @@ export interface Brand {
   logoUrl?: string
   /** `#rrggbb`. */
   color: string
-  /** For the documents of a business. */
+  /** The next four appear on receipts and invoices. */
   legalName?: string
   postalAddress?: string
   taxId?: string
   supportEmail?: string
-  /** For a date that is given no zone, and a send that names no language. */
+  /** The defaults for a date without a time zone, and for a send without a locale. */
   timeZone?: string
   locale?: string
 }
@@ -25,20 +25,20 @@ export interface TemplateInfo {
   samples: Record<string, Record<string, unknown>>
   /** Locales with a translation, the default first. */
   locales: string[]
-  /** Used when the send names none. */
+  /** The priority of a send that gives none. */
   priority?: Priority
-  /** Likewise: the only providers that it may go by, in order. */
+  /** The only providers that may carry the mail, in order, unless the send names its own. */
   providers?: string[]
 }
 
 export interface Rendered {
-  /** Empty for a template that leaves it to the send. */
+  /** The subject is empty if the template leaves it to the send. */
   subject: string
   html: string
   text: string
   /** The template's own images. */
   attachments?: Attachment[]
-  /** What the caller should know of its data. */
+  /** Problems with the data that did not stop the mail. */
   warnings?: string[]
 }
 
@@ -51,21 +51,21 @@ export interface Templates {
    * the place of the template's.
    */
   render(name: string, data: Record<string, unknown>, locale?: string, subject?: string): Rendered
-  /** What the template's HTML says whatever the data, in pieces; the same array until the template changes. */
+  /** Returns the pieces of HTML that do not depend on the data. The array is the same until the template changes. */
   fixedText?(name: string): string[] | undefined
-  /** Present where the templates are compiled from files that are being watched. */
+  /** The workbench exists only while the template files are being watched. */
   workbench?: Workbench
 }
 
-/** What the studio knows of the files behind the templates. */
+/** The studio's view of the files behind the templates. */
 export interface Workbench {
-  /** Differs after each change to the files, and between processes. */
+  /** The revision differs after each change to the files, and between processes. */
   revision: string
-  /** Why the files on disk are not the ones in use. `source` is the text of `file`, where it has one. */
+  /** The error that keeps the files on disk from being used. `source` is the text of `file`, if it is a text file. */
   fault?: { file: string; line: number; cause: string; source?: string }
-  /** The files of one template, by path. */
+  /** Returns the files of one template, by path. */
   sources(name: string): Record<string, string>
-  /** The checks of one template's variables and samples or, with no name, of the folder. */
+  /** Checks one template's variables and samples or, without a name, the whole folder. */
   findings(name?: string): Diagnostic[]
 }
 

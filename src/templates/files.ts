@@ -1,4 +1,4 @@
-import type { FileTexts, TemplateBundle, TemplateFiles } from './bundle.ts'
+import type { FileTexts, TemplateFiles } from './bundle.ts'
 
 /** Editors on Windows add a BOM and CRLF, which must not reach a mail or a JSON parser. */
 export const cleanText = (text: string): string => text.replace(/^\uFEFF/, '').replace(/\r\n?/g, '\n')
@@ -6,7 +6,7 @@ export const cleanText = (text: string): string => text.replace(/^\uFEFF/, '').r
 export const textOf = (texts: FileTexts, path: string): string | undefined =>
   Object.hasOwn(texts, path) ? texts[path] : undefined
 
-/** `name`, read from the folder of the file `from`. */
+/** Resolves `name` against the folder of the file `from`. */
 export function beside(from: string, name: string): string {
   const path = from.split('/').slice(0, -1)
   for (const step of name.split('/')) {
@@ -16,48 +16,49 @@ export function beside(from: string, name: string): string {
   return path.join('/')
 }
 
-/** The path that `from` means by `name` in a tag. */
+/** Resolves a name in a tag as Nunjucks does: `./` and `../` are relative to `from`, and all else to the top. */
 export const resolveName = (from: string, name: string): string => (/^\.\.?\//.test(name) ? beside(from, name) : name)
 
-/** The folder in which a built-in file stays within reach after the user has taken its path. */
-export const BUILT_IN = 'built-in:/'
+/** A built-in file stays reachable under this prefix after a user's file has taken its path. */
+const BUILT_IN = 'built-in:/'
 
-const FRAMES = {
+/** Each built-in layout, with the files that belong to it. */
+const LAYOUT_FILES = {
   'layout.html': ['layout.html', 'macros.html', 'styles.css'],
   'layout.txt': ['layout.txt', 'macros.txt'],
 }
 
-/** Whether `path`, or a file that it extends or includes, has a place for a mail's content. */
-function takesContent(texts: FileTexts, path: string, trail: string[] = []): boolean {
+/** Whether `path`, or a file that it extends, has a `content` block. */
+function hasContentBlock(texts: FileTexts, path: string, trail: string[] = []): boolean {
   const source = trail.includes(path) ? '' : (textOf(texts, path) ?? '')
   const parents = [...source.matchAll(/\{%-?\s*extends\s+["']([^"']+)/g)].map(([, name = '']) =>
     resolveName(path, name),
   )
   return (
-    /\{%-?\s*block\s+content\b/.test(source) || parents.some((parent) => takesContent(texts, parent, [...trail, path]))
+    /\{%-?\s*block\s+content\b/.test(source) ||
+    parents.some((parent) => hasContentBlock(texts, parent, [...trail, path]))
   )
 }
 
-/** The files in force: the user's over the built-in ones, less the text parts that would no longer match their HTML. */
+/** Lays the user's files over the built-in ones, and drops built-in text parts that no longer match their HTML. */
 export function overlay({ builtIn, own }: TemplateFiles): FileTexts {
   // A layout with no `content` block was written for other mails, and so were the styles and macros beside it.
-  const apart = Object.entries(FRAMES).flatMap(([layout, frame]) =>
-    layout in own && !takesContent(own, layout) ? frame : [],
+  const unrelated = Object.entries(LAYOUT_FILES).flatMap(([layout, paths]) =>
+    layout in own && !hasContentBlock(own, layout) ? paths : [],
   )
-  const isReplaced = (layout: string) => layout in own && !apart.includes(layout)
+  const isReplaced = (layout: string) => layout in own && !unrelated.includes(layout)
   const textIsStale = isReplaced('layout.html') && !isReplaced('layout.txt')
   const kept = Object.entries(builtIn)
     .filter(([path]) => !(textIsStale && path.endsWith('/body.txt')))
     .flatMap(([path, text]): [string, string][] => {
-      const aimed = apart.reduce((source, name) => source.replaceAll(`"${name}"`, `"${BUILT_IN}${name}"`), text)
-      return [[path, aimed], ...(apart.includes(path) ? [[BUILT_IN + path, aimed] as [string, string]] : [])]
+      const redirected = unrelated.reduce(
+        (source, name) => source.replaceAll(`"${name}"`, `"${BUILT_IN}${name}"`),
+        text,
+      )
+      return [
+        [path, redirected],
+        ...(unrelated.includes(path) ? [[BUILT_IN + path, redirected] as [string, string]] : []),
+      ]
     })
   return Object.fromEntries([...kept, ...Object.entries(own)].map(([path, text]) => [path, cleanText(text)]))
-}
-
-/** The source of one template by path: its own files first, then the layout, macros and includes that it uses. */
-export function templateSources(files: TemplateFiles, bundle: TemplateBundle, name: string): FileTexts {
-  const texts = overlay(files)
-  const paths = bundle.templates.find(({ info }) => info.name === name)?.files ?? []
-  return Object.fromEntries(paths.filter((path) => path in texts).map((path) => [path, texts[path] ?? '']))
 }

@@ -17,7 +17,7 @@ const canonical = memo(200, (tag): string | null => {
 /** `pt_BR` and `PT-br` give `pt-BR`; `auto` and anything else that names no language give `null`. */
 export const canonicalLocale = (tag: string): string | null => canonical(tag.slice(0, MAX_TAG_CHARS))
 
-/** `zh-Hant-TW`, `zh-Hant`, `zh`. */
+/** Lists a tag and its parents, such as `zh-Hant-TW`, `zh-Hant` and `zh`. */
 export function localeLineage(tag: string): string[] {
   const parts = tag.split('-')
   return parts.map((_, dropped) => parts.slice(0, parts.length - dropped).join('-'))
@@ -30,13 +30,13 @@ const likely = (tag: string) => new Intl.Locale(tag).maximize()
 export const isRightToLeft = (tag: string): boolean => RIGHT_TO_LEFT.test(likely(tag).script ?? '')
 
 export interface LocaleChoice {
-  /** Whose strings are used. */
+  /** The locale whose strings are used. */
   translation: string
-  /** For money, dates and plurals. */
+  /** The locale that formats money, dates and plurals. */
   format: string
 }
 
-/** The nearest of `available`, whose first is the default. `usual` is for a reader whose language is not among them. */
+/** Picks the nearest of `available`. If the wanted language is missing, it tries `usual`, and then the first one. */
 export function chooseLocale(wanted: string, available: string[], translated: boolean, usual?: string): LocaleChoice {
   const fallback = available[0] ?? 'en'
   const tag = canonicalLocale(wanted) ?? usual ?? fallback

@@ -1,14 +1,14 @@
-/** A fault in a template's files, which its author must mend. */
+/** An error in a template's files, which their author must fix. */
 export class TemplateError extends Error {
-  /** Relative to the templates folder, such as `welcome/body.html`. */
+  /** The path, relative to the templates folder, such as `welcome/body.html`. */
   readonly file: string
-  /** Counted from 1. */
+  /** The line, counted from 1. */
   readonly line: number
-  /** What is wrong, without the place. */
+  /** The message without the file and line. */
   override readonly cause: string
 
   constructor(file: string, line: number, cause: string) {
-    super(`${file}:${line}: ${cause}`)
+    super(describeError({ file, line, cause }))
     this.name = 'TemplateError'
     this.file = file
     this.line = line
@@ -16,5 +16,8 @@ export class TemplateError extends Error {
   }
 }
 
-/** The line, counted from 1, that holds the character at `offset`. */
+export const describeError = ({ file, line, cause }: Pick<TemplateError, 'file' | 'line' | 'cause'>): string =>
+  `${file}:${line}: ${cause}`
+
+/** Returns the line, counted from 1, that holds the character at `offset`. */
 export const lineAt = (text: string, offset: number): number => text.slice(0, Math.max(0, offset)).split('\n').length

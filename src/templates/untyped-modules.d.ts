@@ -1,4 +1,4 @@
-// Nunjucks publishes no types for its parts.
+// Nunjucks publishes no types for these internals, and any release may change them. So package.json pins it exactly.
 
 // This build has the whole environment, and neither the compiler nor the file loaders, so it runs on Workers.
 declare module 'nunjucks/browser/nunjucks-slim.js' {

@@ -29,7 +29,7 @@ export function mail(html, more = {}) {
   return (data = {}, locale = undefined) => templates.render('mail', data, locale)
 }
 
-/** The faults that `render` is refused with, as `path: message`. */
+/** The errors that `render` is refused with, as `path: message`. */
 export function refusal(render) {
   try {
     render()

@@ -3,10 +3,11 @@ import type { Settings } from '../../settings/settings.ts'
 import type { TemplateBundle, TemplateFiles } from '../../templates/bundle.ts'
 import type { Templates } from '../../templates/contract.ts'
 import { createTemplates } from '../../templates/rendering/render.ts'
+import { describeError } from '../../templates/template-error.ts'
 import { precompiled } from './built-in.ts'
 import { loadTemplateFiles } from './template-extras.ts'
 
-/** The same for every service, and a program's tests may open hundreds. */
+/** The built-in bundle is kept, because it is the same for every service and a program's tests may open hundreds. */
 let builtIn: TemplateBundle | undefined
 
 const compile = async (files: TemplateFiles) =>
@@ -30,8 +31,8 @@ export async function loadTemplates(
 ): Promise<{ templates: Templates; close(): void }> {
   if (settings.previews) return (await import('./watch-templates.ts')).watchTemplates(settings, logger)
   const bundle = await bundleOf(settings.templatesDir)
-  for (const { file, line, cause } of bundle.faults) {
-    logger.warn({ reason: `${file}:${line}: ${cause}` }, 'a file among the templates is broken, and is not in use')
+  for (const error of bundle.errors) {
+    logger.warn({ reason: describeError(error) }, 'a file among the templates is broken, and is not in use')
   }
   return { templates: createTemplates({ bundle, brand: settings.brand }), close() {} }
 }

@@ -1,4 +1,4 @@
-// What only some folders need, and is loaded only for them.
+// Only some folders need filters.js, Markdown or MJML, so this module loads each of them on demand.
 import { existsSync, readFileSync, realpathSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { join } from 'node:path'
@@ -29,33 +29,30 @@ async function importFilters(path: string): Promise<Filters> {
   return Object.fromEntries(filters) as Filters
 }
 
-function faultOf(file: string, error: unknown): FileError {
+function toFileError(file: string, error: unknown): FileError {
   if (error instanceof TemplateError) return { file: error.file, line: error.line, cause: error.cause }
-  return {
-    file,
-    line: Number(/filters\.js[^:\n]*:(\d+)/.exec((error as Error).stack ?? '')?.[1] ?? 1),
-    cause: messageOf(error),
-  }
+  const line = Number(/filters\.js[^:\n]*:(\d+)/.exec((error as Error).stack ?? '')?.[1] ?? 1)
+  return { file, line, cause: messageOf(error) }
 }
 
-/** `files` with the filters that they use, and their MJML compiled. `folder` is where the user's came from. */
-export async function withExtras(files: TemplateFiles, folder?: string): Promise<TemplateFiles> {
+/** Reads everything that `compileTemplates` needs. `folder` holds the user's templates. */
+export async function loadTemplateFiles(folder?: string): Promise<TemplateFiles> {
+  const files = readTemplateFiles(folder)
   const filters: Filters = {}
-  const faults: FileError[] = []
   const mjml: TemplateFiles['mjml'] = {}
   if (usesMarkdown(files)) filters.markdown = (await import('../../templates/rendering/filters/markdown.ts')).markdown
   const path = filtersFile(folder)
-  if (path)
-    Object.assign(filters, await importFilters(path).catch((error) => void faults.push(faultOf('filters.js', error))))
+  try {
+    if (path) Object.assign(filters, await importFilters(path))
+  } catch (error) {
+    files.filtersError = toFileError('filters.js', error)
+    files.faults = [files.filtersError]
+  }
   const hasMjml = Object.keys(files.own).some((file) => file.endsWith('.mjml'))
   for (const { body } of hasMjml ? findEntries(files) : []) {
     if (!body?.endsWith('.mjml')) continue
     const { expandMjml } = await import('../../templates/compiling/source/mjml.ts')
-    mjml[body] = await expandMjml(body, overlay(files)).catch((error) => faultOf(body, error))
+    mjml[body] = await expandMjml(body, overlay(files)).catch((error) => toFileError(body, error))
   }
-  return { ...files, filters, faults, mjml }
+  return { ...files, filters, mjml }
 }
-
-/** Everything that `compileTemplates` needs. */
-export const loadTemplateFiles = async (folder?: string): Promise<TemplateFiles> =>
-  withExtras(readTemplateFiles(folder), folder)

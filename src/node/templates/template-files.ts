@@ -10,10 +10,10 @@ export const BUILT_IN_TEMPLATES_DIR = fileURLToPath(new URL('../../../templates'
 
 const TEXT = /\.(html|txt|json|css|njk|mjml)$/
 const IMAGE = /\.(png|jpe?g|gif|webp|svg)$/i
-/** These have their reason to lie in any folder. */
+/** These files are normal in any folder, so no check calls them unused. */
 const EXPECTED = /(^filters\.js|\.md|(^|\/)(LICENSE|Thumbs\.db))$/
 
-/** The built-in templates with those in `userDir` laid over them. `withExtras` completes them. */
+/** Reads the built-in files and those in `userDir`. `loadTemplateFiles` adds filters and MJML to them. */
 export function readTemplateFiles(userDir?: string): TemplateFiles {
   if (userDir && !statSync(userDir, { throwIfNoEntry: false })?.isDirectory()) {
     throw new TemplateError(userDir, 1, 'There is no such folder. Create it, or change TEMPLATES_DIR.')

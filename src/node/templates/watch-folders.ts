@@ -2,8 +2,8 @@ import { readdirSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 
 const INTERVAL_MS = 150
-/** A large folder is looked at less often, so that looking takes a tenth of the time at most. */
-const REST_FACTOR = 9
+/** A large folder is polled less often, so that polling takes a tenth of the time at most. */
+const IDLE_FACTOR = 9
 
 function fingerprint(path: string): string {
   try {
@@ -28,7 +28,7 @@ export function watchFolders(folders: string[], onChange: () => void): () => voi
   function poll() {
     const [before, began] = [seen, performance.now()]
     seen = look()
-    timer = setTimeout(poll, Math.max(INTERVAL_MS, REST_FACTOR * (performance.now() - began))).unref()
+    timer = setTimeout(poll, Math.max(INTERVAL_MS, IDLE_FACTOR * (performance.now() - began))).unref()
     if (seen !== before) onChange()
   }
   return () => clearTimeout(timer)

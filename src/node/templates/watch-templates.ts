@@ -2,27 +2,28 @@ import type { Logger } from '../../base/environment.ts'
 import { messageOf } from '../../base/text.ts'
 import type { Settings } from '../../settings/settings.ts'
 import type { TemplateFiles } from '../../templates/bundle.ts'
-import { asDiagnostic, checkFiles, checkTemplate, templateSources } from '../../templates/checks/checks.ts'
-import { compileTemplates, TemplateError } from '../../templates/compiling/compile.ts'
+import { asDiagnostic, checkFiles, checkTemplate } from '../../templates/checks/checks.ts'
+import { compileTemplates } from '../../templates/compiling/compile.ts'
 import type { Templates, Workbench } from '../../templates/contract.ts'
 import { overlay } from '../../templates/files.ts'
 import { memo } from '../../templates/memo.ts'
 import { createTemplates } from '../../templates/rendering/render.ts'
+import { TemplateError } from '../../templates/template-error.ts'
 import { loadTemplateFiles } from './template-extras.ts'
 import { BUILT_IN_TEMPLATES_DIR } from './template-files.ts'
 import { watchFolders } from './watch-folders.ts'
 
-/** Templates that follow their files. A change that breaks one leaves the last good set in use. */
+/** Returns templates that reload when their files change. A change that breaks one leaves the last good set in use. */
 export async function watchTemplates({ templatesDir, brand }: Settings, logger: Logger) {
   function compile(files: TemplateFiles) {
     const bundle = compileTemplates(files)
     const templates = createTemplates({ bundle, brand })
-    const findings = memo(bundle.templates.length + 1, (name) =>
+    const diagnostics = memo(bundle.templates.length + 1, (name) =>
       name
         ? checkTemplate({ bundle, templates, name })
-        : [...bundle.faults.map(asDiagnostic), ...checkFiles(files, bundle)],
+        : [...bundle.errors.map(asDiagnostic), ...checkFiles(files, bundle)],
     )
-    return { files, bundle, templates, findings }
+    return { files, bundle, templates, diagnostics }
   }
 
   async function reload() {
@@ -31,8 +32,8 @@ export async function watchTemplates({ templatesDir, brand }: Settings, logger: 
       files = await loadTemplateFiles(templatesDir)
       const next = compile(files)
       // A file that was broken at the start may be a stray one. One that breaks now is being worked on.
-      const fault = next.bundle.faults.find(({ file }) => !current.bundle.faults.some((old) => old.file === file))
-      if (fault) throw new TemplateError(fault.file, fault.line, fault.cause)
+      const broken = next.bundle.errors.find(({ file }) => !current.bundle.errors.some((old) => old.file === file))
+      if (broken) throw new TemplateError(broken.file, broken.line, broken.cause)
       current = next
       workbench.fault = undefined
       logger.info({}, 'templates reloaded')
@@ -62,8 +63,12 @@ export async function watchTemplates({ templatesDir, brand }: Settings, logger: 
 
   const workbench: Workbench = {
     revision: crypto.randomUUID(),
-    sources: (name) => templateSources(current.files, current.bundle, name),
-    findings: (name = '') => current.findings(name),
+    sources(name) {
+      const texts = overlay(current.files)
+      const paths = current.bundle.templates.find(({ info }) => info.name === name)?.files ?? []
+      return Object.fromEntries(paths.filter((path) => path in texts).map((path) => [path, texts[path] ?? '']))
+    },
+    findings: (name = '') => current.diagnostics(name),
   }
   const templates: Templates = {
     list: () => current.templates.list(),

@@ -4,35 +4,33 @@ import { didYouMean, InvalidInput } from '../../message/request/invalid-input.ts
 import type { FileError, TemplateBundle, TemplateFiles } from '../bundle.ts'
 import { undeclared } from '../compiling/variables.ts'
 import type { Diagnostic, Rendered, Templates } from '../contract.ts'
+import { describeError } from '../template-error.ts'
 import { ignoredCss } from './css-check.ts'
 
-export { templateSources } from '../files.ts'
 export type { Diagnostic }
 
 const warning = (rule: Diagnostic['rule'], message: string): Diagnostic => ({ level: 'warning', rule, message })
 const error = (rule: Diagnostic['rule'], message: string): Diagnostic => ({ level: 'error', rule, message })
-export const asDiagnostic = ({ file, line, cause }: FileError): Diagnostic =>
-  error('compile', `${file}:${line}: ${cause}`)
-const distinct = (findings: Diagnostic[]) => [...new Map(findings.map((found) => [found.message, found])).values()]
+export const asDiagnostic = (found: FileError): Diagnostic => error('compile', describeError(found))
+const distinct = (diagnostics: Diagnostic[]) => [
+  ...new Map(diagnostics.map((found) => [found.message, found])).values(),
+]
 
-/** What could go wrong with one rendered mail in a reader's client. */
-export function checkMail({
-  html,
-  subject,
-  attachments = [],
-}: Pick<Rendered, 'html'> & Partial<Rendered>): Diagnostic[] {
-  const findings: Diagnostic[] = []
+/** Lists what could go wrong with one rendered mail in a reader's client. */
+export function checkMail(mail: Pick<Rendered, 'html'> & Partial<Rendered>): Diagnostic[] {
+  const { html, subject, attachments = [] } = mail
+  const diagnostics: Diagnostic[] = []
   if (subject === '')
-    findings.push(warning('subject', 'It has no subject block or title, so each send must give a subject.'))
+    diagnostics.push(warning('subject', 'It has no subject block or title, so each send must give a subject.'))
   if (attachments.length) {
     const size = Math.ceil(attachments.reduce((sum, { content }) => sum + content.length, 0) / KB)
     const names = attachments.map(({ filename }) => filename).join(', ')
     const cost = `That stores ${size} KB more with each mail, and such mail goes one by one, never in a provider's batch.`
-    findings.push(warning('attachment', `Attached: ${names}. ${cost} An https:// address avoids both.`))
+    diagnostics.push(warning('attachment', `Attached: ${names}. ${cost} An https:// address avoids both.`))
   }
   if (exceedsBytes(html, LIMITS.clipWarningBytes)) {
     const size = Math.ceil(new TextEncoder().encode(html).length / KB)
-    findings.push(warning('clipping', `The HTML is ${size} KB. Gmail clips a mail near 102 KB.`))
+    diagnostics.push(warning('clipping', `The HTML is ${size} KB. Gmail clips a mail near 102 KB.`))
   }
   const styles: string[] = []
   const sheets: string[] = []
@@ -41,13 +39,13 @@ export function checkMail({
     onopentag(name, { style, href, src, alt, rel }) {
       current = name
       if (style) styles.push(style)
-      if (name === 'a' && href !== undefined) findings.push(...checkAddress('A link', href))
-      if (name === 'link' && rel === 'stylesheet') findings.push(...checkAddress('A stylesheet', href ?? ''))
+      if (name === 'a' && href !== undefined) diagnostics.push(...checkAddress('A link', href))
+      if (name === 'link' && rel === 'stylesheet') diagnostics.push(...checkAddress('A stylesheet', href ?? ''))
       if (name !== 'img') return
-      findings.push(...checkAddress('An image', src ?? ''))
+      diagnostics.push(...checkAddress('An image', src ?? ''))
       if (alt === undefined) {
         const message = `The image "${src?.slice(0, 100) ?? ''}" has no alt text. Use alt="" if it is decoration.`
-        findings.push(warning('image-alt', message))
+        diagnostics.push(warning('image-alt', message))
       }
     },
     ontext: (text) => current === 'style' && sheets.push(text),
@@ -55,32 +53,31 @@ export function checkMail({
       current = ''
     },
   }).end(html)
-  return distinct([...findings, ...ignoredCss(styles, sheets).map((message) => warning('css', message))])
+  return distinct([...diagnostics, ...ignoredCss(styles, sheets).map((message) => warning('css', message))])
 }
 
 function checkAddress(what: string, given: string): Diagnostic[] {
   const address = given.trim()
   if (address === '' || address === '#') return [error('link', `${what} has an empty address.`)]
   if (/^([a-z][a-z\d+.-]*:|#)/i.test(address)) return []
-  const mend =
-    what === 'A link' ? 'In a mail it must be absolute.' : 'Make it absolute, or put that file in the folder.'
-  return [error('link', `${what} has the relative address "${address.slice(0, 100)}". ${mend}`)]
+  const fix = what === 'A link' ? 'In a mail it must be absolute.' : 'Make it absolute, or put that file in the folder.'
+  return [error('link', `${what} has the relative address "${address.slice(0, 100)}". ${fix}`)]
 }
 
-/** The fields that a template reads and its schema does not declare. Empty for a template with no schema. */
+/** Lists the fields that a template reads and its schema does not declare. A template without a schema has none. */
 export function checkVariables(bundle: TemplateBundle, name: string): Diagnostic[] {
   const template = bundle.templates.find(({ info }) => info.name === name)
-  const findings = new Map<string, Diagnostic>()
+  const diagnostics = new Map<string, Diagnostic>()
   for (const [path, { file, line }] of Object.entries(template?.variables ?? {})) {
     const [field, known] = undeclared(template?.info.schema, path) ?? []
-    if (!field || findings.has(field)) continue
+    if (!field || diagnostics.has(field)) continue
     const hint = didYouMean(field.split('.').at(-1) ?? '', known ?? [])
-    findings.set(field, warning('schema', `${file}:${line} uses "${field}", which schema.json lacks.${hint}`))
+    diagnostics.set(field, warning('schema', `${file}:${line} uses "${field}", which schema.json lacks.${hint}`))
   }
-  return [...findings.values()]
+  return [...diagnostics.values()]
 }
 
-/** Every check of one template: its variables, and each sample in each locale. `templates` is made from `bundle`. */
+/** Checks one template's variables, and each sample in each locale. `templates` is made from `bundle`. */
 export function checkTemplate(options: { bundle: TemplateBundle; templates: Templates; name: string }): Diagnostic[] {
   const { bundle, templates, name } = options
   const { samples = { default: {} }, locales = ['en'] } = templates.get(name) ?? {}
@@ -94,12 +91,12 @@ export function checkTemplate(options: { bundle: TemplateBundle; templates: Temp
       }
     }),
   )
-  const advice = bundle.templates.find(({ info }) => info.name === name)?.advice ?? []
-  return distinct([...advice.map(asDiagnostic), ...checkVariables(bundle, name), ...perMail])
+  const misreadings = bundle.templates.find(({ info }) => info.name === name)?.misreadings ?? []
+  return distinct([...misreadings.map(asDiagnostic), ...checkVariables(bundle, name), ...perMail])
 }
 
-/** The user's files that are ignored, which is most often a misnamed one. `broken` are those whose fault is told. */
-export function checkFiles(files: TemplateFiles, bundle: TemplateBundle, broken = bundle.faults): Diagnostic[] {
+/** Warns of files that are unused, most often because they are misnamed. Those in `broken` are reported elsewhere. */
+export function checkFiles(files: TemplateFiles, bundle: TemplateBundle, broken = bundle.errors): Diagnostic[] {
   const used = new Set([...bundle.templates.flatMap((template) => template.files), ...Object.keys(bundle.images)])
   const isBroken = (path: string) =>
     broken.some(
@@ -130,7 +127,7 @@ export function checkFiles(files: TemplateFiles, bundle: TemplateBundle, broken 
 
 const PREVIEW_CHARS = 200
 
-/** What an inbox shows after the subject: the element of class `preheader`, or else the first words of the mail. */
+/** Returns what an inbox shows after the subject: the element of class `preheader`, or else the mail's first words. */
 export function preheaderOf(html: string): string {
   const open: ('preheader' | 'unseen' | 'plain')[] = []
   let preheader = ''

@@ -1,4 +1,4 @@
-import { CLIENTS, UNSUPPORTED } from './css-support.ts'
+import { UNSUPPORTED } from './css-support.ts'
 
 /** A mail still reads well where these are ignored, so a warning would be noise. */
 const HARMLESS = new Set(
@@ -28,7 +28,7 @@ const PATTERNS: [slug: string, label: string, pattern: RegExp][] = [
   ['unit-vw', 'the vw unit', /\dvw\b/],
 ]
 
-/** One sentence for each feature in these `style` attributes and `<style>` blocks that a major client ignores. */
+/** Returns one sentence for each feature in these `style` attributes and `<style>` blocks that a major client ignores. */
 export function ignoredCss(styles: string[], sheets: string[]): string[] {
   const found = new Map<string, string>()
   for (const declaration of styles.flatMap((style) => style.toLowerCase().split(';'))) {
@@ -41,9 +41,7 @@ export function ignoredCss(styles: string[], sheets: string[]): string[] {
   for (const [rule, name] of sheets.join('').matchAll(/@(import|font-face|keyframes)\b/g)) found.set(`at-${name}`, rule)
 
   return [...found].flatMap(([slug, label]) => {
-    if (!Object.hasOwn(UNSUPPORTED, slug)) return []
-    const clients = CLIENTS.filter((_, index) => UNSUPPORTED[slug]?.[index] === 'n')
-    const names = new Intl.ListFormat('en').format(clients)
-    return `No support for ${label} in ${names}. See https://www.caniemail.com/features/css-${slug}/`
+    const [clients] = Object.entries(UNSUPPORTED).find(([, slugs]) => slugs.split(/\s+/).includes(slug)) ?? []
+    return clients ? `No support for ${label} in ${clients}. See https://www.caniemail.com/features/css-${slug}/` : []
   })
 }

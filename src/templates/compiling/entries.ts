@@ -1,12 +1,12 @@
-// Which files are templates, and what belongs to each.
+// This module decides which files are templates, and which other files belong to each.
 import type { FileTexts, TemplateFiles } from '../bundle.ts'
 import { overlay } from '../files.ts'
 import { filesUsedBy } from './source/references.ts'
 
 /** The first of these wins where a name has several. */
 const BODIES = ['/body.html', '/body.mjml', '/body.njk', '.html', '.mjml', '.njk']
-const NAME = /^\w[\w.-]*(\/\w[\w.-]*)*$/
-export const PARTS = ['subject.txt', 'body.txt', 'schema.json', 'samples.json', 'template.json'] as const
+export const TEMPLATE_NAME = /^\w[\w.-]*(\/\w[\w.-]*)*$/
+const PARTS = ['subject.txt', 'body.txt', 'schema.json', 'samples.json', 'template.json'] as const
 
 /**
  * A user's complete template of one of these names takes what it lacks from the built-in one. Any other built-in name
@@ -17,12 +17,12 @@ const SHARE_THEIR_FILES = `action-required contact password-reset payment-failed
 
 export interface Entry {
   name: string
-  /** Absent when a folder has only a subject. */
+  /** The path of the HTML, or `undefined` when a folder has only a subject. */
   body?: string
   parts: Partial<Record<(typeof PARTS)[number], string>>
-  /** Whether its fault stops the start. That of a file which may only happen to lie in the folder does not. */
-  isEssential: boolean
-  /** Whether it has nothing but its name in common with a built-in template. */
+  /** Whether an error in the template stops the start. It does not for a single file, which may be a stray one. */
+  isFatalIfBroken: boolean
+  /** Whether the template has nothing but its name in common with a built-in template. */
   standsAlone: boolean
   /** The built-in template that stays in use if this one is broken. */
   fallback?: Entry
@@ -33,7 +33,7 @@ const showsNothing = (source: string) =>
     .replace(/\{%-?\s*macro[\s\S]*?endmacro\s*-?%\}|\{%-?\s*(set|import|from)\b[^%]*%\}|\{#[\s\S]*?#\}/g, '')
     .trim()
 
-/** The user's bodies by name. */
+/** Finds the path of each of the user's HTML bodies, by template name. */
 function ownBodies({ builtIn, own }: TemplateFiles, texts: FileTexts): Map<string, string> {
   const used = new Set(Object.keys(own).flatMap((file) => (file.endsWith('.json') ? [] : filesUsedBy(file, texts))))
   const bodies = new Map<string, string>()
@@ -44,14 +44,13 @@ function ownBodies({ builtIn, own }: TemplateFiles, texts: FileTexts): Map<strin
       const isFolder =
         ending === '/body.html' && !name.includes('/') && (`${name}/subject.txt` in texts || !used.has(path))
       const isPart = path.endsWith('.mjml') && !/<mjml|\{%-?\s*extends\s/.test(source)
-      const isPage = !used.has(path) && !(path in builtIn) && !isPart && !showsNothing(source) && NAME.test(name)
+      const isPage =
+        !used.has(path) && !(path in builtIn) && !isPart && !showsNothing(source) && TEMPLATE_NAME.test(name)
       if ((isFolder || isPage) && !bodies.has(name) && !name.endsWith('/body')) bodies.set(name, path)
     }
   }
   return bodies
 }
-
-export const isName = (name: string): boolean => NAME.test(name)
 
 export function findEntries(files: TemplateFiles): Entry[] {
   const { builtIn, own } = files
@@ -72,11 +71,11 @@ export function findEntries(files: TemplateFiles): Entry[] {
       if (isSingle && besideIt in own) parts[part] = besideIt
       else if (inFolder(part) in texts && !isStale) parts[part] = inFolder(part)
     }
-    const isEssential = ownBody
+    const isFatalIfBroken = ownBody
       ? ownBody === inFolder('body.html') || (inFolder('subject.txt') in own && !builtInBody)
       : shares || !builtInBody
-    const fallback = ownBody && builtInBody && !isEssential ? entryOf(name) : undefined
-    return { name, body: ownBody ?? builtInBody, parts, isEssential, standsAlone, fallback }
+    const fallback = ownBody && builtInBody && !isFatalIfBroken ? entryOf(name) : undefined
+    return { name, body: ownBody ?? builtInBody, parts, isFatalIfBroken, standsAlone, fallback }
   }
 
   return [...new Set([...folders, ...bodies.keys()])].sort().map((name) => entryOf(name, bodies.get(name)))

@@ -12,10 +12,10 @@ export type Samples = Record<string, Data>
 const MAX_GUESSES = 200
 
 /**
- * Renders every sample in every locale, so that a fault shows at start and not in a caller's request.
- * Where the author wrote none (`isAuthors` is false), the fields that are lacking get made-up values.
+ * Renders every sample in every locale, so that an error shows at start and not in a caller's request.
+ * Where the author wrote none (`isAuthors` is false), the missing fields get made-up values.
  */
-export function proveSamples(
+export function verifySamples(
   bundle: TemplateBundle,
   template: CompiledTemplate,
   { value, fail }: JsonFile,
@@ -24,7 +24,7 @@ export function proveSamples(
   const { name, locales } = template.info
   const templates = createTemplates({ bundle: { ...bundle, templates: [template] }, brand: SAMPLE_BRAND })
 
-  function refusalOf(data: Data): InvalidInput | undefined {
+  function errorFor(data: Data): InvalidInput | undefined {
     try {
       for (const locale of locales) templates.render(name, data, locale)
       return undefined
@@ -34,16 +34,16 @@ export function proveSamples(
     }
   }
 
-  /** A value for each field that the template reads, so that its optional parts show. */
-  function fuller(data: Data): Data {
+  /** Adds a value for each field that the template reads, so that its optional parts show. */
+  function withOptionalFields(data: Data): Data {
     const read = madeUp(inferSchema(template), '') as Data
     const full = structuredClone(data)
     for (const [field, guess] of Object.entries(read)) {
       if (typeof guess === 'object' || !Object.hasOwn(full, field)) full[field] = guess
     }
     try {
-      complete(full, {}, refusalOf)
-      return refusalOf(full) ? data : full
+      complete(full, {}, errorFor)
+      return errorFor(full) ? data : full
     } catch {
       return data
     }
@@ -53,26 +53,26 @@ export function proveSamples(
   for (const [title, data] of Object.entries(samples)) {
     if (!isObject(data)) return fail([title], 'Give each sample a name: { "default": { …data… } }.')
     if (!isAuthors) {
-      complete(data, template.info.schema, refusalOf)
-      if (!hasSchema(template)) samples[title] = fuller(data)
+      complete(data, template.info.schema, errorFor)
+      if (!hasSchema(template)) samples[title] = withOptionalFields(data)
       continue
     }
-    const refusal = refusalOf(data)
-    if (!refusal) continue
-    const cause = `The sample "${title}" fails: ${refusal.message}`
-    if (refusal.cause instanceof TemplateError) throw new TemplateError(refusal.cause.file, refusal.cause.line, cause)
-    fail([title, ...(refusal.errors[0]?.path.split('.').slice(1) ?? [])], cause)
+    const error = errorFor(data)
+    if (!error) continue
+    const cause = `The sample "${title}" fails: ${error.message}`
+    if (error.cause instanceof TemplateError) throw new TemplateError(error.cause.file, error.cause.line, cause)
+    fail([title, ...(error.errors[0]?.path.split('.').slice(1) ?? [])], cause)
   }
   return samples as Samples
 }
 
 /** Tries values of different kinds for each field that is refused, until none is. */
-function complete(data: Data, schema: Data, refusalOf: (data: Data) => InvalidInput | undefined) {
+function complete(data: Data, schema: Data, errorFor: (data: Data) => InvalidInput | undefined) {
   const tries = new Map<string, number>()
   for (let round = 0; round < MAX_GUESSES; round++) {
-    const refusal = refusalOf(data)
-    const path = refusal?.errors[0]?.path ?? ''
-    if (refusal && 'isAuthors' in refusal && refusal.isAuthors) throw refusal.cause
+    const error = errorFor(data)
+    const path = error?.errors[0]?.path ?? ''
+    if (error && 'isAuthors' in error && error.isAuthors) throw error.cause
     const keys = path.split('.').slice(1)
     const field = keys.at(-1)
     if (!field) return

@@ -10,7 +10,7 @@ const SCHEMAS = ['items', 'additionalProperties', 'unevaluatedProperties', 'cont
 const NUMBERS = /^(m(in|ax)(imum|Length|Items|Properties|Contains)|multipleOf)$/
 const COMMON = ['type', 'required', 'properties', 'additionalProperties', 'minLength', 'maxLength', 'format', 'pattern']
 
-/** The validator takes a faulty schema in silence, then passes everything or throws in the middle of a request. */
+/** Checks a schema. The validator accepts a wrong one silently, and then passes everything or throws in a request. */
 export function readSchema({ value: root, fail }: JsonFile): Data {
   const references: [Schema, string[]][] = []
 
@@ -19,8 +19,8 @@ export function readSchema({ value: root, fail }: JsonFile): Data {
     if (!isObject(schema)) return fail(at, `"${at.at(-1)}" must be a schema, such as { "type": "string" }.`)
     for (const [keyword, value] of Object.entries(schema)) {
       const here = [...at, keyword]
-      const complaint = complaintAbout(keyword, value)
-      if (complaint) fail(here, complaint)
+      const error = errorIn(keyword, value)
+      if (error) fail(here, error)
       if (keyword === '$ref') references.push([schema, here])
       if (SCHEMA_MAPS.includes(keyword))
         for (const [key, sub] of Object.entries(value as Data)) check(sub, [...here, key])
@@ -44,7 +44,7 @@ export function readSchema({ value: root, fail }: JsonFile): Data {
   return { type: 'object', ...root }
 }
 
-function complaintAbout(keyword: string, value: unknown): string | undefined {
+function errorIn(keyword: string, value: unknown): string | undefined {
   if (keyword === 'type') {
     const wrong = [value].flat().find((type) => !TYPES.includes(type as string))
     if (wrong !== undefined) return `There is no type "${wrong}".${didYouMean(String(wrong), TYPES)}`
@@ -61,7 +61,7 @@ function complaintAbout(keyword: string, value: unknown): string | undefined {
   }
   if (SCHEMA_MAPS.includes(keyword) && !isObject(value)) return `"${keyword}" must be an object.`
   if (NUMBERS.test(keyword)) return typeof value === 'number' ? undefined : `"${keyword}" must be a number.`
-  // Unknown keywords are allowed, but a slip in one of these would switch a check off.
+  // Unknown keywords are allowed, but a typo in one of these would switch a check off.
   const isOtherKeyword = /^([$x]|title$|then$|else$|not$|if$|items$|enum$|const$)/.test(keyword)
   const hint =
     COMMON.includes(keyword) || isOtherKeyword || SCHEMA_MAPS.includes(keyword) ? '' : didYouMean(keyword, COMMON)

@@ -6,8 +6,8 @@ import { isObject } from '../rendering/data-path.ts'
 import { splitPhrase } from '../rendering/filters/translate.ts'
 import { RESERVED_NAMES } from '../rendering/run.ts'
 import { TemplateError } from '../template-error.ts'
+import type { Analysis } from './analyze.ts'
 import { type JsonFile, readJson } from './json-file.ts'
-import type { Findings } from './survey.ts'
 
 /** The section that every template can use. */
 const COMMON = 'common'
@@ -20,7 +20,7 @@ export interface Catalog {
   sections: Record<string, Record<string, Phrase>>
 }
 
-/** The built-in catalogs, then the user's. They are merged string by string, not replaced like other files. */
+/** Reads the built-in catalogs, then the user's. They are merged string by string, not replaced like other files. */
 export function readCatalogs(
   files: TemplateFiles,
   templateNames: string[],
@@ -65,22 +65,23 @@ function checkCatalog({ value, fail }: JsonFile, sections: string[]) {
 
 interface Options {
   name: string
-  defaultLocale: string
+  /** The template's default locale. */
+  locale?: string
   catalogs: Catalog[]
-  findings: Findings
-  /** False when the user has replaced a built-in body with fixed wording, which its translations would not match. */
+  analysis: Analysis
+  /** This is false when the user has replaced a built-in body with fixed wording, which its translations would not match. */
   usesBuiltInWording: boolean
-  /** The built-in strings under its name are another mail's, unless it is a copy that needs them. */
+  /** If true, the built-in strings under this name are left out, unless the template is a copy that needs them. */
   standsAlone: boolean
 }
 
-/** The strings of one template, in each locale that has a section for it. Adds their placeholders to the findings. */
+/** Returns a template's strings in each locale that has a section for it, and adds their placeholders to `analysis`. */
 export function stringsOf(options: Options): Pick<CompiledTemplate, 'strings' | 'translated'> {
-  const { name, defaultLocale, findings, usesBuiltInWording } = options
+  const { name, locale: defaultLocale = 'en', analysis, usesBuiltInWording } = options
   const withoutBuiltIn = options.catalogs.map((catalog) =>
     catalog.isOwn ? catalog : { ...catalog, sections: { [COMMON]: catalog.sections[COMMON] ?? {} } },
   )
-  const needsNoMore = findings.phrases.every(
+  const needsNoMore = analysis.phrases.every(
     ({ key }) => !key || withoutBuiltIn.some(({ sections }) => key in { ...sections[COMMON], ...sections[name] }),
   )
   const catalogs = options.standsAlone && needsNoMore ? withoutBuiltIn : options.catalogs
@@ -97,14 +98,14 @@ export function stringsOf(options: Options): Pick<CompiledTemplate, 'strings' | 
     return Object.assign({}, ...layers.flatMap(({ sections }) => [sections[COMMON], sections[name]]))
   }
 
-  const keys = findings.phrases.map(({ key }) => key)
+  const keys = analysis.phrases.map(({ key }) => key)
   const isUsed = ([key]: [string, Phrase]) => keys.includes(key) || keys.includes(undefined)
   const known = resolve(defaultLocale)
   const strings = Object.fromEntries(
     [...locales].map((locale) => [locale, Object.fromEntries(Object.entries(resolve(locale)).filter(isUsed))]),
   )
 
-  for (const { key, passed, file, line } of findings.phrases) {
+  for (const { key, passed, file, line } of analysis.phrases) {
     if (key === undefined) continue
     if (!Object.hasOwn(known, key)) {
       const cause = `locales/${defaultLocale}.json has no "${key}" under "${name}" or "${COMMON}".`
@@ -117,7 +118,7 @@ export function stringsOf(options: Options): Pick<CompiledTemplate, 'strings' | 
     const texts = phrases.flatMap((phrase) => (typeof phrase === 'string' ? [phrase] : Object.values(phrase)))
     for (const path of texts.flatMap((text) => splitPhrase(text).filter((_, at) => at % 2))) {
       const isData = !passed.includes(path) && !RESERVED_NAMES.includes(path.split('.')[0] ?? '')
-      if (isData) findings.variables[path] ??= { file, line }
+      if (isData) analysis.variables[path] ??= { file, line }
     }
   }
   return { strings, translated: offered.length > 0 }

@@ -1,10 +1,10 @@
-// The fields that a template reads, seen as a schema.
+// This module compares the fields that a template reads with its schema, and infers a schema from them.
 import type { CompiledTemplate } from '../bundle.ts'
 import { type Data, isObject, member } from '../rendering/data-path.ts'
 
 const ITEM = /^(\*|\d+)$/
 
-/** The shortest start of `path` that `schema` lacks, with the fields that it has there. */
+/** Returns the shortest prefix of `path` that `schema` lacks, and the fields that the schema has at that level. */
 export function undeclared(schema: unknown, path: string): [string, string[]] | undefined {
   const keys = path.split('.')
   let rule = schema
@@ -27,7 +27,7 @@ export interface Shape extends Data {
   items?: Shape
 }
 
-/** The data that a template's own text asks for. No send is held to it. */
+/** Infers a schema from the fields that a template reads. It serves samples and types; no send is validated by it. */
 export function inferSchema({ variables }: Pick<CompiledTemplate, 'variables'>): Shape {
   const root: Shape = { type: 'object' }
   const printed: Shape[] = []

@@ -5,12 +5,12 @@ import { inlineCss } from './inline-css.ts'
 import { deriveText } from './plain-text.ts'
 import { fill, type Parts, partsOf, SLOT, slot, slotsIn } from './slots.ts'
 
-/** What is kept of outlines in all, in characters. */
+/** The cache holds at most this many characters, and this many outlines of any one length. */
 const MAX_CHARS = 8_000_000
 const MAX_OF_ONE_LENGTH = 32
 
 const TAG = new RegExp(`</?(?:[a-z]|${SLOT.source})(?:"[^"]*"|'[^']*'|[^'">]+)*`, 'gi')
-/** A value that numbers a list, or decides whether or how text shows. */
+/** This matches a value that numbers a list, or decides whether or how text shows. */
 const SHAPES_TEXT = new RegExp(
   String.raw`(?:\b(?:start|data-text)=["']?|\b(?:display|visibility|opacity|max-height|overflow|white-space)\s*:\s*)${SLOT.source}`,
   'gi',
@@ -38,7 +38,7 @@ export class Finished {
   }
 }
 
-/** A line of HTML as text. */
+/** Turns a line of HTML into text. */
 export const asText = (outline: string, values: string[]): string =>
   fill(partsOf(decodeHTML(outline.replace(/\s+/g, ' '))), values)
 
@@ -50,7 +50,7 @@ function dropIndentation(html: string): string {
     .trimStart()
 }
 
-/** The finished outline or, if values shape it, its parts with only their slots left open. */
+/** Finishes an outline. If that depends on some values, it returns parts with only those values' slots to fill. */
 function prepare(outline: string): Finished | Parts {
   const inTags = (outline.match(TAG) ?? []).flatMap((tag) => slotsIn(tag.replace(/"[^"]*"|'[^']*'/g, '')))
   const shaping = [...inTags, ...slotsIn((outline.match(SHAPES_TEXT) ?? []).join())]
@@ -65,17 +65,17 @@ function prepare(outline: string): Finished | Parts {
   return parts
 }
 
-/** Gives the function that finishes an outline. `values` are those of its slots, as HTML. */
+/** Returns a caching function that finishes an outline. `values` holds the HTML for each of the outline's slots. */
 export function createFinisher(): (outline: string, values: string[]) => Finished {
   // Outlines are found by their length and then compared, which is several times as fast as hashing them. When the
-  // newer half is full it becomes the older, so those in use stay.
-  type Shelf = Map<number, [string, Finished | Parts][]>
-  let [newer, older]: [Shelf, Shelf] = [new Map(), new Map()]
+  // newer generation is full it replaces the older one, so outlines that are in use stay cached.
+  type Generation = Map<number, [string, Finished | Parts][]>
+  let [newer, older]: [Generation, Generation] = [new Map(), new Map()]
   let chars = 0
 
-  function recall(outline: string): Finished | Parts {
+  function lookUp(outline: string): Finished | Parts {
     const { length } = outline
-    const find = (shelf: Shelf) => shelf.get(length)?.find(([known]) => known === outline)?.[1]
+    const find = (generation: Generation) => generation.get(length)?.find(([known]) => known === outline)?.[1]
     const recent = find(newer)
     if (recent) return recent
     const made = find(older) ?? prepare(outline)
@@ -86,10 +86,10 @@ export function createFinisher(): (outline: string, values: string[]) => Finishe
   }
 
   return (outline, values) => {
-    let made = recall(outline)
-    // Each round leaves fewer slots, as no value holds a mark.
+    let made = lookUp(outline)
+    // Each round leaves fewer slots, because the slot marks are taken out of the values.
     while (!(made instanceof Finished))
-      made = recall(
+      made = lookUp(
         fill(
           made,
           values.map((value) => value.replaceAll('\x01', '')),

@@ -1,3 +1,4 @@
+import type { Attachment } from '../../message/mail.ts'
 import { toAttachment } from '../../message/request/attachment.ts'
 import { didYouMean, InvalidInput } from '../../message/request/invalid-input.ts'
 import { brandVariables } from '../brand.ts'
@@ -7,11 +8,11 @@ import { asText, createFinisher, type Finished } from '../finishing/finish.ts'
 import { fill } from '../finishing/slots.ts'
 import { canonicalLocale, chooseLocale, isRightToLeft } from '../locale.ts'
 import { memo } from '../memo.ts'
+import { describeError } from '../template-error.ts'
 import { createDataCheck } from './data.ts'
 import { type Data, faultAt } from './data-path.ts'
 import { createEnvironment } from './environment.ts'
 import { prepareStrings } from './filters/translate.ts'
-import { attachImages } from './images.ts'
 import { unsafeLinks } from './links.ts'
 import { Run, type Setting } from './run.ts'
 
@@ -41,17 +42,18 @@ export function createTemplates(options: { bundle: TemplateBundle; brand: Brand;
       const language = { locale: format, isRightToLeft: isRightToLeft(translation), strings: stringsFor(translation) }
       return { environment, bundle, template, brand, now, timeZone: options.brand.timeZone, ...language }
     })
-    const shown = new Map(
+    const imagesByAddress = new Map(
       Object.entries(template.images).flatMap(([address, path]) => {
         const image = images.get(path)
         return image ? [[address, image] as const] : []
       }),
     )
+    const defaultSetting = settingFor('')
     let fixedText: string[] | undefined
 
-    function start(given: Data, locale?: string) {
+    function renderPage(given: Data, locale?: string) {
       const { data, suspects } = checkData(given)
-      const run = new Run(settingFor((locale && canonicalLocale(locale)) || ''), data)
+      const run = new Run(locale ? settingFor(canonicalLocale(locale) ?? '') : defaultSetting, data)
       return { run, suspects, page: finish(run.render(template.html, true), run.html) }
     }
 
@@ -71,26 +73,26 @@ export function createTemplates(options: { bundle: TemplateBundle; brand: Brand;
     }
 
     function render(given: Data, locale?: string, givenSubject?: string): Rendered {
-      const { run, page, suspects } = start(given, locale)
+      const { run, page, suspects } = renderPage(given, locale)
       const html = fill(page.html, run.html)
       const subject = givenSubject ?? subjectOf(run, page)
       const text = template.text ? run.render(template.text).trim() : page.text(run.texts)
-      const faults = suspects.length ? unsafeLinks(html, suspects) : []
-      if (faults.length) throw new InvalidInput(faults, 'invalid_data')
+      const errors = suspects.length ? unsafeLinks(html, suspects) : []
+      if (errors.length) throw new InvalidInput(errors, 'invalid_data')
       if ('brand' in given) run.warnings.add('data.brand: is hidden by the brand of the settings. Give it another name')
       if ('locale' in given)
         run.warnings.add('data.locale: is hidden by the locale of the send, which goes beside data')
       // A mail of images alone has no text, and providers refuse an empty part.
       const mail: Rendered = { subject, html, text: text || subject }
       if (run.warnings.size) mail.warnings = [...run.warnings]
-      return shown.size ? { ...mail, ...attachImages(html, shown) } : mail
+      return imagesByAddress.size ? { ...mail, ...attachImages(html, imagesByAddress) } : mail
     }
 
-    /** The text between the samples' values, whole and also cut at each block, for mail that takes other branches. */
+    /** Finds the HTML between the samples' values. It is also cut at each block, to match mail in other branches. */
     function findFixedText(): string[] {
       const pieces = Object.values(info.samples).flatMap((data) => {
         try {
-          return start(data).page.html.filter((part) => typeof part === 'string')
+          return renderPage(data).page.html.filter((part) => typeof part === 'string')
         } catch {
           return []
         }
@@ -116,13 +118,26 @@ export function createTemplates(options: { bundle: TemplateBundle; brand: Brand;
     render(name, data, locale, subject) {
       const template = byName.get(name)
       if (template) return template.render(data, locale, subject)
-      const fault = bundle.faults.find((each) => each.template === name)
-      const message = fault
-        ? `The template "${name}" is broken. ${fault.file}:${fault.line}: ${fault.cause}`
+      const error = bundle.errors.find((each) => each.template === name)
+      const message = error
+        ? `The template "${name}" is broken. ${describeError(error)}`
         : `There is no template "${name.slice(0, 100)}".${didYouMean(name, byName.keys())}`
       throw new InvalidInput([{ path: 'template', message }], 'unknown_template')
     },
   }
+}
+
+const IMAGE_ADDRESS = /(\s(?:src|background)\s*=\s*(["']))((?:(?!\2)[^<>]){1,500})(?=\2)/gi
+
+/** Points each address that is among `images` at an inline attachment, and returns the attachments that were used. */
+function attachImages(html: string, images: Map<string, Attachment>): Pick<Rendered, 'html' | 'attachments'> {
+  const used = new Set<Attachment>()
+  const linked = html.replace(IMAGE_ADDRESS, (whole, start: string, _quote, address: string) => {
+    const image = images.get(address)
+    if (image) used.add(image)
+    return image ? `${start}cid:${image.contentId}` : whole
+  })
+  return { html: linked, attachments: [...used] }
 }
 
 const BREAK = /[\p{Cc}\u2028\u2029]+/u

@@ -1,12 +1,7 @@
 import { expect, test } from 'vitest'
-import {
-  checkFiles,
-  checkMail,
-  checkTemplate,
-  preheaderOf,
-  templateSources,
-} from '../../../src/templates/checks/checks.ts'
-import { build, mailFiles } from '../build.ts'
+import { watchTemplates } from '../../../src/node/templates/watch-templates.ts'
+import { checkFiles, checkMail, checkTemplate, preheaderOf } from '../../../src/templates/checks/checks.ts'
+import { brand, build, mailFiles } from '../build.ts'
 
 test.each([
   ['é'.repeat(52_000), 'warning', 'clipping', '102 KB. Gmail clips'],
@@ -17,11 +12,11 @@ test.each([
   ['<img src="a.png" alt="">', 'error', 'link', 'relative address "a.png"'],
   ['<a href="//x.example">x</a>', 'error', 'link', 'relative'],
   ['<a href="">x</a><a href="#">y</a>', 'error', 'link', 'empty'],
-])('finding %#', (html, level, rule, message) => {
+])('diagnostic %#', (html, level, rule, message) => {
   expect(checkMail({ html })).toEqual([{ level, rule, message: expect.stringContaining(message) }])
 })
 
-test('sound markup gets no finding', () => {
+test('valid markup gets no diagnostic', () => {
   const html =
     '<a href="mailto:a@b.c" style="border-radius:4px">x</a><a href="#top">@import</a><img src="cid:a" alt="">'
   expect(checkMail({ html })).toEqual([])
@@ -44,11 +39,8 @@ test('a file that no template uses is named', () => {
   expect(checkFiles(files, bundle)).toMatchObject([{ message: expect.stringContaining('uses welcome/subjet.txt') }])
 })
 
-test('the studio can read the sources and the preheader', () => {
-  const { files, bundle, templates } = build()
-  const sources = templateSources(files, bundle, 'welcome')
-  expect(Object.keys(sources)).toEqual(expect.arrayContaining(['welcome/body.html', 'layout.html', 'styles.css']))
-  expect(sources['welcome/subject.txt']).toBe('{{ t("subject") }}\n')
+test('the studio can read the preheader', () => {
+  const { templates } = build()
   const { html } = templates.render('welcome', templates.get('welcome').samples.default)
   expect(preheaderOf(html)).toBe('Your account is ready.')
   expect(preheaderOf('<title>No</title><h1>A &amp; B</h1><p>c</p>')).toBe('A & B c')
@@ -59,8 +51,16 @@ test.each([
   ['{% for x in list | selectattr("n", "equalto", 1) %}.{% endfor %}', 'A test in selectattr is Jinja'],
   ['{{ name.upper() }}', 'That is Jinja; Nunjucks writes | upper.'],
 ])('%s, which Nunjucks compiles, is named', (html, message) => {
-  const findings = checkTemplate({ ...build(mailFiles(html)), name: 'mail' })
-  expect(findings).toContainEqual(
+  const diagnostics = checkTemplate({ ...build(mailFiles(html)), name: 'mail' })
+  expect(diagnostics).toContainEqual(
     expect.objectContaining({ level: 'error', message: expect.stringContaining(message) }),
   )
+})
+
+test('the studio can read the sources', async () => {
+  const { templates, close } = await watchTemplates({ brand }, console)
+  close()
+  const sources = templates.workbench.sources('welcome')
+  expect(Object.keys(sources)).toEqual(expect.arrayContaining(['welcome/body.html', 'layout.html', 'styles.css']))
+  expect(sources['welcome/subject.txt']).toBe('{{ t("subject") }}\n')
 })

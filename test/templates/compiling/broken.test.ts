@@ -1,12 +1,12 @@
 import { expect, test } from 'vitest'
-import { TemplateError } from '../../../src/templates/compiling/compile.ts'
+import { TemplateError } from '../../../src/templates/template-error.ts'
 import { build, mailFiles } from '../build.ts'
 
 const BODY = 'mail/body.html'
 // Styles are inlined and comments dropped before a template runs; neither may shift a line.
 const ABOVE = '<style>\r\np { color: red }\r\n</style>{# a\r\nb #}\r\n'
 
-function faultIn(files) {
+function errorIn(files) {
   try {
     build(mailFiles('<p>{{ a }}</p>', files))
   } catch (error) {
@@ -47,7 +47,7 @@ test.each([
   ['{{ t("sentby") }}', 'Did you mean "sentBy"?'],
   ['{{ t("expiresHours") }}', 'count='],
 ])('%j is reported at its line', (source, cause) => {
-  expect(faultIn({ [BODY]: ABOVE + source })).toEqual({ file: BODY, line: 5, cause: expect.stringContaining(cause) })
+  expect(errorIn({ [BODY]: ABOVE + source })).toEqual({ file: BODY, line: 5, cause: expect.stringContaining(cause) })
 })
 
 test.each([
@@ -72,11 +72,11 @@ test.each([
   ['locales/de.json', '{"welcome": {\n"action": {"one": "x"}}}', 2, 'plural forms'],
   ['locales/german.json', '{}', 1, 'after a locale'],
 ])('%s with %j is reported at line %d', (file, source, line, cause) => {
-  expect(faultIn({ [file]: source })).toEqual({ file, line, cause: expect.stringContaining(cause) })
+  expect(errorIn({ [file]: source })).toEqual({ file, line, cause: expect.stringContaining(cause) })
 })
 
 test('a sample that lacks a variable points to where it is used', () => {
-  expect(faultIn({ [BODY]: '\n{{ b }}', 'mail/samples.json': '{"one": {}}' })).toEqual({
+  expect(errorIn({ [BODY]: '\n{{ b }}', 'mail/samples.json': '{"one": {}}' })).toEqual({
     file: BODY,
     line: 2,
     cause: 'The sample "one" fails: data.b: "b" is required.',
@@ -86,5 +86,5 @@ test('a sample that lacks a variable points to where it is used', () => {
 test('a sound schema with references and annotations is accepted', () => {
   const a = { $ref: '#/$defs/a', title: 'A', description: 'A', default: 'x', examples: ['y'], deprecated: false }
   const schema = { properties: { a }, $defs: { a: { type: 'string', maxLength: 9 } }, minProperties: 0, 'x-type': 1 }
-  expect(faultIn({ 'mail/schema.json': JSON.stringify(schema) })).toBeUndefined()
+  expect(errorIn({ 'mail/schema.json': JSON.stringify(schema) })).toBeUndefined()
 })

@@ -57,7 +57,7 @@ describe('a single file', () => {
       'globals.json': '{',
       'filters.js': 'throw new Error("no")',
     })
-    expect(bundle.faults.map(({ file }) => file)).toEqual([
+    expect(bundle.errors.map(({ file }) => file)).toEqual([
       'filters.js',
       'globals.json',
       'draft.mjml',
@@ -212,7 +212,7 @@ describe('MJML', () => {
       'note.html': '<b>!</b>',
       'logo.png': PNG,
     })
-    expect(built.bundle.faults).toEqual([])
+    expect(built.bundle.errors).toEqual([])
     const items = [
       { name: 'C&A', colour: 'red' },
       { name: 'B', colour: 'blue' },

@@ -26,7 +26,7 @@ test('the precompiled bundle renders the same mail in workerd, with no Node comp
       fetch() {
         const templates = createTemplates({ bundle, brand: ${JSON.stringify(brand)} })
         const mails = templates.list().map(({ name, samples }) => templates.render(name, samples.default, 'de'))
-        return Response.json({ mails, findings: mails.flatMap(checkMail) })
+        return Response.json({ mails, diagnostics: mails.flatMap(checkMail) })
       },
     }`,
   )
@@ -37,5 +37,5 @@ test('the precompiled bundle renders the same mail in workerd, with no Node comp
   onTestFinished(() => worker.dispose())
 
   const mails = templates.list().map(({ name, samples }) => templates.render(name, samples.default, 'de'))
-  expect(await (await worker.fetch('http://localhost/')).json()).toEqual({ mails, findings: [] })
+  expect(await (await worker.fetch('http://localhost/')).json()).toEqual({ mails, diagnostics: [] })
 })

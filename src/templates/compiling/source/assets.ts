@@ -7,7 +7,7 @@ const ADDRESS = /(\s(?:src|background)\s*=\s*(["']))((?:\{\{.*?\}\}|(?!\2).)+)/g
 const attribute = (tag: string, name: string) =>
   new RegExp(String.raw`\s${name}\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s>]+))`, 'i').exec(tag)?.slice(1).find(Boolean)
 
-/** The paths that an address in `file` may mean: as a browser would read it, and from the top of the folder. */
+/** Lists the paths that an address in `file` may mean: as a browser would read it, and from the top of the folder. */
 function pathsOf(file: string, address: string): string[] {
   if (/^([a-z][a-z\d+.-]*:|\/\/)/i.test(address)) return []
   const name = address.replace(/[?#].*/, '').replaceAll('%20', ' ')
@@ -32,7 +32,7 @@ export const withImagePaths = (file: string, source: string, images: string[]): 
     return path ? start + path : whole
   })
 
-/** Those of `images` that `source` may show, by the address that it would give. That may be computed, or an argument. */
+/** Lists the images that `source` may show, with their addresses. An address may be computed, or a macro's argument. */
 export function imagesIn(file: string, source: string, images: string[]): [address: string, path: string][] {
   if (!images.length) return []
   const addresses = [

@@ -1,4 +1,4 @@
-// What people bring from other template languages, and the way to say it in Nunjucks.
+// This module recognises syntax from other template languages, and says how to write it in Nunjucks.
 
 const handlebars = (advice: string) => `is Handlebars. ${advice}`
 const jinja = (advice: string) => `is Jinja, and Nunjucks lacks it. ${advice}`
@@ -27,7 +27,7 @@ const SYNTAX: [RegExp, string][] = [
   [/\{\{[^{}]*\|\s*\w+:[^{}]*\}\}/, 'is Django or Liquid. Arguments go in parentheses: {{ name | default("you") }}.'],
 ]
 
-/** The first foreign syntax in `source` outside comments and raw blocks, explained. */
+/** Finds and explains the first foreign syntax in `source`, outside comments and raw blocks. */
 export function foreignSyntax(source: string): { offset: number; cause: string } | undefined {
   const unread = /(?<!\{)\{#[\s\S]*?#\}|\{%-?\s*(raw|verbatim)[\s\S]*?end\1/g
   const code = source.replace(unread, (skipped) => ' '.repeat(skipped.length))
@@ -58,6 +58,6 @@ const NAMES: Record<string, string> = {
   ),
 }
 
-/** What to say of a filter or function that does not exist, if it is a foreign one. */
+/** Explains a filter or function from another template language. Returns `undefined` for any other name. */
 export const foreignName = (name: string): string | undefined =>
   Object.hasOwn(NAMES, name) ? `"${name}" ${NAMES[name]}` : undefined

@@ -4,8 +4,8 @@ import nunjucks from 'nunjucks'
 import type { Expansion, FileTexts, Line } from '../../bundle.ts'
 import { beside, resolveName, textOf } from '../../files.ts'
 import { lineAt, TemplateError } from '../../template-error.ts'
-import { SUBJECT_BLOCK } from './library.ts'
-import { parse } from './syntax.ts'
+import { SUBJECT_BLOCK } from './loader.ts'
+import { parse } from './parser.ts'
 
 const TAG =
   /\{%-?\s*(raw|verbatim)[\s\S]*?end\1\s*-?%\}|\{\{[\s\S]*?\}\}|\{%[\s\S]*?%\}|\{#[\s\S]*?#\}|<mj-include\b[^>]*>/
@@ -110,8 +110,8 @@ export async function expandMjml(file: string, texts: FileTexts): Promise<Expans
   })
 
   const { html, errors } = await mjml(document, { validationLevel: 'soft', ignoreIncludes: true })
-  const fault = errors.find(({ message }) => /doesn't exist|cannot be used inside/.test(message))
-  if (fault) throw new TemplateError(file, files.size === 1 ? fault.line : 1, `MJML: ${fault.message}.`)
+  const error = errors.find(({ message }) => /doesn't exist|cannot be used inside/.test(message))
+  if (error) throw new TemplateError(file, files.size === 1 ? error.line : 1, `MJML: ${error.message}.`)
   const page = before + html
   for (const [word, index] of document.matchAll(WORD)) {
     const { file, line, text } = tags[Number(index)] as Tag

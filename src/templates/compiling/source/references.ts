@@ -1,11 +1,11 @@
 import type { FileTexts } from '../../bundle.ts'
 import { resolveName, textOf } from '../../files.ts'
-import { descendants, type Node, parse } from './syntax.ts'
+import { descendants, type Node, parse } from './parser.ts'
 
-/** Stands for a computed part of a name. */
+/** This character stands for a computed part of a name. */
 export const ANY = '\0'
 
-/** The names that an expression may give. */
+/** Lists the names that an expression may give. */
 function namesOf(node: Node | null): string[] {
   if (!node) return []
   if (node.typename === 'Literal') return [String(node.value)]
@@ -16,13 +16,13 @@ function namesOf(node: Node | null): string[] {
   return namesOf(node.left).flatMap((left) => namesOf(node.right).map((right) => left + right))
 }
 
-/** Those of `paths` that `name` may stand for. */
+/** Returns those of `paths` that `name` may stand for. */
 export function matching(name: string, paths: string[]): string[] {
   const pattern = new RegExp(`^${name.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&').replaceAll(ANY, '[^/]*')}$`)
   return paths.filter((path) => pattern.test(path))
 }
 
-/** The files that an `extends`, `include` or `import` tag may open. A name that could be any file gives none. */
+/** Lists the files that an `extends`, `include` or `import` tag may open. A name that could be any file gives none. */
 export const filesNamedBy = (tag: Node, paths: string[]): string[] =>
   namesOf(tag.template)
     .filter((name) => !name.startsWith(ANY) || /[^\0]/.test(name.replace(/\.\w+$/, '')))
@@ -30,7 +30,7 @@ export const filesNamedBy = (tag: Node, paths: string[]): string[] =>
 
 const TAG = /\{%[\s\S]*?%\}|<mj-include\b[^>]*>/g
 
-/** The files that `file` may use. It may be broken, and may keep a name in a variable. */
+/** Lists the files that `file` may use, even if `file` is broken or keeps a name in a variable. */
 export function filesUsedBy(file: string, texts: FileTexts): string[] {
   const source = texts[file] ?? ''
   const quoted = (source.match(TAG) ?? []).flatMap((tag) =>
@@ -43,7 +43,7 @@ export function filesUsedBy(file: string, texts: FileTexts): string[] {
     const tags = descendants(parse(file, source)).filter(({ template }) => template)
     computed = tags.flatMap((tag) => filesNamedBy(tag, Object.keys(texts)))
   } catch {
-    // Its fault is told when it is compiled.
+    // The syntax error is reported when the file is compiled.
   }
   return [...quoted, ...computed].filter((path) => path !== file && textOf(texts, path) !== undefined)
 }

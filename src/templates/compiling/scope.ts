@@ -1,28 +1,28 @@
-// What the names in a template stand for, as far as that can be known without data.
+// This module works out what the names in a template stand for, as far as that can be known without data.
 import { didYouMean } from '../../message/request/invalid-input.ts'
 import { RESERVED_NAMES } from '../rendering/run.ts'
-import { fail, type Node, symbolName } from './source/syntax.ts'
+import { fail, type Node, symbolName } from './source/parser.ts'
 
-/** A variable knows the field of the data that it came from, if any. */
-export type Binding = { path?: string; macro?: { node: Node; names: Names }; module?: Names }
-export type Names = Map<string, Binding>
+/** A name stands for a data field (`path`), a macro or an imported file. If it is unknown which, all are `undefined`. */
+export type Binding = { path?: string; macro?: { node: Node; names: Scope }; module?: Scope }
+export type Scope = Map<string, Binding>
 
-export const imported = (names: Names, name: string, at: Node): Binding =>
+export const imported = (names: Scope, name: string, at: Node): Binding =>
   names.get(name) ?? fail(at, `The imported file defines no "${name}".${didYouMean(name, names.keys())}`)
 
-/** What `expression` stands for, if it is a known name or a name from an imported file. */
-export function bindingOf(expression: Node, names: Names): Binding | undefined {
+/** Returns what `expression` stands for, if it is a known name or a name from an imported file. */
+export function bindingOf(expression: Node, names: Scope): Binding | undefined {
   if (expression.typename !== 'LookupVal') return names.get(symbolName(expression) ?? '')
   const module = bindingOf(expression.target, names)?.module
   if (!module) return undefined
   return expression.val.typename === 'Literal' ? imported(module, String(expression.val.value), expression) : {}
 }
 
-/** After these, a value's fields are not those of the value before. */
+/** The result of these filters has other fields than their input. */
 const RESHAPES = /^(batch|slice|groupby|dictsort|list)$/
 
-/** The field of the data that `expression` takes its value from. With `exactly`, only if it has that field's shape. */
-export function pathOf(expression: Node | null | undefined, names: Names, exactly = false): string | undefined {
+/** Returns the data field that `expression` comes from. With `exactly`, the value must also keep that field's shape. */
+export function pathOf(expression: Node | null | undefined, names: Scope, exactly = false): string | undefined {
   switch (expression?.typename) {
     case 'Symbol': {
       const name = String(expression.value)
@@ -50,8 +50,8 @@ export function pathOf(expression: Node | null | undefined, names: Names, exactl
   }
 }
 
-/** The field that each item of `list` is. A batch or a group has the shape of the list that it was cut from. */
-export function itemPath(list: Node, names: Names, isPair = false): string | undefined {
+/** Returns the data field of each item of `list`. A batch or a group has the shape of the list that it was cut from. */
+export function itemPath(list: Node, names: Scope, isPair = false): string | undefined {
   if (list.typename === 'Filter' && (isPair ? /^groupby$/ : /^(batch|slice)$/).test(String(list.name.value))) {
     return pathOf(list.args.children[0], names, true)
   }

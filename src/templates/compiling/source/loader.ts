@@ -4,28 +4,28 @@ import { cleanText, overlay } from '../../files.ts'
 import { withoutMarks } from '../../finishing/slots.ts'
 import { TemplateError } from '../../template-error.ts'
 import { withImagePaths, withStylesheets } from './assets.ts'
-import { generate } from './generate.ts'
-import { descendants, findAll, type Node, parse, symbolName } from './syntax.ts'
+import { compileTree } from './compiler.ts'
+import { descendants, findAll, type Node, parse, symbolName } from './parser.ts'
 
 export const SUBJECT_BLOCK = /\{%-?\s*block\s+subject\s*-?%\}[\s\S]*?\{%-?\s*endblock[^%]*%\}/
 const WRITES = /^(Output|Block|Extends|Include)$/
 
-/** Every file of a folder, compiled when it is first asked for. */
-export interface Library {
+/** Like a Nunjucks loader, this gives the files of a folder by path. Each is compiled when it is first opened. */
+export interface Loader {
   texts: FileTexts
   paths: string[]
   sites: Site[]
-  /** What Nunjucks made of each file that has been opened: as source, and evaluated. */
+  /** Each opened file as JavaScript source (`code`), and as the evaluated template (`programs`). */
   code: Record<string, string>
   programs: Record<string, object>
-  /** The Nunjucks source of a file. */
+  /** Returns the Nunjucks source of a file, with its stylesheets and image paths filled in. */
   source(path: string): string
-  /** Throws a `TemplateError` for a broken file. */
+  /** Compiles a file and returns its syntax tree. Throws a `TemplateError` for a broken file. */
   open(path: string): Node
 }
 
-/** A subject block that stands in no element of the page is only the subject. */
-function withSubjectApart(source: string): string {
+/** Hides a subject block that stands in no element of the page, because it is meant only as the subject. */
+function withSubjectHidden(source: string): string {
   if (/\{%-?\s*extends\s/.test(source)) return source
   return source.replace(SUBJECT_BLOCK, (block, offset: number) => {
     const open: string[] = []
@@ -34,7 +34,7 @@ function withSubjectApart(source: string): string {
   })
 }
 
-/** The quotes of JSON would end an attribute. */
+/** Escapes `tojson` inside an attribute, which the quotes of JSON would otherwise end. */
 const withJsonEscaped = (source: string) =>
   source.replace(/(="[^"<>]*\{\{(?:(?!\}\}).)*\|\s*tojson(?:\([^)]*\))?)(?=\s*-?\}\})/g, '$1 | forceescape')
 
@@ -48,12 +48,12 @@ function hoistMacros(root: Node) {
   if (root.children.some(isLate)) root.children = [...macros, ...root.children.filter((each) => !macros.includes(each))]
 }
 
-export function createLibrary(files: TemplateFiles): Library {
+export function createLoader(files: TemplateFiles): Loader {
   const texts = overlay(files)
   const paths = Object.keys(texts)
   const images = Object.keys(files.images ?? {})
   const trees = new Map<string, Node>()
-  const library: Library = { texts, paths, sites: [], code: {}, programs: {}, source, open }
+  const loader: Loader = { texts, paths, sites: [], code: {}, programs: {}, source, open }
 
   function expansionOf(path: string) {
     const expansion = files.mjml?.[path]
@@ -66,17 +66,17 @@ export function createLibrary(files: TemplateFiles): Library {
     // In a stylesheet with no tag, `{#` is a block that starts with an id.
     if (path.endsWith('.css')) return /\{\{|\{%|#\}/.test(text) ? text : text.replaceAll('{#', '{ #')
     if (path.endsWith('.txt')) return text
-    return withJsonEscaped(withSubjectApart(withImagePaths(path, withStylesheets(path, text, paths), images)))
+    return withJsonEscaped(withSubjectHidden(withImagePaths(path, withStylesheets(path, text, paths), images)))
   }
 
   function add(name: string, tree: Node) {
-    const code = generate(tree, library.sites)
+    const code = compileTree(tree, loader.sites)
     try {
-      library.programs[name] = new Function(`'use strict'; ${code}`)()
+      loader.programs[name] = new Function(`'use strict'; ${code}`)()
     } catch (error) {
       throw new TemplateError(tree.at.file, 1, `A name or expression cannot be compiled: ${(error as Error).message}.`)
     }
-    library.code[name] = code
+    loader.code[name] = code
   }
 
   function open(path: string): Node {
@@ -99,5 +99,5 @@ export function createLibrary(files: TemplateFiles): Library {
     return tree
   }
 
-  return library
+  return loader
 }

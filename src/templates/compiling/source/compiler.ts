@@ -1,16 +1,17 @@
 /// <reference path="../../untyped-modules.d.ts" />
+// This extends Nunjucks's compiler through its private methods, which is why package.json pins nunjucks exactly.
 import compiler from 'nunjucks/src/compiler.js'
 import type { Site } from '../../bundle.ts'
 import { DEFAULTING_FILTERS } from '../../rendering/filters/filters.ts'
 import { TemplateError } from '../../template-error.ts'
-import { childrenOf, isVariable, type Node, splitArguments } from './syntax.ts'
+import { childrenOf, isVariable, type Node, splitArguments } from './parser.ts'
 
-/** Given a missing value these would make "undefined" or NaN of it. */
+/** These operators would turn a missing value into "undefined" or NaN. */
 const OPERATOR = /^(Add|Sub|Mul|Div|FloorDiv|Mod|Pow|Neg|Pos)$/
 /** Nunjucks writes operators without parentheses, so a check around one would change what binds first. */
 const WHOLE = /^(Symbol|LookupVal|Filter|FunCall|Group)$/
 
-/** The children of `node` whose values are checked, with the method of `Run` that does it. */
+/** Returns the children of `node` whose values are checked, and the method of `Run` that checks them. */
 function checksOf(node: Node): [Node[], string] | undefined {
   switch (node.typename) {
     case 'Output':
@@ -56,8 +57,8 @@ function describe(node: Node): string {
   return node.typename === 'Symbol' || node.typename === 'Literal' ? String(node.value) : 'value'
 }
 
-/** Nunjucks's compiler. Its code differs in one way: values pass through `Run`, which can say where one is wrong. */
-class Generator extends compiler.Compiler {
+/** The generated code differs from Nunjucks's in one way: values pass through `Run`, which can say where one is wrong. */
+class CheckingCompiler extends compiler.Compiler {
   sites: Site[] = []
 
   private site(node: Node): number {
@@ -111,15 +112,15 @@ class Generator extends compiler.Compiler {
   }
 }
 
-/** The source of a function body that returns the program for `tree`. It adds to `sites`. */
-export function generate(tree: Node, sites: Site[]): string {
-  const generator = new Generator(tree.at.file)
-  generator.sites = sites
+/** Returns the body of a function that gives the precompiled template. The tree's sites are appended to `sites`. */
+export function compileTree(tree: Node, sites: Site[]): string {
+  const checking = new CheckingCompiler(tree.at.file)
+  checking.sites = sites
   try {
-    generator.compile(tree)
+    checking.compile(tree)
   } catch (error) {
     const { message, lineno = 1 } = error as Error & { lineno?: number }
     throw new TemplateError(tree.at.file, lineno, message.replace(/^compile\w*: /, ''))
   }
-  return generator.getCode()
+  return checking.getCode()
 }

@@ -1,5 +1,5 @@
-// Reads a template through its layout, includes and macros, in every branch. It changes nothing that is rendered: it
-// finds mistakes before a caller meets them, and learns which field of the data each value is.
+// This module walks a template's syntax tree through its layout, includes and macros, in every branch. It changes no
+// output: it finds mistakes before a caller meets them, and learns which data field each value comes from.
 import { didYouMean } from '../../message/request/invalid-input.ts'
 import { brandVariables, SAMPLE_BRAND } from '../brand.ts'
 import type { CompiledTemplate, Line } from '../bundle.ts'
@@ -7,52 +7,46 @@ import { resolveName } from '../files.ts'
 import type { Vocabulary } from '../rendering/environment.ts'
 import { DEFAULTING_FILTERS, LIST_FILTERS } from '../rendering/filters/filters.ts'
 import { lineAt, TemplateError } from '../template-error.ts'
-import { type Binding, bindingOf, imported, itemPath, type Names, pathOf } from './names.ts'
+import { type Binding, bindingOf, imported, itemPath, pathOf, type Scope } from './scope.ts'
 import { foreignName } from './source/foreign-syntax.ts'
-import type { Library } from './source/library.ts'
+import type { Loader } from './source/loader.ts'
+import { childrenOf, fail, findAll, type Node, splitArguments, symbolName } from './source/parser.ts'
 import { filesNamedBy } from './source/references.ts'
-import { childrenOf, fail, findAll, type Node, splitArguments, symbolName } from './source/syntax.ts'
 
-/** What is gathered from a template's subject, HTML and text together. */
-export interface Findings extends Pick<CompiledTemplate, 'variables' | 'origins' | 'advice'> {
+/** The analysis is gathered from a template's subject, HTML and text together. */
+export interface Analysis extends Pick<CompiledTemplate, 'variables' | 'origins' | 'misreadings'> {
   files: Set<string>
   blocks: Set<string>
-  /** Calls of `t`. `key` is absent when it is computed. */
+  /** The calls of `t`. `key` is `undefined` when it is computed. */
   phrases: (Line & { key?: string; passed: string[] })[]
 }
 
+export function emptyAnalysis(): Analysis {
+  return { variables: {}, origins: {}, misreadings: [], files: new Set(), blocks: new Set(), phrases: [] }
+}
+
 interface Place {
-  names: Names
+  names: Scope
   /** The calls of macros that led here. */
   via: number[]
   /** The files and macros that are being read, so that recursion ends. */
   trail: Node[]
   /** Every block's versions, the most derived first. */
   blocks: Map<string, Node[]>
-  /** What `super()` renders here. */
+  /** The versions of the block that `super()` renders here. */
   inherited: Node[]
-  /** Within what a mail may skip: `loop` if only loops. */
+  /** This is set inside code that a mail may skip: `loop` inside loops only, and otherwise `branch`. */
   within?: 'loop' | 'branch'
 }
 
 const BRAND_FIELDS = Object.keys(brandVariables(SAMPLE_BRAND))
-/** The filters of a list, each with the argument that names a field of its items. */
-const FIELD_ARGUMENT: Record<string, number> = {
-  join: 2,
-  sort: 3,
-  sum: 1,
-  groupby: 1,
-  selectattr: 1,
-  rejectattr: 1,
-  batch: -1,
-}
-const nested = (place: Place, changes?: Partial<Place>): Place => ({
-  ...place,
-  names: new Map(place.names),
-  ...changes,
-})
+/** These filters take a list. The number is the position of the argument that names a field of its items. */
+const FIELD_ARGUMENT = new Map(
+  Object.entries({ join: 2, sort: 3, sum: 1, groupby: 1, selectattr: 1, rejectattr: 1, batch: -1 }),
+)
+const nested = (place: Place, more?: Partial<Place>): Place => ({ ...place, names: new Map(place.names), ...more })
 
-/** Nunjucks drops whatever a child template writes outside its blocks. Better to say so. */
+/** Nunjucks drops whatever a child template writes outside its blocks. An error is more helpful. */
 function refuseLooseText({ children: [content], at }: Node) {
   const text = content?.typename === 'TemplateData' ? String(content.value) : '{{'
   if (!text.replace(/<!--[\s\S]*?-->/g, '').trim()) return
@@ -60,26 +54,34 @@ function refuseLooseText({ children: [content], at }: Node) {
   throw new TemplateError(at.file, line, 'After {% extends %}, this is never shown. Move it into a {% block %}.')
 }
 
-/** Adds what `file` uses to `findings`. Throws a `TemplateError` for its first mistake. */
-export function survey(file: string, library: Library, vocabulary: Vocabulary, findings: Findings): void {
+const LOOP_CONDITION =
+  'A condition in {% for %} is Jinja; Nunjucks asks it once, not of each item. Put an {% if %} inside the loop.'
+
+/** Whether a loop is Jinja's `for x in xs if x.paid`. */
+const filtersItems = ({ arr, name }: Node) =>
+  arr.typename === 'InlineIf' &&
+  !arr.else_ &&
+  [arr.cond, ...findAll(arr.cond, 'Symbol')].some(({ value }) => value === name.value)
+
+/** Adds what `file` uses to `analysis`. Throws a `TemplateError` for its first mistake. */
+export function analyze(file: string, loader: Loader, vocabulary: Vocabulary, analysis: Analysis): void {
   const start: Place = { names: new Map(), via: [], trail: [], blocks: new Map(), inherited: [] }
   /** Nunjucks keeps a macro with its template, so another block can call it. */
-  const macros: Names = new Map()
+  const macros: Scope = new Map()
   visitFile(open(file), start)
   if (start.blocks.has('subject')) visitBlock(start.blocks.get('subject') ?? [], start)
 
   function open(path: string): Node {
-    findings.files.add(path)
-    return library.open(path)
+    analysis.files.add(path)
+    return loader.open(path)
   }
 
   function filesOf(tag: Node, place: Place): Node[] {
     visit(tag.template, place)
-    const roots = filesNamedBy(tag, library.paths).map(open)
+    const roots = filesNamedBy(tag, loader.paths).map(open)
     if (tag.template.typename === 'Literal') {
       const path = resolveName(tag.at.file, String(tag.template.value))
-      if (!roots.length && !tag.ignoreMissing)
-        fail(tag, `There is no file "${path}".${didYouMean(path, library.paths)}`)
+      if (!roots.length && !tag.ignoreMissing) fail(tag, `There is no file "${path}".${didYouMean(path, loader.paths)}`)
       if (!place.within && roots.some((root) => place.trail.includes(root)))
         fail(tag, `"${path}" leads back to itself.`)
     }
@@ -91,19 +93,19 @@ export function survey(file: string, library: Library, vocabulary: Vocabulary, f
     for (const block of findAll(root, 'Block')) {
       const name = String(block.name.value)
       place.blocks.set(name, [...(place.blocks.get(name) ?? []), block])
-      findings.blocks.add(name)
+      analysis.blocks.add(name)
     }
     const tags = findAll(root, 'Extends')
-    const sure = tags.find((tag) => root.children.includes(tag) && tag.template.typename === 'Literal')
+    const fixedParent = tags.find((tag) => root.children.includes(tag) && tag.template.typename === 'Literal')
     const blocks = root.children.filter(({ typename }) => typename === 'Block')
-    if (sure) root.children.filter(({ typename }) => typename === 'Output').forEach(refuseLooseText)
-    visitAll(sure ? root.children.filter((child) => !blocks.includes(child)) : root.children, place)
+    if (fixedParent) root.children.filter(({ typename }) => typename === 'Output').forEach(refuseLooseText)
+    visitAll(fixedParent ? root.children.filter((child) => !blocks.includes(child)) : root.children, place)
     for (const parent of tags.flatMap((tag) => filesOf(tag, place))) {
-      visitFile(parent, sure ? place : nested(place, { blocks: new Map(place.blocks), within: 'branch' }))
+      visitFile(parent, fixedParent ? place : nested(place, { blocks: new Map(place.blocks), within: 'branch' }))
     }
-    if (!sure || place.trail.some((each) => findAll(each, 'Extends').length > 1)) return
+    if (!fixedParent || place.trail.some((each) => findAll(each, 'Extends').length > 1)) return
     // A layout may do without a block such as the preheader, but a mail must not lose its content to a misspelt name.
-    const parent = library.open(resolveName(root.at.file, String(sure.template.value)))
+    const parent = loader.open(resolveName(root.at.file, String(fixedParent.template.value)))
     if (findAll(parent, 'Extends').some(({ template }) => template.typename !== 'Literal')) return
     const lost = blocks.filter((block) => place.blocks.get(String(block.name.value))?.at(-1) === block)
     const content = blocks.find(({ name }) => name.value === 'content')
@@ -128,8 +130,8 @@ export function survey(file: string, library: Library, vocabulary: Vocabulary, f
 
   function read(node: Node, path: string | undefined, { within }: Place, isNeeded: boolean) {
     if (!path) return
-    const variable = findings.variables[path] ?? { ...node.at }
-    findings.variables[path] = variable
+    const variable = analysis.variables[path] ?? { ...node.at }
+    analysis.variables[path] = variable
     if (node.check === 'print') variable.isPrinted = true
     if (isNeeded && (!within || (within === 'loop' && path.includes('*')))) variable.isRequired = true
   }
@@ -139,7 +141,7 @@ export function survey(file: string, library: Library, vocabulary: Vocabulary, f
     const { names, via } = place
     const path = pathOf(node, names)
     if (path && node.site !== undefined)
-      findings.origins[node.site] = [...(findings.origins[node.site] ?? []), { path, via }]
+      analysis.origins[node.site] = [...(analysis.origins[node.site] ?? []), { path, via }]
     const branch: Place = { ...place, within: 'branch' }
 
     switch (node.typename) {
@@ -180,19 +182,7 @@ export function survey(file: string, library: Library, vocabulary: Vocabulary, f
       case 'For':
       case 'AsyncEach':
       case 'AsyncAll': {
-        if (
-          node.arr.typename === 'InlineIf' &&
-          findAll(node.arr.cond, 'Symbol')
-            .concat(node.arr.cond)
-            .some(({ value }) => value === node.name.value) &&
-          !node.arr.else_
-        ) {
-          findings.advice.push({
-            ...node.at,
-            cause:
-              'A condition in {% for %} is Jinja; Nunjucks asks it once, not of each item. Put an {% if %} inside the loop.',
-          })
-        }
+        if (filtersItems(node)) analysis.misreadings.push({ ...node.at, cause: LOOP_CONDITION })
         visit(node.arr, place)
         const inside = nested(place, { within: place.within ?? 'loop' })
         const path = itemPath(node.arr, names, node.name.typename === 'Array')
@@ -240,7 +230,7 @@ export function survey(file: string, library: Library, vocabulary: Vocabulary, f
   }
 
   function visitImport(tag: Node, place: Place) {
-    const module: Names = new Map()
+    const module: Scope = new Map()
     for (const root of filesOf(tag, place)) {
       const definitions = root.children.filter(({ typename }) => !/^(Output|Block|Extends|Include)$/.test(typename))
       visitAll(definitions, { ...place, names: module, trail: [...place.trail, root] })
@@ -262,17 +252,15 @@ export function survey(file: string, library: Library, vocabulary: Vocabulary, f
     const [value, ...rest] = filter.args.children as [Node, ...Node[]]
     const isOwn = own.includes(name)
     if (/^(select|reject)attr$/.test(name) && rest.length > 1 && !isOwn) {
-      findings.advice.push({
-        ...filter.at,
-        cause: `A test in ${name} is Jinja; Nunjucks ignores it. Put an {% if %} inside the loop.`,
-      })
+      const cause = `A test in ${name} is Jinja; Nunjucks ignores it. Put an {% if %} inside the loop.`
+      analysis.misreadings.push({ ...filter.at, cause })
     }
     if (name === 'money' && !rest.length && !isOwn) fail(filter, 'Give the currency: amount | money(currency).')
     const isLenient = isOwn || DEFAULTING_FILTERS.has(name) || LIST_FILTERS.has(name)
     visit(value, place, !isLenient)
-    const item = Object.hasOwn(FIELD_ARGUMENT, name) ? itemPath(value, place.names) : undefined
+    const item = FIELD_ARGUMENT.has(name) ? itemPath(value, place.names) : undefined
     const given = splitArguments(filter.args)
-    const field = given.positional[FIELD_ARGUMENT[name] ?? -1] ?? given.named.get('attribute')
+    const field = given.positional[FIELD_ARGUMENT.get(name) ?? -1] ?? given.named.get('attribute')
     read(filter.name, item && field?.typename === 'Literal' ? `${item}.${field.value}` : item, place, false)
     for (const argument of rest) visit(argument, place, !isLenient && !/^(date|times)/.test(name))
   }
@@ -286,7 +274,7 @@ export function survey(file: string, library: Library, vocabulary: Vocabulary, f
       const [key, options] = given.positional
       if (!key || options) fail(call, 'Write t("key") or t("key", name=value).')
       const literal = key.typename === 'Literal' ? String(key.value) : undefined
-      findings.phrases.push({ ...call.at, key: literal, passed: [...given.named.keys()] })
+      analysis.phrases.push({ ...call.at, key: literal, passed: [...given.named.keys()] })
     } else if (name && name !== 'caller' && !vocabulary.functions.includes(name)) {
       fail(
         call,

@@ -1,4 +1,5 @@
 /// <reference path="../../untyped-modules.d.ts" />
+// Nunjucks's lexer, parser and node types are not its public API, which is why package.json pins nunjucks exactly.
 import lexer from 'nunjucks/src/lexer.js'
 import parser from 'nunjucks/src/parser.js'
 import transformer from 'nunjucks/src/transformer.js'
@@ -9,7 +10,7 @@ import { foreignSyntax } from './foreign-syntax.ts'
 /** A node of Nunjucks's syntax tree. Which fields it has depends on `typename`. */
 export interface Node {
   readonly typename: string
-  /** Counted from 0. */
+  /** Nunjucks counts this line from 0. */
   lineno: number
   value: unknown
   children: Node[]
@@ -29,33 +30,19 @@ export interface Node {
   template: Node
   else_: Node | null
   ignoreMissing?: boolean
-  /** Where its author wrote it. */
+  /** The file and line where the author wrote the node. */
   at: Line
-  /** Its number in the bundle's sites, if rendering can fail at it. */
+  /** The node's number in the bundle's sites, if rendering can fail at it. */
   site?: number
-  /** The method of `Run` that its value passes through. */
+  /** The method of `Run` that the node's value passes through. */
   check?: string
 }
 
 const isNode = (value: unknown): value is Node => typeof value === 'object' && value !== null && 'typename' in value
 
-export function childrenOf(parent: Node): Node[] {
-  const children: Node[] = []
-  for (const field of Object.values(parent)) {
-    for (const value of Array.isArray(field) ? field : [field]) if (isNode(value)) children.push(value)
-  }
-  return children
-}
+export const childrenOf = (parent: Node): Node[] => Object.values(parent).flat().filter(isNode)
 
-export function descendants(parent: Node): Node[] {
-  const found: Node[] = []
-  function visit(node: Node) {
-    found.push(node)
-    childrenOf(node).forEach(visit)
-  }
-  childrenOf(parent).forEach(visit)
-  return found
-}
+export const descendants = (parent: Node): Node[] => childrenOf(parent).flatMap((node) => [node, ...descendants(node)])
 
 export const findAll = (parent: Node, type: string): Node[] =>
   descendants(parent).filter(({ typename }) => typename === type)
@@ -69,7 +56,7 @@ export function fail({ at }: Node, cause: string): never {
   throw new TemplateError(at.file, at.line, cause)
 }
 
-/** The arguments of a call, or the parameters of a macro. */
+/** Splits the arguments of a call, or the parameters of a macro. */
 export function splitArguments(list: Node): { positional: Node[]; named: Map<string, Node> } {
   const keywords = list.children.find(({ typename }) => typename === 'KeywordArgs')
   return {
