@@ -1,38 +1,51 @@
-import { globSync, readFileSync } from 'node:fs'
 import { resolve } from 'node:path'
+import { pathToFileURL } from 'node:url'
 import { defineConfig } from 'vitest/config'
-import { BaseSequencer, type TestSpecification } from 'vitest/node'
+import { compile } from './test/support/compile.ts'
 
-// Most of the tests' time goes to starting processes and threads, which inherit this.
+// Much of the tests' time goes to starting processes and threads. From Node 22 on, they share this cache.
 process.env.NODE_COMPILE_CACHE ??= resolve('node_modules/.cache/node')
 
-const ALL = 'test/**/*.test.ts'
-
-/** These take a minute or so each, much of it waiting. One that began last would run on alone. */
-const LONGEST = /\/(storm|instances|alerts|stores|deployed|command|overload|shared-store|slow|log)\.test\.ts$/
-
-class LongestFirst extends BaseSequencer {
-  override async sort(files: TestSpecification[]) {
-    const rank = ({ moduleId }: TestSpecification) => Number(!LONGEST.test(moduleId))
-    return (await super.sort(files)).toSorted((a, b) => rank(a) - rank(b))
-  }
+// A file belongs to the first project that matches it.
+const PROJECTS = {
+  browser: ['test/**/{browser,*.browser}.test.ts'],
+  workers: ['test/workers/**/*.test.ts'],
+  integration: [
+    'test/{cli,examples,faults,monitoring,postgres,released,ui}/**/*.test.ts',
+    'test/**/*.integration.test.ts',
+  ],
+  unit: ['test/**/*.test.ts'],
 }
 
-/** Imports that start another program, or try hundreds of generated cases. */
-const SLOW_IMPORT =
-  /\/(command|process|deployments|server|postgres|browser|storm|overload|wrangler)\.ts'|'(wrangler|node:child_process|fast-check)'/
-const quickFiles = () => globSync(ALL).filter((file) => !SLOW_IMPORT.test(readFileSync(file, 'utf8')))
+/** Vitest compiles nothing for a thread, so the SQLite store is led to a compiled copy of its thread's code. */
+const sqliteThread = {
+  name: 'sqlite-thread',
+  transform(code: string, id: string) {
+    if (!id.endsWith('/src/store/sqlite/node.ts')) return
+    const thread = pathToFileURL(compile('src/store/sqlite/thread.ts'))
+    return { code: code.replaceAll('import.meta.url', JSON.stringify(thread)), map: null }
+  },
+}
 
-export default defineConfig(({ mode }) => ({
+export default defineConfig({
+  plugins: [sqliteThread],
   test: {
-    include: mode === 'quick' ? quickFiles() : [ALL],
     testTimeout: 60_000,
     hookTimeout: 120_000,
     maxWorkers: 4,
     isolate: false,
-    sequence: { sequencer: LongestFirst },
-    // Node runs the TypeScript itself, as it does in the threads that the tests start.
-    experimental: { viteModuleRunner: false, nodeLoader: false },
     expect: { requireAssertions: true, poll: { timeout: 20_000, interval: 20 } },
+    // Node itself loads built code and users' filters, as it does in production.
+    server: { deps: { external: [/\.[cm]?js(?:\?|$)/] } },
+    projects: Object.entries(PROJECTS).map(([name, include], index) => ({
+      extends: true,
+      test: {
+        name,
+        include,
+        exclude: Object.values(PROJECTS).slice(0, index).flat(),
+        env: { POSTERN_TEST_PROJECT: name },
+        globalSetup: name === 'unit' ? [] : ['test/support/global-setup.ts'],
+      },
+    })),
   },
-}))
+})

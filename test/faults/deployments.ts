@@ -2,9 +2,10 @@
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { startPostgres } from '../support/postgres.ts'
+import { createDatabase, startPostgres } from '../support/postgres.ts'
 import { spawnCommand } from '../support/process.ts'
-import { builtCheckout, wranglerDev } from '../workers/wrangler.ts'
+import { builtCheckout } from '../workers/bundle.ts'
+import { startWorker } from '../workers/workerd.ts'
 
 /** One process that is started again whenever it has been killed. */
 function keepAlive(start) {
@@ -46,14 +47,18 @@ export const DEPLOYMENTS = {
   /** Two instances on one database. */
   async postgres(env) {
     const { dir, remove } = scratch()
-    const postgres = await startPostgres()
-    const shared = { ...env, DATABASE_URL: await postgres.createDatabase() }
-    return { services: [onNode(shared, dir), onNode(shared, dir)], close: () => postgres.close().then(remove) }
+    const own = process.env.POSTERN_TEST_POSTGRES ? undefined : await startPostgres()
+    const shared = { ...env, DATABASE_URL: await createDatabase(own?.url ?? process.env.POSTERN_TEST_POSTGRES) }
+    async function close() {
+      await own?.close()
+      remove()
+    }
+    return { services: [onNode(shared, dir), onNode(shared, dir)], close }
   },
 
   async 'durable-object'(env) {
     const { dir, remove } = await builtCheckout()
     const options = { vars: { ...env, LOG_LEVEL: 'silent' } }
-    return { services: [keepAlive(() => wranglerDev(dir, options))], close: remove }
+    return { services: [keepAlive(() => startWorker(dir, options))], close: remove }
   },
 }

@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { request } from 'node:http'
-import { parentPort, Worker, workerData } from 'node:worker_threads'
+import { parentPort, workerData } from 'node:worker_threads'
 
 export const json = (value) => Buffer.from(JSON.stringify(value))
 
@@ -43,19 +43,6 @@ export function call(url, key, body?) {
     )
     sent.on('error', (error) => resolve(error.code)).end(body)
   })
-}
-
-/** Builds the load. `send` sends it all at once, and counts the answers by status. */
-export async function prepareLoad(name: keyof typeof LOADS, scale: number) {
-  const thread = new Worker(new URL(import.meta.url), { workerData: { overload: name, scale }, execArgv: [] })
-  await once(thread, 'message')
-  return {
-    async send(url: string) {
-      thread.postMessage(url)
-      return (await once(thread, 'message'))[0]
-    },
-    close: () => thread.terminate(),
-  }
 }
 
 if (workerData?.overload) {

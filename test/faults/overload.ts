@@ -7,8 +7,11 @@ import { createServer } from 'node:http'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { fileURLToPath } from 'node:url'
+import { Worker } from 'node:worker_threads'
+import { compile } from '../support/compile.ts'
 import { spawnCommand } from '../support/process.ts'
-import { call, json, type LOADS, prepareLoad } from './overload-caller.ts'
+import { call, json, type LOADS } from './overload-caller.ts'
 
 const MARK = Buffer.from('"subject":"')
 
@@ -36,6 +39,20 @@ async function startSink() {
     subjects,
     url: `http://127.0.0.1:${server.address().port}`,
     close: () => server.close().closeAllConnections(),
+  }
+}
+
+/** Builds the load. `send` sends it all at once, and counts the answers by status. */
+async function prepareLoad(name: keyof typeof LOADS, scale: number) {
+  const caller = compile(fileURLToPath(new URL('overload-caller.ts', import.meta.url)))
+  const thread = new Worker(caller, { workerData: { overload: name, scale }, execArgv: [] })
+  await once(thread, 'message')
+  return {
+    async send(url: string) {
+      thread.postMessage(url)
+      return (await once(thread, 'message'))[0]
+    },
+    close: () => thread.terminate(),
   }
 }
 

@@ -2,16 +2,10 @@ import { expect, test } from 'vitest'
 import { NO_POSTGRES } from '../support/postgres.ts'
 import { promised, storm } from './storm.ts'
 
+// `npm run faults` makes a longer run for each provider.
 test.for([
   ['sqlite', 'resend'],
-  ['sqlite', 'sequenzy'],
-  ['sqlite', 'sendgrid'],
-  ['sqlite', 'ses'],
-  ['sqlite', 'postmark'],
-  ['sqlite', 'mailgun'],
-  ['sqlite', 'smtp'],
   ['postgres', 'resend'],
-  ['postgres', 'postmark'],
   ['durable-object', 'resend'],
 ])(
   '%s, %s: 2,000 mails through kill -9 and a provider that misbehaves',

@@ -8,7 +8,7 @@ import { fakeProviders } from '../support/scratch.ts'
 import { startProxy } from './proxy.ts'
 import { usePostgres } from './server.ts'
 
-const postgres = usePostgres()
+const postgres = usePostgres({ own: true })
 const API = 'serve --no-worker'
 /** Longer than a silent worker's tickets last. */
 const TAKEOVER_MS = 30_000

@@ -1,8 +1,8 @@
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { DatabaseSync } from 'node:sqlite'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { openStore } from '../../src/node/open-store.ts'
+import { open as openFile } from '../../src/store/sqlite/file.ts'
 import { scratchDir } from '../support/scratch.ts'
 import { storeConformance } from './conformance.ts'
 import { add } from './jobs.ts'
@@ -29,7 +29,7 @@ describe('a SQLite file', () => {
     const { store } = await open(path)
     await add(store, {})
     await store.close()
-    const db = new DatabaseSync(path)
+    const db = openFile(path)
     db.exec('INSERT INTO migrations (version) VALUES (999)')
     db.close()
     await expectRefusal(path, /format 999, from a newer Postern/)

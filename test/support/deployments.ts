@@ -1,6 +1,7 @@
 import { onTestFinished } from 'vitest'
 import { usePostgres } from '../postgres/server.ts'
-import { builtCheckout, wranglerDev } from '../workers/wrangler.ts'
+import { builtCheckout } from '../workers/bundle.ts'
+import { startWorker } from '../workers/workerd.ts'
 import { BASE_ENV } from './api.ts'
 import { startCommand } from './command.ts'
 import { scratchDir } from './scratch.ts'
@@ -18,7 +19,7 @@ export function useDeployments() {
     const project = await builtCheckout()
     onTestFinished(project.remove)
     return async () => {
-      const worker = await wranglerDev(project.dir, { vars: { ...BASE_ENV, ...env } })
+      const worker = await startWorker(project.dir, { vars: { ...BASE_ENV, ...env } })
       onTestFinished(worker.kill)
       return worker
     }

@@ -1,5 +1,20 @@
-const HOOK =
-  "import{registerHooks as r}from'node:module';r({load(u,c,n){if(/node_modules|opentelemetry/.test(u))console.error(u);return n(u,c)}})"
+const asModule = (code) => `data:text/javascript,${encodeURIComponent(code)}`
 
-/** With this setting, a process lists on its standard error each file that it loads from a package, or that is a bundle of some. */
-export const LIST_LOADED = { NODE_OPTIONS: `--import=data:text/javascript,${encodeURIComponent(HOOK)}` }
+const REPORT = `import { writeSync } from 'node:fs'
+  const report = (file) => /node_modules|opentelemetry/.test(file) && writeSync(2, file + '\\n')`
+
+const IMPORT_HOOK = `${REPORT}
+  export const load = (url, context, next) => (report(url), next(url, context))`
+
+// An import hook does not see what CommonJS files require, so that is wrapped as well.
+const PRELOAD = `${REPORT}
+  import Module from 'node:module'
+  Module.register(${JSON.stringify(asModule(IMPORT_HOOK))})
+  const { load } = Module.prototype
+  Module.prototype.load = function (file) {
+    report(file)
+    return load.call(this, file)
+  }`
+
+/** With this setting, a process lists on its standard error each file that it loads from a package or a bundle of packages. */
+export const LIST_LOADED = { NODE_OPTIONS: `--import=${asModule(PRELOAD)}` }

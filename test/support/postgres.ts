@@ -1,5 +1,6 @@
 // A real PostgreSQL, from the machine's own programs. It needs no test runner, so the fault run and benchmarks use it too.
 import { execFile, spawn } from 'node:child_process'
+import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { chmodSync, chownSync, existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs'
 import { createServer } from 'node:net'
@@ -40,8 +41,15 @@ export async function sql(url: string, text: string, values?: unknown[]) {
   }
 }
 
-/** Starts a server on a free loopback port, with fsync on. `close` stops it and deletes its files. `tls`: PEM texts. */
-export async function startPostgres({ tls = undefined } = {}) {
+/** Makes an empty database on the server that `serverUrl` leads to, and returns its URL. */
+export async function createDatabase(serverUrl: string) {
+  const name = `postern_${randomBytes(8).toString('hex')}`
+  await sql(serverUrl, `CREATE DATABASE ${name}`)
+  return new URL(`/${name}`, serverUrl).href
+}
+
+/** Starts a server on a free loopback port. `close` stops it and deletes its files. `tls` holds PEM texts. */
+export async function startPostgres({ tls = undefined, settings = [] } = {}) {
   if (NO_POSTGRES) throw new Error(`This ${NO_POSTGRES}`)
   const dir = mkdtempSync(join(tmpdir(), 'postern-pg-'))
   const [data, passwordFile] = [join(dir, 'data'), join(dir, 'password')]
@@ -67,9 +75,8 @@ export async function startPostgres({ tls = undefined } = {}) {
   }
 
   const port = await freePort()
-  const urlOf = (database: string) => `postgres://postgres:${PASSWORD}@127.0.0.1:${port}/${database}`
+  const url = `postgres://postgres:${PASSWORD}@127.0.0.1:${port}/postgres`
   let server
-  let databases = 0
   const abandon = () => server?.kill('SIGQUIT')
   process.on('exit', abandon)
 
@@ -77,6 +84,7 @@ export async function startPostgres({ tls = undefined } = {}) {
   async function start() {
     if (server) return
     const args = ['-D', data, '-p', String(port), '-h', '127.0.0.1', '-k', '', '-c', `ssl=${tls ? 'on' : 'off'}`]
+    args.push(...settings.flatMap((setting) => ['-c', setting]))
     server = spawn(join(BIN, 'postgres'), args, { ...asOwner, stdio: ['ignore', 'ignore', 'pipe'] })
     let log = ''
     await new Promise((resolve, reject) => {
@@ -102,12 +110,8 @@ export async function startPostgres({ tls = undefined } = {}) {
   return {
     start,
     stop,
-    /** The URL of a new, empty database. */
-    async createDatabase() {
-      const name = `postern_${++databases}`
-      await sql(urlOf('postgres'), `CREATE DATABASE ${name}`)
-      return urlOf(name)
-    },
+    url,
+    createDatabase: () => createDatabase(url),
     async close() {
       await stop({ crash: true })
       process.off('exit', abandon)

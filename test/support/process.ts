@@ -3,6 +3,7 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { createInterface } from 'node:readline'
 import { fileURLToPath } from 'node:url'
+import { compile } from './compile.ts'
 
 export const COMMAND = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))
 
@@ -11,7 +12,7 @@ export function spawnCommand(
   args: string[],
   { env = {}, cwd = undefined, keep = true, script = COMMAND, under = [] } = {},
 ) {
-  const [program, ...rest] = [...under, process.execPath, script, ...args]
+  const [program, ...rest] = [...under, process.execPath, script.endsWith('.ts') ? compile(script) : script, ...args]
   const child = spawn(program, rest, {
     cwd,
     env: { PATH: process.env.PATH, NODE_COMPILE_CACHE: process.env.NODE_COMPILE_CACHE, ...env },

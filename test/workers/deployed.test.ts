@@ -1,20 +1,19 @@
-// The bundle that `wrangler deploy` would upload, in workerd.
+// The bundle that `wrangler deploy` would upload, in workerd. Where wrangler cannot run, esbuild makes the bundle.
 
 import { randomBytes, randomUUID } from 'node:crypto'
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import Stripe from 'stripe'
-import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest'
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import { MB } from '../../src/base/limits.ts'
 import { startResend } from '../fakes/index.ts'
 import { NAMES } from '../providers/connect.ts'
 import { BASE_ENV, plain, welcome } from '../support/api.ts'
 import { fakeProviders } from '../support/scratch.ts'
-import { buildForDeploy, checkout, getWithHost, wranglerDev } from './wrangler.ts'
-
-// A test may start wrangler twice.
-vi.setConfig({ testTimeout: 180_000 })
+import { bundlePostern } from './bundle.ts'
+import { getWithHost, startWorker } from './workerd.ts'
+import { buildForDeploy, checkout, NO_WRANGLER } from './wrangler.ts'
 
 const STRIPE_SECRET = 'whsec_stripe'
 const ENCRYPTION_KEY = randomBytes(32).toString('base64')
@@ -27,16 +26,16 @@ const project = checkout({
   'mail/orders/note.mjml': `<mjml><mj-head><mj-title>{{ team | shout }}</mj-title><mj-style>em { color: red }</mj-style></mj-head>
     <mj-body><mj-raw>{{ note | markdown }}<img src="logo.png" alt=""></mj-raw></mj-body></mjml>`,
 })
-let config
 
 beforeAll(async () => {
+  if (NO_WRANGLER) return bundlePostern(project.dir, { templatesDir: 'mail' })
   // The shell's NODE_ENV must not be able to make a deployed Worker believe that it is local.
-  config = await buildForDeploy(project.dir, { TEMPLATES_DIR: 'mail', NODE_ENV: 'development' })
+  await buildForDeploy(project.dir, { TEMPLATES_DIR: 'mail', NODE_ENV: 'development' })
 })
 afterAll(project.remove)
 
 async function start(vars, state = randomUUID()) {
-  const worker = await wranglerDev(project.dir, { config, vars, state })
+  const worker = await startWorker(project.dir, { vars, state })
   onTestFinished(worker.kill)
   return { ...worker, state }
 }
@@ -55,7 +54,7 @@ describe('with keys and a provider', () => {
   beforeAll(async () => {
     fake = await startResend()
     const own = { EMAIL_PROVIDER: 'resend', STRIPE_WEBHOOK_SECRET: STRIPE_SECRET, RETRY_BASE_MS: 2500, ENCRYPTION_KEY }
-    worker = await wranglerDev(project.dir, { config, vars: { ...BASE_ENV, ...fake.env, ...own } })
+    worker = await startWorker(project.dir, { vars: { ...BASE_ENV, ...fake.env, ...own } })
   })
   afterAll(() => Promise.all([worker?.kill(), fake.close()]))
 

@@ -1,24 +1,17 @@
 import { randomUUID } from 'node:crypto'
-import { readFileSync } from 'node:fs'
-import { resolve } from 'node:path'
 import { afterAll, beforeAll } from 'vitest'
+import { bundle, projectWith } from './bundle.ts'
 import { decode, encode } from './wire.ts'
-import { checkout, wranglerDev } from './wrangler.ts'
+import { startWorker } from './workerd.ts'
 
 /** Runs the probe Worker for this file's tests. Each call of the result gives the parts of a new, empty object. */
 export function useProbe() {
   let project
   let worker
   beforeAll(async () => {
-    const config = {
-      name: 'probe',
-      main: resolve('test/workers/probe-worker.ts'),
-      compatibility_date: /compatibility_date = "(.*)"/.exec(readFileSync('wrangler.toml', 'utf8'))[1],
-      durable_objects: { bindings: [{ name: 'PROBE', class_name: 'Probe' }] },
-      migrations: [{ tag: 'v1', new_sqlite_classes: ['Probe'] }],
-    }
-    project = checkout({ 'probe.json': JSON.stringify(config) })
-    worker = await wranglerDev(project.dir, { config: 'probe.json' })
+    project = projectWith()
+    await bundle(project.dir, 'test/workers/probe-worker.ts')
+    worker = await startWorker(project.dir, { objects: { PROBE: 'Probe' } })
   })
   afterAll(async () => {
     await worker?.kill()

@@ -1,13 +1,19 @@
 // Runs the real wrangler command, offline, in a scratch folder that looks like a checkout.
 import { execFile, spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { copyFileSync, mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
-import { get } from 'node:http'
-import { tmpdir } from 'node:os'
+import { copyFileSync, existsSync, symlinkSync } from 'node:fs'
 import { dirname, join, resolve } from 'node:path'
 import { createInterface } from 'node:readline'
 import { promisify } from 'node:util'
 import { connect } from '../support/api.ts'
+import { BUNDLE, bundlePostern, projectWith } from './bundle.ts'
+import { startWorker } from './workerd.ts'
+
+export { builtCheckout } from './bundle.ts'
+
+const [major, minor] = process.versions.node.split('.').map(Number)
+/** Why wrangler cannot run, or '' if it can. */
+export const NO_WRANGLER = major > 22 || (major === 22 && minor >= 19) ? '' : 'wrangler needs Node 22.19 or later'
 
 const WRANGLER = resolve('node_modules/wrangler/bin/wrangler.js')
 
@@ -24,46 +30,26 @@ const offline = (cwd: string, env = {}) => ({
 
 /** A folder with the project's Worker in it, and `files` by their paths. */
 export function checkout(files: Record<string, string> = {}) {
-  const dir = mkdtempSync(join(tmpdir(), 'postern-worker-'))
-  for (const name of ['src', 'scripts', 'templates']) symlinkSync(resolve(name), join(dir, name))
-  copyFileSync('wrangler.toml', join(dir, 'wrangler.toml'))
-  for (const [path, text] of Object.entries(files)) {
-    mkdirSync(dirname(join(dir, path)), { recursive: true })
-    writeFileSync(join(dir, path), text)
-  }
-  return { dir, remove: () => rmSync(dir, { recursive: true, force: true, maxRetries: 5 }) }
+  const project = projectWith(files)
+  for (const name of ['src', 'scripts', 'templates']) symlinkSync(resolve(name), join(project.dir, name))
+  copyFileSync('wrangler.toml', join(project.dir, 'wrangler.toml'))
+  return project
 }
 
-/** Makes the bundle that `wrangler deploy` would upload, and gives the configuration that runs it as it is. */
+/** Writes into the checkout the bundle that `wrangler deploy` would upload. */
 export async function buildForDeploy(cwd: string, env = {}) {
-  const args = [WRANGLER, 'deploy', '--dry-run', '--outdir', 'upload']
+  const args = [WRANGLER, 'deploy', '--dry-run', '--outdir', dirname(BUNDLE)]
   await promisify(execFile)(process.execPath, args, { cwd, env: offline(cwd, env) })
-  const config = readFileSync('wrangler.toml', 'utf8')
-    .replace(/^main = .*/m, 'main = "upload/main.js"\nno_bundle = true')
-    .replace(/^\[(?:build|alias)\]\n(?:.+\n)+/gm, '')
-  writeFileSync(join(cwd, 'upload.toml'), config)
-  return 'upload.toml'
-}
-
-let built: Promise<Record<string, string>>
-
-/** A checkout that holds the deployable bundle as its Worker, so that no start builds it. A process builds it once. */
-export async function builtCheckout() {
-  built ??= (async () => {
-    const { dir, remove } = checkout()
-    const read = (path: string) => readFileSync(join(dir, path), 'utf8')
-    const files = { 'wrangler.toml': read(await buildForDeploy(dir)), 'upload/main.js': read('upload/main.js') }
-    remove()
-    return files
-  })()
-  return checkout(await built)
 }
 
 /** `wrangler dev` with `vars` as `--var`. `kill` ends it and its workerd as a crash would. */
-export async function wranglerDev(cwd: string, { vars = {}, config = 'wrangler.toml', state = 'state' } = {}) {
+export async function wranglerDev(cwd: string, { vars = {}, state = 'state' } = {}) {
+  if (NO_WRANGLER && !existsSync(join(cwd, BUNDLE))) await bundlePostern(cwd, { forDev: true })
+  if (existsSync(join(cwd, BUNDLE))) return startWorker(cwd, { vars, state })
+
   const flags = Object.entries(vars).flatMap(([name, value]) => ['--var', `${name}:${value}`])
   const where = ['--ip', '127.0.0.1', '--port', '0', '--inspector-port', '0', '--persist-to', state]
-  const child = spawn(process.execPath, [WRANGLER, 'dev', '--config', config, ...where, ...flags], {
+  const child = spawn(process.execPath, [WRANGLER, 'dev', ...where, ...flags], {
     cwd,
     env: offline(cwd),
     stdio: ['ignore', 'pipe', 'pipe'],
@@ -91,10 +77,4 @@ export async function wranglerDev(cwd: string, { vars = {}, config = 'wrangler.t
   })
   const logs = () => lines.filter((line) => line.startsWith('{')).map((line) => JSON.parse(line))
   return { ...connect(url), lines, logs, kill }
-}
-
-/** The status of a request with this `Host` header, which `fetch` would not send. */
-export async function getWithHost(url: string, host: string) {
-  const [response] = await once(get(url, { headers: { host } }), 'response')
-  return response.resume().statusCode
 }

@@ -1,9 +1,11 @@
 // `wrangler dev` with the project's own wrangler.toml and build step.
-import { expect, onTestFinished, test, vi } from 'vitest'
-import { buildForDeploy, checkout, getWithHost, wranglerDev } from './wrangler.ts'
+import { beforeEach, expect, onTestFinished, test, vi } from 'vitest'
+import { getWithHost } from './workerd.ts'
+import { buildForDeploy, checkout, NO_WRANGLER, wranglerDev } from './wrangler.ts'
 
 // Each test builds the whole Worker.
 vi.setConfig({ testTimeout: 180_000 })
+beforeEach(({ skip }) => skip(Boolean(NO_WRANGLER), NO_WRANGLER))
 
 function project(files) {
   const { dir, remove } = checkout(files)

@@ -3,9 +3,9 @@ import { spawnSync } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
 import { appendFileSync, chmodSync, cpSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
-import { DatabaseSync } from 'node:sqlite'
 import { expect, onTestFinished, test } from 'vitest'
 import { stepsOf } from '../../src/store/pages.ts'
+import { open as openFile } from '../../src/store/sqlite/file.ts'
 import { plain } from '../support/api.ts'
 import { startCommand } from '../support/command.ts'
 import { scratchDir } from '../support/scratch.ts'
@@ -133,7 +133,7 @@ test('an erasure while a backup reads is pending, and finishes by itself', async
     readdirSync(dir).some((name) => !name.endsWith('shm') && readFileSync(join(dir, name)).includes('forgetme'))
   const service = await startCommand({ DATABASE_URL: join(dir, 'postern.db') })
   await service.until(await service.send(plain('Hi', { to: 'forgetme@example.com', text: 'forgetme' })), 'sent')
-  const backup = new DatabaseSync(join(dir, 'postern.db'), { readOnly: true })
+  const backup = openFile(join(dir, 'postern.db'))
   backup.exec('BEGIN; SELECT count(*) FROM jobs')
 
   const erase = async () => (await service.admin.request('DELETE', '/recipients/forgetme@example.com')).body

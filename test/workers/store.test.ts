@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest'
 import { MB } from '../../src/base/limits.ts'
-import { useProbe } from '../workers/probe.ts'
-import { storeConformance } from './conformance.ts'
-import { add, commit, newJob, step, T, updating } from './jobs.ts'
+import { storeConformance } from '../store/conformance.ts'
+import { add, commit, newJob, step, T, updating } from '../store/jobs.ts'
+import { useProbe } from './probe.ts'
 
 const open = useProbe()
 storeConformance('Durable Object', open)

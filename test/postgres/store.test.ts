@@ -1,5 +1,5 @@
-import { openAt, usePostgres } from '../postgres/server.ts'
-import { storeConformance } from './conformance.ts'
+import { storeConformance } from '../store/conformance.ts'
+import { openAt, usePostgres } from './server.ts'
 
 const postgres = usePostgres()
 
