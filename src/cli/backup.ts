@@ -10,7 +10,7 @@ import { copyDatabase, isInUse, sync } from '../store/sqlite/copy.ts'
 import { CommandError, counted, print } from './output.ts'
 
 const SILENT = { debug() {}, info() {}, warn() {}, error() {} }
-const BESIDE = ['', '-wal', '-shm', '-lock', '-reserve']
+const STORE_SUFFIXES = ['', '-wal', '-shm', '-lock', '-reserve']
 
 function databaseUrl(): string {
   const read = new Reader(loadEnvironment())
@@ -21,13 +21,13 @@ function databaseUrl(): string {
 
 const realPath = (path: string) => (existsSync(path) ? realpathSync(path) : resolve(path))
 
-/** The store's file, which must not be `other`. `instead` is what to do on PostgreSQL. */
+/** Finds the SQLite file, and refuses if `other` is that file. `instead` tells a user of PostgreSQL what to do. */
 function storeFile(other: string, instead: string): string {
   const url = databaseUrl()
   if (url.includes('://')) throw new CommandError(`DATABASE_URL names PostgreSQL. ${instead}`)
   if (url === ':memory:') throw new CommandError('DATABASE_URL is :memory:, which has no file.')
   const file = realPath(url)
-  if (BESIDE.some((end) => realPath(other) === file + end))
+  if (STORE_SUFFIXES.some((end) => realPath(other) === file + end))
     throw new CommandError(`${other} is the store itself. Name another file.`)
   return file
 }
@@ -94,7 +94,7 @@ export async function restore(file: string, { json }: { json?: boolean }): Promi
       ? `${store}.before-restore-${new Date().toISOString().replace(/\D/g, '')}`
       : undefined
     for (const end of ['', '-wal']) if (kept && existsSync(store + end)) renameSync(store + end, kept + end)
-    for (const end of BESIDE) rmSync(store + end, { force: true })
+    for (const end of STORE_SUFFIXES) rmSync(store + end, { force: true })
     renameSync(prepared, store)
     sync(dirname(store))
     print(json, { ok: true, ...total, kept }, [
@@ -102,11 +102,11 @@ export async function restore(file: string, { json }: { json?: boolean }): Promi
       ...report(total),
     ])
   } finally {
-    for (const end of BESIDE) rmSync(prepared + end, { force: true })
+    for (const end of STORE_SUFFIXES) rmSync(prepared + end, { force: true })
   }
 }
 
-/** The last step of a restore that another tool has made. */
+/** Runs the last step of a restore that another tool, such as `pg_restore`, has made. */
 export async function setAsideCommand({ json }: { json?: boolean }): Promise<void> {
   const url = databaseUrl()
   if (!url.includes('://') && !existsSync(url)) throw new CommandError(`${url}: there is no such file.`)

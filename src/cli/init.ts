@@ -6,7 +6,7 @@ import { decodeFile } from '../base/text.ts'
 import { didYouMean } from '../message/request/invalid-input.ts'
 import { readTemplateFiles } from '../node/templates/template-files.ts'
 import { PROVIDER_NAMES } from '../providers/registry.ts'
-import { CommandError, EXIT, print } from './output.ts'
+import { print, usageError } from './output.ts'
 
 const TEMPLATES = 'emails'
 const STARTER = `${TEMPLATES}/hello`
@@ -29,16 +29,16 @@ EMAIL_PROVIDER=inbox
 # RESEND_API_KEY=
 # FROM_EMAIL="My app <hello@mail.example.com>"
 
-# While the provider refuses its key or a sender, mail waits for the mend and does not fail.
+# While the provider refuses its key or a sender, mail waits for the fix and does not fail.
 HOLD_ON_ACCOUNT_FAULT=true
 
-# Brakes. One address gets at most this many mails of one template in an hour.
+# Safeguards. One address gets at most this many mails of one template in an hour.
 RECIPIENT_LIMIT_PER_HOUR=100
 # For staging: nobody else gets mail.
 # ALLOWED_RECIPIENTS=@example.com,qa@acme.test
 # A listed caller sends only from these.
 # ALLOWED_SENDERS=app:@mail.example.com
-# Where to tell of trouble, such as a Slack webhook.
+# Where alerts go, such as a Slack webhook.
 # ALERT_URL=
 `
 
@@ -87,7 +87,7 @@ function copyOut(folder: string, template: string, json?: boolean): void {
   const names = Object.keys(builtIn).flatMap((path) => /^(.+)\/body\.html$/.exec(path)?.[1] ?? [])
   if (!names.includes(template)) {
     const hint = didYouMean(template, names) || ` There are: ${names.join(', ')}.`
-    throw new CommandError(`There is no built-in mail "${template}".${hint}`, EXIT.usage)
+    throw usageError(`There is no built-in mail "${template}".${hint}`)
   }
   const settings = join(folder, '.env')
   const configured =
@@ -95,7 +95,7 @@ function copyOut(folder: string, template: string, json?: boolean): void {
   const target = join(configured || TEMPLATES, template)
   const { written, kept, write } = writerIn(folder)
   if (['', '.html', '.njk', '.mjml'].some((ending) => existsSync(resolve(folder, target + ending)))) kept.push(target)
-  // The text part is left to be derived, so that it follows what is changed in the HTML.
+  // `body.txt` is not copied, so that the text part is derived from the HTML and follows edits to it.
   const copied = Object.entries(builtIn).filter(
     ([path]) => path.startsWith(`${template}/`) && !path.endsWith('/body.txt'),
   )

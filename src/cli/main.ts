@@ -11,10 +11,7 @@ const program = new Command('postern')
   .description('A transactional email service. Settings come from the environment and .env.')
   .version(version)
   .showHelpAfterError('(add --help for the options)')
-  .addHelpText(
-    'after',
-    '\nExit codes: 0 done; 1 refused, failed or found faulty; 2 wrong usage; 3 service unavailable.',
-  )
+  .addHelpText('after', '\nExit codes: 0 done; 1 refused, failed or invalid; 2 wrong usage; 3 service unavailable.')
   .exitOverride()
 
 const JSON_FLAG = ['--json', 'print the result as JSON'] as const

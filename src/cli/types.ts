@@ -9,15 +9,7 @@ import { docComment, propertyName, typeOfSchema } from './schema-type.ts'
 const HEADER = '// Written by "postern types" from the template schemas. Do not edit.'
 
 /** Writes the `Templates` type that `createClient<Templates>()` takes. */
-export async function types({
-  templates: folder,
-  out,
-  check,
-}: {
-  templates?: string
-  out: string
-  check?: boolean
-}): Promise<void> {
+export async function types({ templates: folder, out, check }: { templates?: string; out: string; check?: boolean }) {
   const { templates } = (await openLocalTemplates(folder)).bundle
   const members = templates.map((template) => {
     const { name, description, schema } = template.info

@@ -8,7 +8,7 @@ export class PosternError extends Error {
   readonly status: number
   /** Whether the same call may succeed later. */
   readonly retryable: boolean
-  /** For a 422: each field at fault. */
+  /** For a 422, the invalid fields and what is wrong with each. */
   readonly errors: NonNullable<Problem['errors']>
   readonly requestId?: string
   readonly retryAfterMs?: number

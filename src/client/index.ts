@@ -20,7 +20,7 @@ export type {
 } from './types.ts'
 
 export interface SendOptions extends CallOptions {
-  /** Made at random when absent, which covers the client's own retries. Give one to cover yours as well. */
+  /** The default is a random key, which covers the client's own retries. Give one to cover yours as well. */
   idempotencyKey?: string
 }
 
@@ -50,14 +50,14 @@ export function createClient<Templates = api.AnyTemplates>(options: ClientOption
         waitMs: (wait ?? 0) * 1000,
       }),
 
-    /** Up to 1,000 mails; one result for each, in order. The call's key covers each entry that has none. */
+    /** Sends up to 1,000 mails, with one result for each, in order. The call's key covers each entry that has none. */
     async sendBatch(messages: api.BatchEntry<Templates>[], call?: SendOptions): Promise<api.BatchResult[]> {
       if (!messages.length) return []
       return (await request<{ results: api.BatchResult[] }>('POST', '/send/batch', keyed({ messages }, call))).results
     },
 
     templates: async (call?: CallOptions) => (await get<{ data: api.Template[] }>('/templates', call)).data,
-    /** The mail as it would be sent. Nothing is. */
+    /** Renders a mail as it would be sent, and sends nothing. */
     render: (body: api.TemplateUse<Templates>, call?: CallOptions) =>
       request<api.Rendered>('POST', '/render', { ...call, body }),
 
@@ -103,7 +103,7 @@ export function createClient<Templates = api.AnyTemplates>(options: ClientOption
 
     /** These need `ADMIN_KEY`. */
     suppressions: {
-      /** Up to 1,000. An address that is suppressed already keeps its record. */
+      /** Imports up to 1,000 addresses. One that is suppressed already keeps its record. */
       import: (suppressions: api.SuppressionImport[], call?: CallOptions) =>
         request<{ added: number; known: number }>('POST', '/suppressions/import', { ...call, body: { suppressions } }),
       list: (query?: api.Paging & { prefix?: string }, call?: CallOptions) =>

@@ -5,9 +5,9 @@ export interface ClientOptions {
   url: string
   /** A key from `API_KEYS`, or `ADMIN_KEY`. A service with no keys needs none. */
   key?: string
-  /** For each attempt, to the last byte of its answer; `wait` is added to it. Default 30,000. */
+  /** The time limit of each attempt, to the last byte of its answer. `wait` is added to it. The default is 30,000. */
   timeoutMs?: number
-  /** Attempts after the first. Default 4. */
+  /** How many attempts may follow the first. The default is 4. */
   retries?: number
   fetch?(url: string, init: RequestInit): Response | Promise<Response>
 }
@@ -16,11 +16,11 @@ export interface CallOptions {
   signal?: AbortSignal
 }
 
-export interface Call extends CallOptions {
+interface RequestOptions extends CallOptions {
   query?: object
   body?: object
   idempotencyKey?: string
-  /** Doing it twice differs from doing it once, so it is repeated only when it surely was not done. */
+  /** The request is not idempotent, so it is retried only when it surely had no effect. */
   once?: true
   waitMs?: number
 }
@@ -54,7 +54,7 @@ function read({ ok, status, headers }: Response, text: string): unknown {
     if (ok) return body
     if (headers.get('content-type')?.includes('problem+json') && body.code) return new PosternError(body, { headers })
   } catch {
-    // It came from something other than Postern, such as a proxy.
+    // The response came from something other than Postern, such as a proxy.
   }
   const detail = `The answer (HTTP ${status}) is not from Postern. Check the URL, and any proxy in between.`
   const retryable = status >= 500 || status === 408 || status === 429
@@ -66,7 +66,7 @@ export function createRequester({ url, key, timeoutMs = 30_000, retries = 4, fet
   if (!/^https?:\/\/[^/]/i.test(url)) throw new TypeError('"url" must start with http:// or https://')
   const base = new URL(url).href.replace(/\/+$/, '')
 
-  async function attempt(target: string, init: RequestInit, { signal, waitMs = 0 }: Call): Promise<unknown> {
+  async function attempt(target: string, init: RequestInit, { signal, waitMs = 0 }: RequestOptions): Promise<unknown> {
     const stop = new AbortController()
     const abort = () => stop.abort()
     const timer = setTimeout(abort, timeoutMs + waitMs)
@@ -87,7 +87,7 @@ export function createRequester({ url, key, timeoutMs = 30_000, retries = 4, fet
     }
   }
 
-  return async <Reply>(method: string, path: string, call: Call = {}): Promise<Reply> => {
+  return async <Reply>(method: string, path: string, call: RequestOptions = {}): Promise<Reply> => {
     const { body, idempotencyKey, signal } = call
     if (idempotencyKey !== undefined && !/^[ -~]+$/.test(idempotencyKey)) {
       throw new TypeError('"idempotencyKey" travels in a header, so it must be ASCII, and not empty')

@@ -9,7 +9,7 @@ import { type AnyTemplates, type Client, createClient } from './index.ts'
 export type { Mail }
 
 export interface TestServiceOptions {
-  /** Settings. Only those that shape mail are taken, so `process.env` is safe to pass. */
+  /** The settings, by name. Only those that shape mail are taken, so `process.env` is safe to pass. */
   env?: Record<string, string | undefined>
   /** Where the clock starts; it runs on from there. */
   now?: Date
@@ -32,8 +32,8 @@ export interface TestService<Templates = AnyTemplates> {
   close(): Promise<void>
 }
 
-/** A list of what is let in, so that no later setting can open a way out: no provider, callback, look-up or file. */
-const HARMLESS =
+/** Only these settings are used, so that no other, present or future, can reach a provider, a callback URL or a file. */
+const ALLOWED_SETTINGS =
   /^(?:APP_\w+|FROM_EMAIL|TEMPLATES_DIR|RETRY_\w+|\w+_RETENTION_DAYS|MAX_BACKLOG|STRIPE_(?:WEBHOOK_SECRET|MAILS|TEMPLATES|\w+_EVENTS))$/
 
 const SILENT = { debug() {}, info() {}, warn() {}, error() {} }
@@ -57,7 +57,7 @@ export async function createTestService<Templates = AnyTemplates>({
       return failed ?? { ok: true }
     },
   }
-  const taken = Object.fromEntries(Object.entries(env).filter(([name]) => HARMLESS.test(name)))
+  const taken = Object.fromEntries(Object.entries(env).filter(([name]) => ALLOWED_SETTINGS.test(name)))
   const app = await openService({
     env: { ...taken, DATABASE_URL: ':memory:', PORT: '0' },
     providers: [inbox],

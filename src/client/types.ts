@@ -23,7 +23,7 @@ export type Pause = z.infer<typeof reply.pause>
 export type PauseScope = { caller?: string; template?: string }
 export type SubscriberCall<Path extends SubscriberPath> = z.output<(typeof SUBSCRIBER_CALLS)[Path]>
 
-/** Template name → its data. `postern types` writes a narrower one. */
+/** The type of each template's data, by the template's name. `postern types` writes a narrower one. */
 export type AnyTemplates = Record<string, Record<string, unknown>>
 
 export type Recipient = string | { email: string; name?: string }

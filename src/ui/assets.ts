@@ -16,7 +16,7 @@ export type Script = keyof typeof SCRIPTS
 const ICON = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24"><rect width="24" height="24" rx="6" fill="#4f56d9"/>
 <path d="M7.5 18v-7a4.5 4.5 0 0 1 9 0v7zM10.5 12.5h3" fill="none" stroke="#fff" stroke-width="1.7" stroke-linecap="round" stroke-linejoin="round"/></svg>`
 
-/** With `keepNames`, esbuild passes each inner function through a function of its own. This shows what it is called. */
+/** With `keepNames`, esbuild wraps each inner function in a call to a helper. This function's text shows its name. */
 function probe() {
   const named = () => {}
   return named

@@ -5,7 +5,7 @@ import type { Settings } from '../settings/settings.ts'
 export const basePathOf = ({ publicUrl }: Settings) => (publicUrl ? new URL(publicUrl).pathname.replace(/\/$/, '') : '')
 
 /**
- * Pages are written as if they stood at the root, and this puts `base` before their links. Text in a page has its quotes
+ * Puts `base` before the links of a page, which are written as if it were at the root. Text in a page has its quotes
  * escaped, so only our own attributes match. A stored mail is served under a sandbox, and is left as it is.
  */
 export const underBasePath =

@@ -8,7 +8,7 @@ export const number = (value: number) => value.toLocaleString('en')
 
 export const counted = (count: number, noun: string) => `${number(count)} ${noun}${count === 1 ? '' : 's'}`
 
-/** `rate_limited` as `Rate limited`. */
+/** Turns a code such as `rate_limited` into `Rate limited`. */
 export const label = (code: string) => code.charAt(0).toUpperCase() + code.slice(1).replaceAll('_', ' ')
 
 export function size(bytes: number): string {
@@ -16,7 +16,7 @@ export function size(bytes: number): string {
   return bytes < MB ? `${(bytes / KB).toFixed(1)} KB` : `${(bytes / MB).toFixed(1)} MB`
 }
 
-/** In the largest unit that fits, rounded down. */
+/** Writes a duration in the largest unit that fits, rounded down. */
 export function duration(ms: number): string {
   if (ms < MINUTE) return `${Math.max(0, Math.floor(ms / 1000))} s`
   if (ms < HOUR) return `${Math.floor(ms / MINUTE)} min`

@@ -1,48 +1,60 @@
 import { html } from 'hono/html'
-import type { Services } from '../http/context.ts'
+import type { Pause } from '../delivery/safeguards/pauses.ts'
+import type { Settings } from '../settings/settings.ts'
 import type { Script } from './assets.ts'
 import { basePathOf } from './base-path.ts'
-import { current, type Html } from './parts.ts'
-import { pauseBanner } from './pause-banner.ts'
+import { current, type Html, hidden, time } from './parts.ts'
 import type { PageContext } from './request.ts'
-import type { Sessions } from './session.ts'
+import { isAdmin } from './session.ts'
 
-export interface Page {
+interface PageContent {
   title: string
   body: Html
   script?: Script
   /** The body fills the window and lays itself out. */
   wide?: boolean
 }
-export type Layout = (c: PageContext, page: Page) => Response | Promise<Response>
 
-/** The frame that all pages share. */
-export function createLayout({ settings, pauses }: Services, sessions: Sessions): Layout {
-  const { previews, providers } = settings
-  const sections = Object.entries({
+/** Whether all mail stays in the local inbox, so that none is really sent. */
+export const isInboxOnly = ({ providers }: Settings) => providers.order.join() === 'inbox'
+
+const sectionsOf = (settings: Settings) =>
+  Object.entries({
     '/dashboard': 'Overview',
-    '/dashboard/messages': providers.order.join() === 'inbox' ? 'Inbox' : 'Messages',
+    '/dashboard/messages': isInboxOnly(settings) ? 'Inbox' : 'Messages',
     '/dashboard/rates': 'Rates',
     '/dashboard/suppressions': 'Suppressions',
-    '/dashboard/brakes': 'Brakes',
+    '/dashboard/safeguards': 'Safeguards',
     '/dashboard/stripe': 'Stripe',
-    ...(previews && { '/preview': 'Templates' }),
+    ...(settings.previews && { '/preview': 'Templates' }),
     '/docs': 'API',
   })
 
-  /** Only the admin is shown them. A page that says the store is down must not need it. */
-  async function standing(c: PageContext) {
-    try {
-      return (await sessions.isAdmin(c)) ? [...(await pauses.standing()).values()] : []
-    } catch {
-      return []
-    }
+/** Only the admin sees the pauses. Errors are ignored, since the page that reports a failed store must still open. */
+async function visiblePauses(c: PageContext): Promise<Pause[]> {
+  try {
+    return (await isAdmin(c)) ? [...(await c.env.services.pauses.standing()).values()] : []
+  } catch {
+    return []
   }
+}
 
-  return async (c, { title, body, script, wide }) => {
-    const banner = pauseBanner(await standing(c))
-    const [here] = sections.findLast(([path]) => c.req.path.startsWith(path)) ?? []
-    return c.html(html`<!doctype html>
+function pauseBanner({ caller, template, reason, since }: Pause) {
+  const scope =
+    caller || template ? `${template ? `${template} mail` : 'mail'}${caller ? ` from ${caller}` : ''}` : 'all mail'
+  return html`<form class="paused warn" role="status" method="post" action="/dashboard/resume">
+    <span><strong>Delivery of ${scope} is paused</strong> since ${time(since)}${reason && `: ${reason}`}</span>
+    ${hidden({ caller, template })}<button aria-label="Resume ${scope}">Resume</button>
+  </form>`
+}
+
+/** Responds with `body` inside the frame that all pages share. */
+export async function renderPage(c: PageContext, { title, body, script, wide }: PageContent): Promise<Response> {
+  const { settings } = c.env.services
+  const sections = sectionsOf(settings)
+  const pauses = await visiblePauses(c)
+  const [here] = sections.findLast(([path]) => c.req.path.startsWith(path)) ?? []
+  return c.html(html`<!doctype html>
 <html lang="en" data-base="${basePathOf(settings)}">
 <head>
   <meta charset="utf-8">
@@ -63,9 +75,8 @@ export function createLayout({ settings, pauses }: Services, sessions: Sessions)
     <span id="connection" class="connection" role="status"></span>
     ${c.get('signedIn') && html`<form method="post" action="/dashboard/sign-out"><button class="quiet">Sign out</button></form>`}
   </header>
-  ${banner}
+  <div id="pauses" data-live>${pauses.map(pauseBanner)}</div>
   <main id="main" class="${wide ? 'wide' : 'page'}">${body}</main>
 </body>
 </html>`)
-  }
 }

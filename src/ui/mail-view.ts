@@ -8,10 +8,10 @@ import type { Fields } from './request.ts'
 const DOCTYPE = /^\s*(?:<!doctype[^>]*>)?/i
 const IMAGE_TYPE = /^image\/[\w.+-]+$/
 
-/** Sends links to a new tab: the frame may not leave the mail. A doctype must stay first. */
+/** Makes links open in a new tab, since the frame may not navigate away from the mail. A doctype must stay first. */
 export const withOuterLinks = (mail: string) => mail.replace(DOCTYPE, '$&<base target="_blank">')
 
-/** Settles the mail's colour-scheme queries, since not every browser lets a frame differ from the system. */
+/** Forces the mail's colour-scheme queries to `scheme`, since not every browser lets a frame differ from the system. */
 export const inScheme = (mail: string, scheme?: string) =>
   scheme === 'light' || scheme === 'dark'
     ? mail.replace(/\(\s*prefers-color-scheme\s*:\s*(light|dark)\s*\)/gi, (_, asked: string) =>
@@ -19,7 +19,7 @@ export const inScheme = (mail: string, scheme?: string) =>
       )
     : mail
 
-/** No content policy stops `<link rel="preconnect">`, which would tell a server that the mail was opened. */
+/** Disables tags such as `<link rel="preconnect">`, which no content policy stops and which reveal an opened mail. */
 export const withoutConnections = (mail: string) => mail.replace(/<(link|iframe|frame)(?=[\s/>])/gi, '<meta data-$1')
 
 /** Puts attached images in the place of their `cid:` links, until `budget` characters have been added. */
@@ -35,8 +35,8 @@ export function withInlineImages(mail: string, attachments: Attachment[], budget
   })
 }
 
-/** A template's mail as a frame can show it. */
-export const withOwnImages = ({ html, attachments = [] }: Rendered): string =>
+/** The HTML of a rendered mail, with its attached images inlined so that a frame can show them. */
+export const withOwnImages = ({ html = '', attachments = [] }: Partial<Rendered>): string =>
   withInlineImages(html, attachments, 10 * MB)
 
 export const hasRemoteImages = (mail: string) =>

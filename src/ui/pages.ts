@@ -4,18 +4,24 @@ import type { Services } from '../http/context.ts'
 import { Problem, toProblem } from '../http/problem.ts'
 import { assetRoutes } from './assets.ts'
 import { basePathOf, underBasePath } from './base-path.ts'
-import { dashboardRoutes } from './dashboard/routes.ts'
+import { bulkRoutes } from './dashboard/bulk.ts'
+import { contentRoutes } from './dashboard/content.ts'
+import { messageRoutes } from './dashboard/message.ts'
+import { overviewRoutes } from './dashboard/overview.ts'
+import { rateRoutes } from './dashboard/rates.ts'
+import { safeguardRoutes } from './dashboard/safeguards.ts'
+import { searchRoutes } from './dashboard/search.ts'
+import { signInRoutes } from './dashboard/sign-in.ts'
+import { stripeRoutes } from './dashboard/stripe-events.ts'
+import { suppressionRoutes } from './dashboard/suppressions.ts'
 import { docsRoutes } from './docs/routes.ts'
-import { createLayout } from './layout.ts'
+import { renderPage } from './layout.ts'
 import { sameOriginActions, strictHeaders } from './protection.ts'
 import type { PageContext, PageEnv } from './request.ts'
-import { createSessions } from './session.ts'
 import { studioRoutes } from './studio/routes.ts'
 
-/** Every page, behind the same headers and with errors that a person can read. */
+/** Builds the app that serves every page, with the same security headers and with errors shown as HTML. */
 export function createPages(services: Services): Hono<PageEnv> {
-  const sessions = createSessions(services)
-  const layout = createLayout(services, sessions)
   const base = basePathOf(services.settings)
 
   function errorPage(c: PageContext, problem: Problem) {
@@ -27,7 +33,7 @@ export function createPages(services: Services): Hono<PageEnv> {
     </div>`
     c.header('retry-after', problem.response().headers.get('retry-after') ?? undefined)
     c.status(problem.status)
-    return layout(c, { title, body })
+    return renderPage(c, { title, body })
   }
 
   const app = new Hono<PageEnv>({ strict: false })
@@ -35,9 +41,19 @@ export function createPages(services: Services): Hono<PageEnv> {
   app
     .use(strictHeaders, sameOriginActions)
     .route('/ui', assetRoutes())
-    .route('/docs', docsRoutes(services, layout))
-    .route('/dashboard', dashboardRoutes(services, sessions, layout))
-  if (services.settings.previews) app.route('/preview', studioRoutes(services, sessions, layout))
+    .route('/docs', docsRoutes(services))
+    // The sign-in routes end with the guard that protects every dashboard route after them.
+    .route('/dashboard', signInRoutes(services))
+    .route('/dashboard', overviewRoutes(services))
+    .route('/dashboard', searchRoutes(services))
+    .route('/dashboard', bulkRoutes(services))
+    .route('/dashboard', rateRoutes(services))
+    .route('/dashboard', safeguardRoutes(services))
+    .route('/dashboard', messageRoutes(services))
+    .route('/dashboard', contentRoutes(services))
+    .route('/dashboard', suppressionRoutes(services))
+    .route('/dashboard', stripeRoutes(services))
+  if (services.settings.previews) app.route('/preview', studioRoutes(services))
 
   return app
     .notFound((c) => errorPage(c, new Problem(404, 'not_found', 'There is no such page.')))

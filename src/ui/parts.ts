@@ -40,7 +40,7 @@ export function ago(at: number, now: number) {
   return html`<time datetime="${iso(at)}" title="${iso(at)}">${text}</time>`
 }
 
-/** Names and values; a row with no value is left out. */
+/** Lists names with their values. A row that has no value is left out. */
 export const facts = (rows: Record<string, Content>) =>
   html`<dl class="facts">${Object.entries(rows).map(([name, value]) => value && html`<dt>${name}</dt><dd>${value}</dd>`)}</dl>`
 
@@ -48,7 +48,7 @@ export const table = (kind: string, headings: string[], rows: Html[]) =>
   html`<table class="rows ${kind}"><thead><tr>${headings.map((each) => html`<th scope="col">${each}</th>`)}</tr></thead>
   <tbody>${rows}</tbody></table>`
 
-export const option = (value: string, chosen: string | undefined, text = value) =>
+export const option = (value: string, chosen?: string, text = value) =>
   html`<option value="${value}" ${value === chosen && 'selected'}>${text}</option>`
 
 export const textFilter = (name: string, title: string, fields: Fields, placeholder = '') =>
@@ -71,6 +71,12 @@ export function switcher(name: string, title: string, choices: Record<string, st
   )}</div>`
 }
 
+/** Links that choose a range of time, such as a day or a week. */
+export const rangeSwitcher = (ranges: readonly { name: string; title: string }[], chosen: string) =>
+  html`<nav class="switcher end" aria-label="Range">${ranges.map(
+    ({ name, title }) => html`<a href="?range=${name}" ${current(name === chosen)}>${title}</a>`,
+  )}</nav>`
+
 export const pager = (path: string, { cursor, ...filter }: Fields, next: string | null) =>
   Boolean(cursor || next) &&
   html`<nav class="pager" aria-label="Pages">
@@ -78,5 +84,5 @@ export const pager = (path: string, { cursor, ...filter }: Fields, next: string 
     ${next && html`<a class="button" rel="next" href="${link(path, { ...filter, cursor: next })}">Next page</a>`}
   </nav>`
 
-/** A parser drops the first line break in `<pre>`, so one is given for it to drop. */
+/** Shows text as it is. An HTML parser drops the first line break in `<pre>`, so an extra one is put there. */
 export const code = (text: string) => html`<pre tabindex="0">${'\n'}${text}</pre>`

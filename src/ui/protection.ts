@@ -11,7 +11,7 @@ export const POLICIES = {
   download: "default-src 'none'; sandbox",
 }
 
-/** No scripts, forms or origin. A link opens in a new tab. */
+/** The sandbox of a mail's frame allows no scripts, forms or origin. It only lets a link open in a new tab. */
 export const SANDBOX = 'allow-popups allow-popups-to-escape-sandbox'
 
 /** The sandbox is repeated here, for a mail that is opened outside its frame. */
@@ -43,5 +43,5 @@ export const sameOriginActions: MiddlewareHandler = (c, next) => {
   // The browser's own verdict comes first, since a proxy may have rewritten Host.
   const own = site ? site === 'same-origin' : !origin || (URL.canParse(origin) && new URL(origin).host === host)
   if (own) return next()
-  throw new Problem(403, 'foreign_origin', 'This action was asked for by a page of another origin.')
+  throw new Problem(403, 'foreign_origin', "This form was posted by a page of another origin. Use Postern's own page.")
 }

@@ -1,32 +1,32 @@
 import type { Context } from 'hono'
 import { MB } from '../base/limits.ts'
-import type { Bodies } from '../http/body/read.ts'
+import type { Services } from '../http/context.ts'
 
 export interface PageEnv {
-  Bindings: { requestId: string; address: string; bodies: Bodies }
+  Bindings: { requestId: string; address: string; services: Services }
   /** `signedIn` is set when a session cookie opened the page. */
   Variables: { signedIn?: boolean }
 }
 export type PageContext = Context<PageEnv>
 export type Fields = Record<string, string | undefined>
 
-/** Holds the largest template data, percent-encoded. */
+/** The largest form body, which has room for the largest template data after percent-encoding. */
 const FORM_BYTES = MB
 
-/** A form sends its empty fields too, and they mean "any". */
+/** Drops the empty fields, which a form sends too and which mean "any". */
 const filled = (params: URLSearchParams): Fields => Object.fromEntries([...params].filter(([, value]) => value.trim()))
 
 export const queryOf = (c: PageContext) => filled(new URL(c.req.url).searchParams)
 
 export const formOf = (c: PageContext) =>
-  c.env.bodies.with(c, { holder: 'page visitors', limit: FORM_BYTES }, (open) =>
+  c.env.services.bodies.with(c, { holder: 'page visitors', limit: FORM_BYTES }, (open) =>
     filled(new URLSearchParams(new TextDecoder().decode(open()))),
   )
 
 export const pick = (fields: Fields, names: readonly string[]): Fields =>
   Object.fromEntries(names.flatMap((name) => (fields[name] ? [[name, fields[name]]] : [])))
 
-/** A path with those of the fields that have a value. */
+/** Adds the fields that have a value to `path`, as its query string. */
 export function link(path: string, fields: Record<string, string | number | null | undefined>): string {
   const given = Object.entries(fields).flatMap(([name, value]): [string, string][] =>
     value ? [[name, `${value}`]] : [],

@@ -1,10 +1,26 @@
 import { type Context, Hono } from 'hono'
 import type { Env, Services } from '../http/context.ts'
+import { isWithin, type Network, parseAddress } from '../settings/networks.ts'
 import { basePathOf } from './base-path.ts'
 import type { PageEnv } from './request.ts'
-import { visitorOf } from './visitor.ts'
 
-/** The pages for people. Their code is loaded when the first is asked for. */
+/**
+ * The address under which sign-in attempts are counted. Node gives the socket's address. Only on Workers, which have
+ * no socket, is Cloudflare's header believed. `X-Forwarded-For` is followed through trusted proxies only, since the
+ * entries further left may be forged. An IPv6 /64 counts as one visitor, who could otherwise change address at will.
+ */
+function visitorOf(c: Context, trusted: Network[]): string {
+  const hops = c.req.header('x-forwarded-for')?.split(',') ?? []
+  let address = parseAddress(c.env?.incoming?.socket?.remoteAddress ?? c.req.header('cf-connecting-ip') ?? '')
+  while (address !== undefined && isWithin(trusted, address)) {
+    const before = parseAddress(hops.pop() ?? '')
+    if (before === undefined) break
+    address = before
+  }
+  return String(address === undefined || address >> 32n === 0xffffn ? address : address >> 64n)
+}
+
+/** Mounts the dashboard, the studio and the API reference. Their code is loaded on the first request for a page. */
 export function pageRoutes(services: Services) {
   const app = new Hono<Env>()
   let pages: Promise<Hono<PageEnv>> | undefined
@@ -14,7 +30,7 @@ export function pageRoutes(services: Services) {
     return (await pages).fetch(c.req.raw, {
       requestId: c.get('requestId'),
       address: visitorOf(c, services.settings.access.trustedProxies),
-      bodies: services.bodies,
+      services,
     })
   }
 

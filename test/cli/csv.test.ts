@@ -10,8 +10,8 @@ const schema = { required: ['name'], properties, $defs: { home: { properties: { 
 
 function read(content, { encoding = undefined, template = { schema, samples: {} }, notes = [] } = {}) {
   const text = csvText(Buffer.from(content), encoding, notes)
-  return readRows({ text, shared: { template: 't' }, template, notes }).map(({ line, error, draft }) =>
-    error ? { line, error } : { line, to: draft.to, ...draft.data },
+  return readRows({ text, shared: { template: 't' }, template, notes }).map(({ line, error, body }) =>
+    error ? { line, error } : { line, to: body.to, ...body.data },
   )
 }
 

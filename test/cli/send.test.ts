@@ -71,7 +71,7 @@ test('a dry run finds the rows that a real run refuses, and the others go', asyn
   await expect.poll(recipients).toEqual(['a', 'd'])
 })
 
-test('a rerun sends nobody a second mail, after mending, reordering and saving another way', async () => {
+test('a rerun sends nobody a second mail, after fixing, reordering and saving another way', async () => {
   const { csv, recipients } = await start()
   expect((await csv('email,name\na@x.co,Zoë\nb@x,B\nc@x.co,C\nc@x.co,C again')).results).toEqual([
     'queued',
@@ -80,7 +80,7 @@ test('a rerun sends nobody a second mail, after mending, reordering and saving a
     'queued',
   ])
   const resaved = Buffer.from(
-    'List\r\nNAME;E-Mail;Note\r\nC again;c@x.co\r\nB;b@x.co;mended\r\nC;c@x.co\r\nZoë;a@X.CO',
+    'List\r\nNAME;E-Mail;Note\r\nC again;c@x.co\r\nB;b@x.co;fixed\r\nC;c@x.co\r\nZoë;a@X.CO',
     'latin1',
   )
   expect(await csv(resaved)).toMatchObject({ code: 0, results: ['earlier', 'queued', 'earlier', 'earlier'] })

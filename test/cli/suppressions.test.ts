@@ -37,7 +37,7 @@ test.for([
 ])('%s', ([, text, reason, createdAt]) => {
   expect(readSuppressions(text, 'manual')).toMatchObject({
     found: [{ email: 'j@example.com', reason, createdAt }],
-    faults: [],
+    errors: [],
   })
 })
 

@@ -21,13 +21,13 @@ inBrowser('a saved template or sample changes the studio, and a broken one shows
   await page.fill('#data', '{ "name": "Ada" }')
   await sees(inMail(page), 'Second, Ada')
   save('note/body.html', '<h1>Third</h1>\n{{ name | uper }}')
-  await sees(page.locator('#fault'), 'note/body.html:2')
+  await sees(page.locator('#compile-error'), 'note/body.html:2')
   save('note/body.html', '<h1>Third, {{ name }}</h1>')
   await sees(inMail(page), 'Third, Ada')
-  expect(await page.locator('#fault').isVisible()).toBe(false)
+  expect(await page.locator('#compile-error').isVisible()).toBe(false)
 })
 
-inBrowser('the studio switches locale, scheme, width and view, and names faults in the data', async (page) => {
+inBrowser('the studio switches locale, scheme, width and view, and names errors in the data', async (page) => {
   await page.goto(`${(await startService(KEYLESS)).url}/preview/welcome`)
   await page.getByLabel('Locale').selectOption('de')
   await sees(inMail(page), 'Willkommen')
@@ -39,7 +39,7 @@ inBrowser('the studio switches locale, scheme, width and view, and names faults 
   await page.getByLabel('Text', { exact: true }).check()
   await sees(page.locator('.pane:visible'), 'https://example.com/login')
   await page.fill('#data', '{ "name": "Kim" }')
-  await sees(page.locator('#faults'), 'data.loginUrl')
+  await sees(page.locator('#data-errors'), 'data.loginUrl')
 })
 
 inBrowser('a test send arrives in an open inbox by itself', async (page) => {

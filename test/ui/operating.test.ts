@@ -81,7 +81,7 @@ inBrowser('behind a proxy that strips a path, every page keeps to that path', as
   await signIn(page, PUBLIC_URL)
   await page.getByRole('link', { name: 'Quoted href="/x"' }).click()
   expect(await inMail(page, 'a').getAttribute('href')).toBe('/own')
-  for (const name of ['Rates', 'Suppressions', 'Brakes', 'Stripe', 'Inbox', 'Templates']) await section(page, name)
+  for (const name of ['Rates', 'Suppressions', 'Safeguards', 'Stripe', 'Inbox', 'Templates']) await section(page, name)
   await page.getByRole('link', { name: 'welcome', exact: true }).click()
   await page.getByLabel('Locale').selectOption('de')
   await sees(inMail(page), 'Willkommen')

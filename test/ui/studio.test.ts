@@ -23,7 +23,7 @@ test('the pages name every template and hold the rendered sample', async () => {
   expect(await get('/preview/welcom')).toMatchObject({ status: 404, body: expect.stringContaining('Did you mean') })
 })
 
-test('edited data is rendered, or its faults are named', async () => {
+test('edited data is rendered, or its errors are named', async () => {
   const { url } = await startService(KEYLESS)
   const page = async (data) => (await submit(`${url}/preview/welcome`, { data })).text()
   const edited = await page('{ "name": "</textarea><i>Kim", "loginUrl": "https://example.com" }')

@@ -11,7 +11,7 @@ export interface Conventions {
 const refusal = (cell: string, why: string) =>
   new InvalidInput([{ path: '', message: `${JSON.stringify(cell.slice(0, 60))} ${why}` }])
 
-/** With a decimal point and with a decimal comma. Groups are of three, or in India's way of two and then three. */
+/** How numbers are written, by decimal mark. Digits are grouped in threes or, as in India, in twos before the last three. */
 const NUMBER_FORMS = {
   '.': /^([+-]?(?:\d*|[1-9]\d{0,2}(?:(?:,\d\d)*,\d{3}|(?:[,\s'’]\d{3})+)))(?:\.(\d+))?$/,
   ',': /^([+-]?(?:\d*|[1-9]\d{0,2}(?:[.\s'’]\d{3})+))(?:,(\d+))?$/,
@@ -70,7 +70,7 @@ const TRUE = /^(?:true|yes|y|1|wahr|vrai|verdadero|verdadeiro)$/i
 const FALSE = /^(?:false|no|n|0|falsch|faux|falso)$/i
 const UNIX_TIME = /^[1-9]\d{8,12}$/
 
-/** Stands for a field that no schema describes. */
+/** This schema marks a field that no real schema describes. */
 export const UNTYPED: Data = {}
 
 /** As text, `false` and `no` would pass a template's `if`. But `no` can also be meant as text, as for Norway. */

@@ -12,7 +12,7 @@ export interface Target {
 }
 
 const MAX_NESTING = 4
-/** The likeliest name first. */
+/** The headings that can name the recipient's column, with the likeliest first. */
 const RECIPIENT_HEADINGS = ['to', 'email', 'emailaddress', 'recipient', 'recipientemail', 'mail', 'emailadresse']
 const TIME = { format: 'date-time' }
 const ENVELOPE = { cc: {}, bcc: {}, replyTo: {}, locale: {}, sendAt: TIME, expiresAt: TIME }
@@ -21,7 +21,7 @@ const CONTENT = { subject: {}, text: {}, html: {} }
 /** `Login URL`, `login_url` and `LOGINURL` all name `loginUrl`. */
 export const fold = (name: string) => name.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '')
 
-/** A schema with what its references and branches say laid into it. */
+/** Merges a schema's references and branches into one schema. */
 function flatten(root: Data, schema: unknown, depth = 0): Data {
   if (!isObject(schema) || depth > MAX_NESTING) return {}
   const referred = typeof schema.$ref === 'string' ? [referent(root, schema.$ref)] : []
@@ -49,7 +49,7 @@ function sampleSchema(value: unknown): Data {
   return { type: 'object', properties: Object.fromEntries(fields) }
 }
 
-/** Says what each heading of a file stands for. `fixedRecipient`: the command line names who gets the mail. */
+/** Maps a file's headings to the fields of a send. `fixedRecipient` is true when `--to` names the recipient. */
 export function createColumns(template: Template | undefined, fixedRecipient: boolean) {
   const root = template?.schema ?? {}
   const declared = fieldsOf(root, flatten(root, root), ['data'])

@@ -15,7 +15,7 @@ import { CommandError, EXIT } from '../output.ts'
 export interface Connection {
   client: Client
   /** Makes the mail as the service would, with the service's own templates, and sends nothing. */
-  rehearse(request: SendRequest): Promise<Pick<Mail, 'subject' | 'html' | 'text'>>
+  dryRun(request: SendRequest): Promise<Pick<Mail, 'subject' | 'html' | 'text'>>
 }
 
 function fetchThrough(proxy: ProxySettings) {
@@ -36,7 +36,7 @@ export function connect(givenUrl?: string, { admin = false } = {}): Connection {
   const url = given ?? local()
   const { callers, adminKey } = readAccess(read)
   const key = (admin ? adminKey : undefined) ?? read.token('POSTERN_KEY') ?? callers[0]?.key ?? adminKey
-  if (!URL.canParse(url)) read.fault('HOST', 'is not a host name. Mend it, or give --url.')
+  if (!URL.canParse(url)) read.fault('HOST', 'is not a host name. Fix it, or give --url.')
   // A service on this machine is never reached by a proxy.
   const proxy = given && !isLoopback(new URL(url).hostname) ? readProxy(read) : undefined
   if (read.faults.length) throw new SettingsError(read.faults)
@@ -45,7 +45,7 @@ export function connect(givenUrl?: string, { admin = false } = {}): Connection {
 
   return {
     client,
-    async rehearse(request) {
+    async dryRun(request) {
       const { template, data, locale } = request
       const rendered = template === undefined ? undefined : await client.render({ template, data, locale })
       const templates = { list: () => [], get: () => undefined, render: () => rendered as Rendered }
@@ -56,13 +56,13 @@ export function connect(givenUrl?: string, { admin = false } = {}): Connection {
   }
 }
 
-/** What to tell the user of a failed call. */
+/** Turns a failed call into an error that tells the user what to do. */
 export function explain({ code, status, message, retryable }: PosternError, more = ''): CommandError {
-  const mends = {
+  const fixes = {
     network: ' Start it with "postern serve", or give --url.',
     admin_only: ' Set it, or give it as POSTERN_KEY.',
     unauthorized: ' Set POSTERN_KEY to a key from its API_KEYS.',
   }
-  const mend = mends[code as keyof typeof mends] ?? ''
-  return new CommandError(message + mend + more, retryable || status === 500 ? EXIT.unavailable : EXIT.failed)
+  const fix = fixes[code as keyof typeof fixes] ?? ''
+  return new CommandError(message + fix + more, retryable || status === 500 ? EXIT.unavailable : EXIT.failed)
 }

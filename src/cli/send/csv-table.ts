@@ -4,26 +4,26 @@ import { CsvError, parse } from 'csv-parse/sync'
 export interface CsvRecord {
   line: number
   cells: string[]
-  fault?: string
+  error?: string
 }
 
 const DELIMITERS = [',', ';', '\t', '|']
-/** How far down the header may be. */
+/** The header must be within this many lines from the top. */
 export const HEADER_LINES = 50
 const NEWLINE = 10
 
-/** Excel's `="007"` keeps leading zeros. */
+/** Trims a cell and unwraps `="007"`, which Excel uses to keep leading zeros. */
 const tidy = (cell: string) => cell.trim().replace(/^="(.*)"$/s, '$1')
 
-/** Reads every record that is not blank. After one with a stray quote, it takes up again at the next line. */
+/** Reads every record that is not blank. After one with a stray quote, it resumes at the next line. */
 function readRecords(text: string, delimiter: string): CsvRecord[] {
   const bytes = Buffer.from(text)
   const options = { delimiter, record_delimiter: '\n', relax_column_count: true, trim: true }
   const records: CsvRecord[] = []
   let [offset, line] = [0, 1]
 
-  function take(end: number, cells: string[], fault?: string) {
-    if (fault || cells.some(Boolean)) records.push({ line, cells: cells.map(tidy), fault })
+  function take(end: number, cells: string[], error?: string) {
+    if (error || cells.some(Boolean)) records.push({ line, cells: cells.map(tidy), error })
     for (; offset < end; offset++) if (bytes[offset] === NEWLINE) line++
     return null
   }
@@ -35,7 +35,7 @@ function readRecords(text: string, delimiter: string): CsvRecord[] {
       const [cells] = parse(bytes.subarray(offset, end), { ...options, relax_quotes: true })
       if (cells && code === 'INVALID_OPENING_QUOTE') return take(end, cells)
     } catch {
-      // Told below.
+      // The line is reported as a bad record below.
     }
     return take(end, [], 'A quote (") opens a cell and does not close it. Within quotes, write a quote as "".')
   }

@@ -1,8 +1,9 @@
+import { buffer } from 'node:stream/consumers'
 import { decodeFile, decodeText, OTHER_ALPHABET } from '../../base/text.ts'
 import { cleanText } from '../../templates/files.ts'
 import { lineAt } from '../../templates/template-error.ts'
-import { CommandError } from '../output.ts'
-import { usage } from './options.ts'
+import { CommandError, usageError } from '../output.ts'
+import { readFile } from './options.ts'
 
 /** `.xlsx` and `.ods` are zip files; `.xls` has a mark of its own. */
 const WORKBOOK = /^(?:504b0304|d0cf11e0)/
@@ -14,7 +15,9 @@ function decodeAs(bytes: Buffer, encoding: string): string {
   try {
     decoder = new TextDecoder(encoding, { fatal: true })
   } catch {
-    throw usage(`--encoding is "${encoding}". Give a name such as utf-8, windows-1250, macintosh, euc-kr or shift_jis.`)
+    throw usageError(
+      `--encoding is "${encoding}". Give a name such as utf-8, windows-1250, macintosh, euc-kr or shift_jis.`,
+    )
   }
   try {
     return decoder.decode(bytes, { stream: true }) + decoder.decode()
@@ -32,9 +35,9 @@ function decode(bytes: Buffer, encoding: string | undefined, notes: string[]): s
 
   const lines = cleanText(decodeFile(bytes)).split('\n')
   const doubtful = lines.findIndex((line) => OTHER_ALPHABET.test(line) || MISREAD_UTF8.test(line))
-  const mend = 'Save it as CSV UTF-8, or name its encoding with --encoding.'
+  const fix = 'Save it as CSV UTF-8, or name its encoding with --encoding.'
   if (doubtful >= 0) {
-    throw new CommandError(`The file is not UTF-8, and line ${doubtful + 1} does not look like Windows-1252. ${mend}`)
+    throw new CommandError(`The file is not UTF-8, and line ${doubtful + 1} does not look like Windows-1252. ${fix}`)
   }
   const example = /[\p{L}]{0,20}[^\0-\x7f]\p{L}{0,20}/u.exec(lines.find((line) => /[^\0-\x7f]/.test(line)) ?? '')?.[0]
   notes.push(
@@ -54,3 +57,7 @@ export function csvText(bytes: Buffer, encoding: string | undefined, notes: stri
   // Joined files have a byte-order mark in the middle, and DOS programs end a file with Ctrl-Z.
   return cleanText(text).replaceAll('\uFEFF', '').replaceAll('\u001a', '').normalize('NFC')
 }
+
+/** Reads a CSV file, or standard input for `-`. What the user should know about its encoding is added to `notes`. */
+export const readCsvFile = async (path: string, encoding: string | undefined, notes: string[]) =>
+  csvText(path === '-' ? await buffer(process.stdin) : readFile(path), encoding, notes)

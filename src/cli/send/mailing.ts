@@ -17,7 +17,7 @@ export interface RowResult {
   data?: unknown
 }
 
-/** Small enough for the progress bar to move, and well under the service's limits. */
+/** A batch is small enough for the progress bar to move, and well under the service's limits. */
 const BATCH_ROWS = 200
 const BATCH_CHARS = 4 * MB
 
@@ -28,13 +28,13 @@ const digest = (value: unknown) => createHash('sha256').update(JSON.stringify(va
 export const recipientsOf = ({ request }: Row) => request.to.map(({ email }) => email)
 const whom = (row: Row) => recipientsOf(row).map(addressKey).sort().join()
 
-/** The same for rows that make the same mail, wherever they stand and however the file was saved. */
+/** A hash that is equal for rows that make the same mail, wherever they are and however the file was saved. */
 export const contentOf = (row: Row) => digest({ ...row.request, to: whom(row) })
 
 function* batches(rows: Row[]): Generator<Row[]> {
   let [batch, chars] = [[] as Row[], 0]
   for (const row of rows) {
-    const size = JSON.stringify(row.draft).length
+    const size = JSON.stringify(row.body).length
     if (batch.length === BATCH_ROWS || (batch.length && chars + size > BATCH_CHARS)) {
       yield batch
       ;[batch, chars] = [[], 0]
@@ -68,36 +68,36 @@ interface Mailing {
  * If none does, the row has been edited since it was sent, and is held back.
  */
 export async function sendMailing(rows: Row[], { client, name, sendChanged, onResult }: Mailing): Promise<void> {
-  const holders = new Set<string>()
+  const served = new Set<string>()
 
-  /** Gives back the rows whose key another mail holds. */
+  /** Sends the rows, and returns those whose idempotency key already belongs to another mail. */
   async function offer(offered: Row[], keyOf: (row: Row) => string): Promise<Row[]> {
-    const outbid: Row[] = []
+    const conflicts: Row[] = []
     for (const batch of batches(offered)) {
-      const entries = batch.map((row) => ({ ...row.draft, idempotencyKey: `csv-${digest([name, keyOf(row)])}` }))
+      const entries = batch.map((row) => ({ ...row.body, idempotencyKey: `csv-${digest([name, keyOf(row)])}` }))
       const answers = await client.sendBatch(entries as BatchEntry[])
       for (const [index, row] of batch.entries()) {
         const answer = answers[index] as BatchResult
-        if (answer.error?.code === 'idempotency_conflict') outbid.push(row)
+        if (answer.error?.code === 'idempotency_conflict') conflicts.push(row)
         else if (!answer.error?.retryable) {
           const result = resultOf(row, answer)
-          if (result.result !== 'bad') holders.add(whom(row))
+          if (result.result !== 'bad') served.add(whom(row))
           onResult(result)
         }
       }
       const busy = answers.find(({ error }) => error?.retryable)?.error
       if (busy) throw new PosternError(busy)
     }
-    return outbid
+    return conflicts
   }
 
-  const outbid = await offer(rows, whom)
-  const goes = (row: Row) => sendChanged || holders.has(whom(row))
-  const held = outbid.filter((row) => !goes(row))
+  const conflicts = await offer(rows, whom)
+  const goes = (row: Row) => sendChanged || served.has(whom(row))
+  const held = conflicts.filter((row) => !goes(row))
   const message = 'This address has had this mailing, with other content. To send this as well, add --send-changed.'
   for (const row of held) onResult({ line: row.line, to: recipientsOf(row), result: 'changed', message })
   // Under a key of content, a conflict can only be the same mail with its address written another way.
-  for (const row of await offer(outbid.filter(goes), contentOf)) {
+  for (const row of await offer(conflicts.filter(goes), contentOf)) {
     onResult({ line: row.line, to: recipientsOf(row), result: 'earlier' })
   }
 }

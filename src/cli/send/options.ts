@@ -3,7 +3,7 @@ import { basename } from 'node:path'
 import { decodeFile, messageOf } from '../../base/text.ts'
 import type { Priority } from '../../message/mail.ts'
 import { type Data, isObject } from '../../templates/rendering/data-path.ts'
-import { CommandError, EXIT } from '../output.ts'
+import { CommandError, usageError } from '../output.ts'
 import type { Conventions } from './cell.ts'
 
 export interface SendOptions extends Conventions {
@@ -35,9 +35,7 @@ export interface SendOptions extends Conventions {
 }
 
 /** The body of a send, before it is checked. */
-export type Draft = Data
-
-export const usage = (message: string) => new CommandError(message, EXIT.usage)
+export type SendBody = Data
 
 export function readFile(path: string): Buffer {
   // Node's own error for this names no path.
@@ -52,36 +50,36 @@ function parseData(text: string): Data {
   try {
     data = JSON.parse(text)
   } catch (error) {
-    throw usage(`--data is not JSON: ${messageOf(error)}. Give an object such as '{"name": "Jane"}', or @file.`)
+    throw usageError(`--data is not JSON: ${messageOf(error)}. Give an object such as '{"name": "Jane"}', or @file.`)
   }
   if (isObject(data)) return data
-  throw usage(`--data must be a JSON object, such as '{"name": "Jane"}'.`)
+  throw usageError(`--data must be a JSON object, such as '{"name": "Jane"}'.`)
 }
 
 function parseTag(tag: string): [string, string] {
   const at = tag.indexOf('=')
-  if (at < 1) throw usage(`--tag is "${tag}". Write it as name=value.`)
+  if (at < 1) throw usageError(`--tag is "${tag}". Write it as name=value.`)
   return [tag.slice(0, at), tag.slice(at + 1)]
 }
 
-function refuseMisfits(options: SendOptions) {
-  const misfits: (keyof SendOptions)[] = options.csv
+function checkCombination(options: SendOptions) {
+  const misplaced: (keyof SendOptions)[] = options.csv
     ? ['wait', 'idempotencyKey']
     : ['mailing', 'sendChanged', 'encoding', 'decimal', 'dateOrder']
-  for (const name of misfits.filter((each) => options[each] !== undefined)) {
+  for (const name of misplaced.filter((each) => options[each] !== undefined)) {
     const flag = name.replace(/[A-Z]/, (letter) => `-${letter.toLowerCase()}`)
-    throw usage(`--${flag} is only for ${options.csv ? 'one mail' : 'a CSV file'}.`)
+    throw usageError(`--${flag} is only for ${options.csv ? 'one mail' : 'a CSV file'}.`)
   }
   if (options.csv) return
-  if (!options.to) throw usage('Give --to, or a CSV file.')
+  if (!options.to) throw usageError('Give --to, or a CSV file.')
   if (!options.template && !(options.subject && (options.text || options.html))) {
-    throw usage('Give --template, or --subject with --text or --html.')
+    throw usageError('Give --template, or --subject with --text or --html.')
   }
 }
 
 /** The mail that the options describe; for a CSV file, what all its rows share. */
-export function draftOf(options: SendOptions): Draft {
-  refuseMisfits(options)
+export function bodyOf(options: SendOptions): SendBody {
+  checkCombination(options)
   const { to, cc, bcc, from, replyTo, template, locale, subject, priority, sendAt } = options
   const data = textOrFile(options.data)
   return {

@@ -7,12 +7,12 @@ import { CommandError } from '../output.ts'
 import { type Conventions, coerce, UNTYPED } from './cell.ts'
 import { createColumns, fold, type Target } from './columns.ts'
 import { type CsvRecord, HEADER_LINES, readTable } from './csv-table.ts'
-import type { Draft } from './options.ts'
+import type { SendBody } from './options.ts'
 
-/** A row that makes a well-formed send: as it goes to the service, and as the service will read it. */
+/** A row that makes a valid send. `body` goes to the service, and `request` is what the service will parse from it. */
 export interface Row {
   line: number
-  draft: Draft
+  body: SendBody
   request: SendRequest
 }
 
@@ -24,9 +24,9 @@ export interface BadRow {
 interface Sheet extends Conventions {
   text: string
   /** What the command line gives every row. */
-  shared: Draft
+  shared: SendBody
   template?: Template
-  /** Takes what the user should know about how the file was read. */
+  /** Notes on how the file was read are added to this list, for the user. */
   notes: string[]
 }
 
@@ -59,7 +59,7 @@ function planColumns(columns: ReturnType<typeof createColumns>, headings: string
   return plan
 }
 
-/** Reads a file's rows as sends. A fault in one row is returned; one that spoils them all is thrown. */
+/** Reads a file's rows as sends. An error in one row is returned, and one that affects all rows is thrown. */
 export function readRows(sheet: Sheet): (Row | BadRow)[] {
   const columns = createColumns(sheet.template, Boolean(sheet.shared.to))
   const table = readTable(sheet.text, columns.score)
@@ -75,22 +75,22 @@ export function readRows(sheet: Sheet): (Row | BadRow)[] {
     sheet.notes.push(`Line ${line} has an address, but is above the header on line ${header.line}, and is skipped.`)
   }
 
-  function read({ line, cells, fault }: CsvRecord): Row | BadRow {
-    if (fault) return { line, error: fault }
+  function read({ line, cells, error }: CsvRecord): Row | BadRow {
+    if (error) return { line, error: error }
     if (cells.slice(headings.length).some(Boolean)) {
-      const mend = `Put quotes round a cell that holds ${JSON.stringify(delimiter)}.`
-      return { line, error: `It has more cells than the header's ${headings.length}. ${mend}` }
+      const fix = `Put quotes round a cell that holds ${JSON.stringify(delimiter)}.`
+      return { line, error: `It has more cells than the header's ${headings.length}. ${fix}` }
     }
-    let draft = sheet.shared
+    let body = sheet.shared
     let place = ''
     try {
       for (const [index, cell] of cells.entries()) {
         place = `${headings[index]}: `
         for (const { path, schema } of (cell && plan[index]) || [])
-          draft = withValue(draft, path, coerce(cell, schema, sheet))
+          body = withValue(body, path, coerce(cell, schema, sheet))
       }
       place = ''
-      return { line, draft, request: parseOrThrow(sendRequest, draft) }
+      return { line, body, request: parseOrThrow(sendRequest, body) }
     } catch (error) {
       if (error instanceof InvalidInput) return { line, error: place + error.message }
       throw error

@@ -1,17 +1,16 @@
-import { buffer } from 'node:stream/consumers'
 import { type Client, PosternError } from '../../client/index.ts'
 import { parseOrThrow } from '../../message/request/fields.ts'
 import { didYouMean, InvalidInput } from '../../message/request/invalid-input.ts'
 import { sendRequest } from '../../message/request/send-request.ts'
-import { CommandError, counted, EXIT, print, printable } from '../output.ts'
+import { CommandError, counted, EXIT, print, printable, usageError } from '../output.ts'
 import { type Connection, explain } from './connection.ts'
-import { csvText } from './csv-text.ts'
+import { readCsvFile } from './csv-text.ts'
 import { contentOf, type RowResult, recipientsOf, sendMailing } from './mailing.ts'
-import { type Draft, readFile, type SendOptions } from './options.ts'
+import type { SendBody, SendOptions } from './options.ts'
 import { createProgress } from './progress.ts'
 import { type Row, readRows } from './rows.ts'
 
-const REHEARSALS_AT_ONCE = 8
+const DRY_RUNS_AT_ONCE = 8
 const WORDS: Record<RowResult['result'], string> = {
   queued: 'queued',
   valid: 'valid',
@@ -29,18 +28,18 @@ async function findTemplate(client: Client, name: string) {
   return found
 }
 
-async function rehearseRows({ rehearse }: Connection, rows: Row[], onResult: (result: RowResult) => void) {
+async function dryRunRows({ dryRun }: Connection, rows: Row[], onResult: (result: RowResult) => void) {
   async function check(row: Row): Promise<RowResult> {
     const known = { line: row.line, to: recipientsOf(row) }
     try {
-      return { ...known, result: 'valid', subject: (await rehearse(row.request)).subject, data: row.request.data }
+      return { ...known, result: 'valid', subject: (await dryRun(row.request)).subject, data: row.request.data }
     } catch (error) {
       if (!(error instanceof InvalidInput || (error instanceof PosternError && error.status === 422))) throw error
       return { ...known, result: 'bad', message: error.message }
     }
   }
-  for (let at = 0; at < rows.length; at += REHEARSALS_AT_ONCE) {
-    for (const result of await Promise.all(rows.slice(at, at + REHEARSALS_AT_ONCE).map(check))) onResult(result)
+  for (let at = 0; at < rows.length; at += DRY_RUNS_AT_ONCE) {
+    for (const result of await Promise.all(rows.slice(at, at + DRY_RUNS_AT_ONCE).map(check))) onResult(result)
   }
 }
 
@@ -64,20 +63,16 @@ function report(rows: RowResult[], total: number, notes: string[], options: Send
 }
 
 /** Sends, or only checks, one mail for each row. */
-export async function sendCsv(connection: Connection, shared: Draft, options: SendOptions & { csv: string }) {
+export async function sendCsv(connection: Connection, shared: SendBody, options: SendOptions & { csv: string }) {
   const { client } = connection
-  // A fault in the options is told once, and not for every row.
+  // An error in the options is reported once, and not for every row.
   parseOrThrow(sendRequest, { ...shared, to: shared.to ?? 'row@example.com' })
   const notes: string[] = []
-  const text = csvText(
-    options.csv === '-' ? await buffer(process.stdin) : readFile(options.csv),
-    options.encoding,
-    notes,
-  )
+  const text = await readCsvFile(options.csv, options.encoding, notes)
   const template = options.template === undefined ? undefined : await findTemplate(client, options.template)
   const all = readRows({ text, shared, template, notes, decimal: options.decimal, dateOrder: options.dateOrder })
   if (!template && !all.some((row) => 'error' in row || row.request.text || row.request.html)) {
-    throw new CommandError('Give --template, or --subject with --text or --html.', EXIT.usage)
+    throw usageError('Give --template, or --subject with --text or --html.')
   }
   if (!options.json) for (const note of notes) console.error(printable(note))
 
@@ -99,7 +94,7 @@ export async function sendCsv(connection: Connection, shared: Draft, options: Se
   try {
     progress.show(results.length)
     const name = options.mailing ?? options.template ?? options.subject ?? ''
-    if (options.dryRun) await rehearseRows(connection, rows, onResult)
+    if (options.dryRun) await dryRunRows(connection, rows, onResult)
     else await sendMailing(rows, { client, name, sendChanged: options.sendChanged, onResult })
   } catch (error) {
     if (!(error instanceof PosternError)) throw error

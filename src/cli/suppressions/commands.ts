@@ -1,12 +1,11 @@
-import { readFileSync, writeFileSync } from 'node:fs'
-import { buffer } from 'node:stream/consumers'
+import { writeFileSync } from 'node:fs'
 import { LIMITS } from '../../base/limits.ts'
 import { PosternError } from '../../client/index.ts'
 import type { SuppressionImport } from '../../client/types.ts'
 import { CSV_HEAD, csvRow } from '../../http/suppressions-csv.ts'
 import { counted, EXIT, print } from '../output.ts'
 import { connect, explain } from '../send/connection.ts'
-import { csvText } from '../send/csv-text.ts'
+import { readCsvFile } from '../send/csv-text.ts'
 import { readSuppressions } from './read.ts'
 
 const explained = (error: unknown) => Promise.reject(error instanceof PosternError ? explain(error) : error)
@@ -38,8 +37,8 @@ interface ImportOptions {
 export async function importSuppressions(file: string, { url, reason, encoding, json }: ImportOptions): Promise<void> {
   const { client } = connect(url, { admin: true })
   const notes: string[] = []
-  const text = csvText(file === '-' ? await buffer(process.stdin) : readFileSync(file), encoding, notes)
-  const { found, faults } = readSuppressions(text, reason)
+  const text = await readCsvFile(file, encoding, notes)
+  const { found, errors } = readSuppressions(text, reason)
   const total = { added: 0, known: 0 }
   for (let at = 0; at < found.length; at += LIMITS.batchMessages) {
     const { added, known } = await client.suppressions
@@ -48,10 +47,10 @@ export async function importSuppressions(file: string, { url, reason, encoding, 
     total.added += added
     total.known += known
   }
-  if (faults.length) process.exitCode = EXIT.failed
-  print(json, { ok: !faults.length, ...total, faults }, [
+  if (errors.length) process.exitCode = EXIT.failed
+  print(json, { ok: !errors.length, ...total, faults: errors }, [
     ...notes,
-    ...faults.map(({ line, message }) => `line ${line}: ${message}`),
-    `${total.added} added, ${total.known} suppressed already, ${counted(faults.length, 'row')} not read.`,
+    ...errors.map(({ line, message }) => `line ${line}: ${message}`),
+    `${total.added} added, ${total.known} suppressed already, ${counted(errors.length, 'row')} not read.`,
   ])
 }

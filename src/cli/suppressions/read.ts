@@ -1,4 +1,4 @@
-// Suppression lists as providers export them.
+// Reads suppression lists in the CSV formats that providers export.
 import type { SuppressionImport } from '../../client/types.ts'
 import { unguarded } from '../../http/suppressions-csv.ts'
 import { parseAddresses } from '../../message/address.ts'
@@ -23,7 +23,7 @@ function reasonOf(words: string, code = ''): SuppressionImport['reason'] {
   return /bounce|^5\d\d\b/i.test(words) || /^5(\d\d|\.\d+\.\d+)$/.test(code) ? 'bounced' : undefined
 }
 
-/** Seconds since 1970, or a date that names its year first or its month in words. Without an offset it is UTC. */
+/** Reads Unix seconds, or a date with its year first or its month in words. A time without an offset is UTC. */
 function timeOf(text = ''): Date | undefined {
   const iso = /^\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?$/.test(text) ? `${text.replace(' ', 'T')}Z` : text
   const at = /^\d{9,10}$/.test(text) ? Number(text) * 1000 : /^\d{4}-|[a-z]{3}.*\d{4}/i.test(text) ? Date.parse(iso) : 0
@@ -41,16 +41,16 @@ export function readSuppressions(text: string, fallback: SuppressionImport['reas
   const { header, above, rows } = table
   const names = isHeader(header.cells) ? header.cells.map(nameOf) : undefined
   const found: SuppressionImport[] = []
-  const faults: { line: number; message: string }[] = []
+  const errors: { line: number; message: string }[] = []
 
-  for (const { line, cells, fault } of names ? rows : [...above, header, ...rows]) {
+  for (const { line, cells, error } of names ? rows : [...above, header, ...rows]) {
     const all = (field: keyof typeof COLUMNS) =>
       COLUMNS[field].flatMap((name) => cells[names?.indexOf(name) ?? -1] || []).map(unguarded)
     const parsed = parseAddresses(
       (names ? all('email')[0] : cells.find((cell) => cell.includes('@'))) ?? cells[0] ?? '',
     )
-    if (fault || !parsed.ok) {
-      faults.push({ line, message: fault ?? (parsed.ok ? '' : parsed.message) })
+    if (error || !parsed.ok) {
+      errors.push({ line, message: error ?? (parsed.ok ? '' : parsed.message) })
       continue
     }
     const said = all('reason')
@@ -60,5 +60,5 @@ export function readSuppressions(text: string, fallback: SuppressionImport['reas
     const detail = providerWords(all('detail').find((words) => words !== reason) ?? '') || undefined
     for (const { email } of parsed.value) found.push({ email, reason, detail, createdAt: timeOf(all('createdAt')[0]) })
   }
-  return { found, faults }
+  return { found, errors }
 }

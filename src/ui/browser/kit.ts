@@ -6,7 +6,7 @@ export type Kit = ReturnType<typeof createKit>
 /** What the pages' scripts share. */
 export function createKit(window: Window) {
   const { document } = window
-  /** Each live region as the server last gave it. */
+  /** The HTML of each live region (an element marked `data-live`) as the server last sent it, by id. */
   const served = new Map([...document.querySelectorAll('[data-live]')].map(({ id, outerHTML }) => [id, outerHTML]))
 
   function localiseTimes() {
@@ -21,7 +21,7 @@ export function createKit(window: Window) {
     }
   }
 
-  /** Takes over the live regions of `page` that have changed. Focus is kept, and so is text that is being selected. */
+  /** Replaces the live regions that differ in `page`. Focus is kept, and so is text that is being selected. */
   function swap(page: Parent) {
     for (const fresh of page.querySelectorAll('[data-live]:not([data-stale])')) {
       const shown = document.querySelector(`#${fresh.id}`)
@@ -71,7 +71,7 @@ export function createKit(window: Window) {
 
   localiseTimes()
   const parse = async (response: Response) => new window.DOMParser().parseFromString(await response.text(), 'text/html')
-  /** What stands before our own paths. */
+  /** The path that a proxy puts before our own paths; empty when there is none. */
   const base = document.querySelector('html')?.dataset.base ?? ''
   return { swap, repeat, parse, base }
 }

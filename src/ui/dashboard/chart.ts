@@ -2,7 +2,7 @@ import { html } from 'hono/html'
 import { iso } from '../../message/view.ts'
 import type { Store } from '../../store/contract.ts'
 import { HOUR, MINUTE, number } from '../format.ts'
-import { current, time } from '../parts.ts'
+import { rangeSwitcher, time } from '../parts.ts'
 
 const RANGES = [
   { name: '1h', title: 'Hour', bars: 60, step: MINUTE },
@@ -30,7 +30,7 @@ export async function chart(store: Store, now: number, wanted?: string) {
     }
   }
   const top = ceiling(Math.max(...buckets.map(({ sent, failed }) => sent + failed)))
-  // One failure among thousands must still be seen.
+  // A bar has a minimum height, so that one failure among thousands can still be seen.
   const height = (count: number) => count && Math.max(1.5, (100 * count) / top)
 
   const columns = buckets.map(({ at, sent, failed }, index) => {
@@ -47,9 +47,7 @@ export async function chart(store: Store, now: number, wanted?: string) {
   return html`<section class="card" id="chart" data-live>
     <header><h2>Activity</h2>
       <span class="legend sent">${number(total.sent)} sent</span><span class="legend failed">${number(total.failed)} failed</span>
-      <nav class="switcher end" aria-label="Range">${RANGES.map(
-        (range) => html`<a href="?range=${range.name}" ${current(range.name === name)}>${range.title}</a>`,
-      )}</nav>
+      ${rangeSwitcher(RANGES, name)}
     </header>
     <div class="chart">
       <div class="scale" aria-hidden="true">${[top, top / 2, 0].map((value) => html`<span>${number(value)}</span>`)}</div>

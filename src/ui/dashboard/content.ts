@@ -21,7 +21,7 @@ import { mailPolicy, POLICIES, SANDBOX } from '../protection.ts'
 import { type Fields, link, type PageContext, type PageEnv, pick } from '../request.ts'
 import { messagePath } from './message-list.ts'
 
-/** The job that the path names. */
+/** Loads the job whose id is in the request's path, or throws a 404. */
 export async function jobOf({ store }: Services, c: PageContext): Promise<Job> {
   const id = c.req.param('id') ?? ''
   const [job] = isId(id) ? await store.jobs([id]) : []
@@ -66,12 +66,12 @@ function mailCard(mail: Mail, query: Fields) {
 export async function contentCard({ repository }: Services, job: Job, query: Fields) {
   const [opened] = await repository.open<Mail>([job])
   if (!opened?.ok)
-    return html`<section class="card">${empty('Nothing to show', `It cannot be opened: ${opened?.reason}.`)}</section>`
+    return html`<section class="card">${empty('Nothing to show', `Its content cannot be opened: ${opened?.reason}.`)}</section>`
   if (job.kind === 'mail') return mailCard(opened.payload, query)
   return html`<section class="card">${code(JSON.stringify(opened.payload, null, 2))}</section>`
 }
 
-/** RFC 6266: a plain name for old clients, and the true one percent-encoded. */
+/** Writes `Content-Disposition` as RFC 6266 has it: a plain name for old clients, and the real one percent-encoded. */
 function disposition(filename: string): string {
   const utf8 = new TextDecoder().decode(new TextEncoder().encode(filename))
   const encoded = encodeURIComponent(utf8).replace(/['()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16)}`)
@@ -83,7 +83,7 @@ export function contentRoutes(services: Services) {
     const job = await jobOf(services, c)
     const [opened] = job.kind === 'mail' ? await services.repository.open<Mail>([job]) : []
     if (opened?.ok) return opened.payload
-    throw new Problem(404, 'content_gone', `It cannot be shown: ${opened?.reason ?? 'it is no mail'}.`)
+    throw new Problem(404, 'content_gone', `This content cannot be shown: ${opened?.reason ?? 'it is not a mail'}.`)
   }
 
   return new Hono<PageEnv>()

@@ -4,10 +4,10 @@ import type { Services } from '../../http/context.ts'
 import type { Job } from '../../message/job.ts'
 import { Conflict } from '../../message/refusals.ts'
 import type { MessageView } from '../../message/view.ts'
-import type { Layout } from '../layout.ts'
+import { renderPage } from '../layout.ts'
 import { badge, facts, notice, time } from '../parts.ts'
 import { formOf, link, type PageContext, type PageEnv, queryOf } from '../request.ts'
-import { duplicateChoice } from './bulk/retry.ts'
+import { duplicateChoice } from './bulk.ts'
 import { contentCard, jobOf } from './content.ts'
 import { flags, messagePath, subjectOf } from './message-list.ts'
 import { timeline } from './timeline.ts'
@@ -31,7 +31,7 @@ function state(message: MessageView) {
   </div>`
 }
 
-/** Shown when there is more to say than the mail's own status. */
+/** Lists each recipient's status. With one recipient, the mail's own status says it all. */
 const recipients = ({ recipients: all }: MessageView) =>
   all.length > 1 &&
   html`<ul class="stack">${all.map(
@@ -39,7 +39,7 @@ const recipients = ({ recipients: all }: MessageView) =>
       html`<li>${email} ${badge(status)}${detail && html`<br><small>${detail}</small>`}</li>`,
   )}</ul>`
 
-const WAYS = {
+const SOURCES = {
   api: "Postern's API",
   smtp: 'SMTP',
   resend: 'The Resend API',
@@ -58,7 +58,7 @@ function details(message: MessageView) {
     Recipients: recipients(message),
     Template: search('template', message.template),
     Caller: search('caller', message.caller),
-    'Came in by': WAYS[message.via],
+    'Came in by': SOURCES[message.via],
     Tags: tags.length > 0 && html`${tags}`,
     Priority: message.priority,
     'Send at': message.sendAt && time(message.sendAt),
@@ -70,13 +70,13 @@ function details(message: MessageView) {
   })
 }
 
-export function messageRoutes(services: Services, layout: Layout) {
+export function messageRoutes(services: Services) {
   const { repository, control } = services
 
   async function show(c: PageContext, refusal?: string) {
     const job = await jobOf(services, c)
     const message = await repository.view(job)
-    // The page's script asks again and again, and has no use for a body that may be megabytes.
+    // The page's script polls with `x-live`, and has no use for a body that may be megabytes.
     const content = !c.req.header('x-live') && (await contentCard(services, job, queryOf(c)))
     const body = html`${refusal && notice('bad', refusal)}${state(message)}
       <div class="split">${content}
@@ -86,7 +86,7 @@ export function messageRoutes(services: Services, layout: Layout) {
         </div>
       </div>`
     // The title stays free of the subject, which a browser would keep in its history.
-    return layout(c, { title: 'Message', body, script: refusal ? undefined : 'dashboard' })
+    return renderPage(c, { title: 'Message', body, script: refusal ? undefined : 'dashboard' })
   }
 
   async function act(c: PageContext, action: (job: Job) => Promise<Job>) {

@@ -4,7 +4,7 @@ import type { Health } from '../../delivery/sending/destination-state.ts'
 import type { Services } from '../../http/context.ts'
 import type { Stats } from '../../store/contract.ts'
 import { duration, number } from '../format.ts'
-import type { Layout } from '../layout.ts'
+import { renderPage } from '../layout.ts'
 import { ago, badge, notice } from '../parts.ts'
 import type { PageEnv } from '../request.ts'
 import { chart } from './chart.ts'
@@ -43,7 +43,7 @@ function provider({ name, state, inFlight, rate, lastError, lastSuccessAt }: Hea
   </li>`
 }
 
-export function overviewRoutes(services: Services, layout: Layout) {
+export function overviewRoutes(services: Services) {
   const { store, clock, monitor, settings } = services
   return new Hono<PageEnv>().get('/', async (c) => {
     const now = clock.now()
@@ -53,7 +53,7 @@ export function overviewRoutes(services: Services, layout: Layout) {
       chart(store, now, c.req.query('range')),
       store.list({ kind: 'mail' }, { limit: LATEST }),
     ])
-    // A provider outside EMAIL_PROVIDER only stands by for old mail, and is shown once it has had some.
+    // A provider outside EMAIL_PROVIDER only serves mail from before a switch, so it is shown once it has been called.
     const providers = (await monitor.health()).filter(
       ({ name, lastError, lastSuccessAt }) => settings.providers.order.includes(name) || lastError || lastSuccessAt,
     )
@@ -76,6 +76,6 @@ export function overviewRoutes(services: Services, layout: Layout) {
         <header><h2>Latest mail</h2><a class="end" href="/dashboard/messages">Search all mail</a></header>
         ${jobs.length ? await messageList(services, jobs) : noMailYet(settings)}
       </section>`
-    return layout(c, { title: 'Overview', body, script: 'dashboard' })
+    return renderPage(c, { title: 'Overview', body, script: 'dashboard' })
   })
 }

@@ -2,9 +2,9 @@ import { Hono } from 'hono'
 import { html } from 'hono/html'
 import type { Services } from '../../http/context.ts'
 import { type Rates, RISKY, ratesBy, type Times } from '../../monitoring/rates.ts'
-import { DAY, duration, number } from '../format.ts'
-import type { Layout } from '../layout.ts'
-import { current, empty } from '../parts.ts'
+import { DAY, duration, label, number } from '../format.ts'
+import { renderPage } from '../layout.ts'
+import { empty, rangeSwitcher } from '../parts.ts'
 import { link, type PageEnv } from '../request.ts'
 
 const RANGES = [
@@ -26,8 +26,8 @@ function share({ sent, ...rates }: Rates, measure: 'delivered' | 'bounced' | 'co
   return html`${risky ? html`<span class="badge bad">${percent(value)}</span>` : percent(value)}<small>${number(rates[measure])}</small>`
 }
 
-function card(field: 'template' | 'caller', title: string, rows: Rates[]) {
-  const headings = [title, 'Sent', 'Failed', 'Delivered', 'Bounced', 'Complained', 'To provider', 'To delivery']
+function card(field: 'template' | 'caller', rows: Rates[]) {
+  const headings = [label(field), 'Sent', 'Failed', 'Delivered', 'Bounced', 'Complained', 'To provider', 'To delivery']
   return html`<section class="card flush" id="by-${field}"><header><h2>By ${field}</h2></header>
     <div class="sideways" tabindex="0"><table class="figures">
       <thead><tr>${headings.map((each) => html`<th scope="col">${each}</th>`)}</tr></thead>
@@ -43,25 +43,20 @@ function card(field: 'template' | 'caller', title: string, rows: Rates[]) {
   </section>`
 }
 
-/** What became of the mail that was accepted in a range of time. */
-export const rateRoutes = ({ store, clock }: Services, layout: Layout) =>
+/** The page of delivery rates, for the mail that was accepted in a range of time. */
+export const rateRoutes = ({ store, clock }: Services) =>
   new Hono<PageEnv>().get('/rates', async (c) => {
     const range = RANGES.find(({ name }) => name === c.req.query('range')) ?? RANGES[0]
     const rows = (await store.measured?.(clock.now() - range.days * DAY)) ?? []
+    const byTemplate = ratesBy(rows, ({ template }) => template)
     const byCaller = ratesBy(rows, ({ caller }) => caller)
     const cards = byCaller.length
-      ? html`${card(
-          'template',
-          'Template',
-          ratesBy(rows, ({ template }) => template),
-        )}${card('caller', 'Caller', byCaller)}`
+      ? [card('template', byTemplate), card('caller', byCaller)]
       : html`<section class="card">${empty('No mail has been sent in this time', 'Its rates appear here.')}</section>`
     const body = html`<header class="heading"><h1>Rates</h1>
-        <nav class="switcher end" aria-label="Range">${RANGES.map(
-          ({ name, title }) => html`<a href="?range=${name}" ${current(name === range.name)}>${title}</a>`,
-        )}</nav></header>
+        ${rangeSwitcher(RANGES, range.name)}</header>
       <div class="stack" id="rates" data-live>${cards}</div>
       <small>Shares are of sent mail, and need the provider's delivery events. Times are medians, from when a mail was accepted
         or was to be sent. Red marks ${percent(RISKY.bounced)} of bounces or ${percent(RISKY.complained)} of complaints, at which providers suspend accounts.</small>`
-    return layout(c, { title: 'Rates', body, script: 'dashboard' })
+    return renderPage(c, { title: 'Rates', body, script: 'dashboard' })
   })

@@ -6,27 +6,30 @@ import { pause } from '../../http/routes/pauses.ts'
 import { parseOrThrow } from '../../message/request/fields.ts'
 import { callerNames } from '../../settings/access.ts'
 import { counted } from '../format.ts'
-import type { Layout } from '../layout.ts'
+import { renderPage } from '../layout.ts'
 import { facts, option } from '../parts.ts'
 import { formOf, link, type PageEnv, pick } from '../request.ts'
 
-const PATH = '/dashboard/brakes'
+const PATH = '/dashboard/safeguards'
 
 const choice = (name: string, title: string, all: string, values: string[]) =>
-  html`<label>${title}<select name="${name}"><option value="">${all}</option>${values.map((value) => option(value, undefined))}</select></label>`
+  html`<label>${title}<select name="${name}"><option value="">${all}</option>${values.map((value) => option(value))}</select></label>`
 
 const off = (setting: string) => html`<span class="muted">Off. Set <code>${setting}</code></span>`
 
-/** Pausing and resuming, and the brakes that the settings put on. */
-export function safeguardRoutes(services: Services, layout: Layout) {
+/** The page that pauses and resumes delivery, and shows which safeguards the settings switch on. */
+export function safeguardRoutes(services: Services) {
   const { settings, templates, store, pauses } = services
   const { recipientLimitPerHour: limit, allowedRecipients, allowedSenders } = settings.safeguards
 
-  return new Hono<PageEnv>()
-    .get('/brakes', async (c) => {
-      const stopped = (await store.stats()).totals.failed.recipient_limit ?? 0
-      const names = templates.list().map(({ name }) => name)
-      const body = html`<header class="heading"><h1>Brakes</h1><span class="muted">Ways to stop mail</span></header>
+  return (
+    new Hono<PageEnv>()
+      // Bookmarks from earlier releases name this address.
+      .get('/brakes', (c) => c.redirect(PATH))
+      .get('/safeguards', async (c) => {
+        const stopped = (await store.stats()).totals.failed.recipient_limit ?? 0
+        const names = templates.list().map(({ name }) => name)
+        const body = html`<header class="heading"><h1>Safeguards</h1><span class="muted">Ways to stop mail</span></header>
         <section class="card stack"><h2>Pause delivery</h2>
           <p class="muted">Mail is still accepted, and waits. A pause holds on every instance until you resume.</p>
           <form class="filters" method="post" action="/dashboard/pause">
@@ -47,14 +50,15 @@ export function safeguardRoutes(services: Services, layout: Layout) {
             ? html`${[...allowedSenders].map(([caller, list]) => html`<div><strong>${caller}</strong> ${list.join(', ')}</div>`)}`
             : off('ALLOWED_SENDERS'),
         })}</section>`
-      return layout(c, { title: 'Brakes', body, script: 'dashboard' })
-    })
-    .post('/pause', async (c) => {
-      await pause(services, parseOrThrow(pauseRequest, pick(await formOf(c), ['caller', 'template', 'reason'])))
-      return c.redirect(PATH, 303)
-    })
-    .post('/resume', async (c) => {
-      await pauses.resume(parseOrThrow(resumeRequest, pick(await formOf(c), ['caller', 'template'])))
-      return c.redirect(PATH, 303)
-    })
+        return renderPage(c, { title: 'Safeguards', body, script: 'dashboard' })
+      })
+      .post('/pause', async (c) => {
+        await pause(services, parseOrThrow(pauseRequest, pick(await formOf(c), ['caller', 'template', 'reason'])))
+        return c.redirect(PATH, 303)
+      })
+      .post('/resume', async (c) => {
+        await pauses.resume(parseOrThrow(resumeRequest, pick(await formOf(c), ['caller', 'template'])))
+        return c.redirect(PATH, 303)
+      })
+  )
 }

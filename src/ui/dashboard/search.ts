@@ -7,7 +7,7 @@ import { STATUSES } from '../../message/job.ts'
 import { toInvalidInput } from '../../message/request/fields.ts'
 import { callerNames } from '../../settings/access.ts'
 import { counted, number } from '../format.ts'
-import type { Layout } from '../layout.ts'
+import { isInboxOnly, renderPage } from '../layout.ts'
 import { choiceFilter, empty, notice, option, pager, textFilter } from '../parts.ts'
 import { type Fields, link, type PageEnv, pick, queryOf } from '../request.ts'
 import { messageList, messagePath, noMailYet } from './message-list.ts'
@@ -26,13 +26,13 @@ function bulkReport({ retried, cancelled, skipped }: Fields) {
   return retried !== undefined && notice(left ? 'warn' : 'good', `Queued ${counted(done, 'mail')} again.${rest}`)
 }
 
-export function searchRoutes(services: Services, layout: Layout) {
+export function searchRoutes(services: Services) {
   const { store, settings, templates } = services
   const callers = callerNames(settings.access)
 
   const suggesting = (name: string, title: string, fields: Fields, values: string[]) =>
     html`<label>${title}<input name="${name}" value="${fields[name]}" list="${name}s" placeholder="Any" autocapitalize="off"></label>
-      <datalist id="${name}s">${values.map((value) => option(value, undefined))}</datalist>`
+      <datalist id="${name}s">${values.map((value) => option(value))}</datalist>`
 
   async function results(fields: Fields) {
     const parsed = listQuery.safeParse(fields)
@@ -51,7 +51,7 @@ export function searchRoutes(services: Services, layout: Layout) {
     const filter = pick(fields, FILTERS)
     const typed = fields.to?.trim() ?? ''
     if (isId(typed)) return c.redirect(messagePath(typed))
-    const title = settings.providers.order.join() === 'inbox' ? 'Inbox' : 'Messages'
+    const title = isInboxOnly(settings) ? 'Inbox' : 'Messages'
     const names = templates.list().map(({ name }) => name)
     const body = html`<header class="heading"><h1>${title}</h1>
         <div class="actions end">
@@ -67,6 +67,6 @@ export function searchRoutes(services: Services, layout: Layout) {
         <button>Search</button>
       </form>
       <section class="card flush" id="results" data-live>${await results(fields)}</section>`
-    return layout(c, { title, body, script: 'dashboard' })
+    return renderPage(c, { title, body, script: 'dashboard' })
   })
 }

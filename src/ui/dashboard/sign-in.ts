@@ -1,12 +1,12 @@
 import { Hono } from 'hono'
 import { html } from 'hono/html'
 import type { Services } from '../../http/context.ts'
-import type { Layout } from '../layout.ts'
+import { renderPage } from '../layout.ts'
 import { hidden, notice } from '../parts.ts'
 import { formOf, type PageContext, type PageEnv } from '../request.ts'
-import type { Sessions } from '../session.ts'
+import { isAdmin, signIn, signOut } from '../session.ts'
 
-/** Where a sign-in may lead: one of our own pages, never another site. */
+/** A sign-in may redirect only to one of our own pages, never to another site. */
 const ownPage = (path = '') => (/^\/(?:dashboard|preview)(?:[/?][!-~]*)?$/.test(path) ? path : '/dashboard')
 
 const switchedOff = html`<div class="card narrow"><h1>The dashboard is off</h1>
@@ -24,25 +24,25 @@ const form = (next: string, refused: boolean) =>
     <button class="primary">Sign in</button>
   </form>`
 
-export function signInRoutes({ settings: { access } }: Services, sessions: Sessions, layout: Layout) {
+export function signInRoutes({ settings: { access } }: Services) {
   function ask(c: PageContext, next?: string, refused = false) {
     c.status(401)
     c.header('www-authenticate', 'Bearer')
-    return layout(c, { title: 'Sign in', body: access.adminKey ? form(ownPage(next), refused) : switchedOff })
+    return renderPage(c, { title: 'Sign in', body: access.adminKey ? form(ownPage(next), refused) : switchedOff })
   }
 
   return new Hono<PageEnv>()
     .post('/sign-in', async (c) => {
       const { key = '', next } = await formOf(c)
-      const admitted = access.keyless || (await sessions.signIn(c, key.trim()))
+      const admitted = access.keyless || (await signIn(c, key.trim()))
       return admitted ? c.redirect(ownPage(next), 303) : ask(c, next, true)
     })
     .post('/sign-out', async (c) => {
-      await sessions.signOut(c)
+      await signOut(c)
       return c.redirect('/dashboard', 303)
     })
     .use(async (c, next) => {
-      if (await sessions.isAdmin(c)) return next()
+      if (await isAdmin(c)) return next()
       const { pathname, searchParams } = new URL(c.req.url)
       // A key that someone has put in the address is not passed on.
       searchParams.delete('key')

@@ -5,7 +5,7 @@ import { pageOf, stripeEventsQuery } from '../../http/queries.ts'
 import { parseOrThrow } from '../../message/request/fields.ts'
 import type { StripeEventRecord } from '../../store/contract.ts'
 import { STRIPE_OUTCOMES } from '../../stripe/contract.ts'
-import type { Layout } from '../layout.ts'
+import { renderPage } from '../layout.ts'
 import { ago, badge, choiceFilter, empty, pager, table, textFilter } from '../parts.ts'
 import { type PageEnv, pick, queryOf } from '../request.ts'
 import { messagePath } from './message-list.ts'
@@ -18,7 +18,7 @@ const row = ({ id, type, outcome, detail, jobId, receivedAt }: StripeEventRecord
       ${jobId && html`<a data-item href="${messagePath(jobId)}">See the ${jobId.startsWith('msg') ? 'mail' : 'look-up'}</a>`}</td>
     <td class="when">${ago(receivedAt, now)}</td></tr>`
 
-export const stripeRoutes = ({ store, clock, settings }: Services, layout: Layout) =>
+export const stripeRoutes = ({ store, clock, settings }: Services) =>
   new Hono<PageEnv>().get('/stripe', async (c) => {
     const fields = pick(queryOf(c), ['id', 'type', 'outcome', 'cursor'])
     const { limit, cursor, ...filter } = parseOrThrow(stripeEventsQuery, fields)
@@ -36,5 +36,5 @@ export const stripeRoutes = ({ store, clock, settings }: Services, layout: Layou
         ${rows.length ? table('', ['Event', 'Outcome', 'Detail', 'Received'], rows) : empty('No events', hint)}
         ${pager(PATH, fields, next)}
       </section>`
-    return layout(c, { title: 'Stripe events', body, script: 'dashboard' })
+    return renderPage(c, { title: 'Stripe events', body, script: 'dashboard' })
   })

@@ -6,7 +6,7 @@ import { suppress } from '../../http/routes/suppressions.ts'
 import { suppressionsCsv } from '../../http/suppressions-csv.ts'
 import { parseOrThrow, toInvalidInput } from '../../message/request/fields.ts'
 import type { Suppression } from '../../store/contract.ts'
-import type { Layout } from '../layout.ts'
+import { renderPage } from '../layout.ts'
 import { ago, badge, empty, type Html, hidden, notice, pager, table, textFilter } from '../parts.ts'
 import { type Fields, formOf, link, type PageContext, type PageEnv, pick, queryOf } from '../request.ts'
 import { messagePath } from './message-list.ts'
@@ -25,17 +25,14 @@ const row = ({ email, reason, detail, messageId, createdAt }: Suppression, now: 
     <td class="last"><form method="post" action="${PATH}/remove">${hidden({ email })}
       <button class="quiet" aria-label="Remove ${email}">Remove</button></form></td></tr>`
 
-export function suppressionRoutes(services: Services, layout: Layout) {
+export function suppressionRoutes(services: Services) {
   const { store, clock } = services
 
   async function show(c: PageContext, report?: Html, typed: Fields = {}) {
     const fields = pick(queryOf(c), ['prefix', 'cursor'])
     const { limit, cursor, prefix } = parseOrThrow(suppressionsQuery, fields)
-    const { data, next } = pageOf(
-      await store.suppressions({ limit: limit + 1, cursor }, prefix),
-      limit,
-      ({ email }) => email,
-    )
+    const found = await store.suppressions({ limit: limit + 1, cursor }, prefix)
+    const { data, next } = pageOf(found, limit, ({ email }) => email)
     const rows = data.map((each) => row(each, clock.now()))
     const none = empty(
       prefix ? 'No address starts like that' : 'No address is suppressed',
@@ -54,7 +51,7 @@ export function suppressionRoutes(services: Services, layout: Layout) {
       </div>
       <section class="card flush">${rows.length ? table('', ['Address', 'Reason', 'Detail', 'Since', ''], rows) : none}
         ${pager(PATH, fields, next)}</section>`
-    return layout(c, { title: 'Suppressions', body, script: 'dashboard' })
+    return renderPage(c, { title: 'Suppressions', body, script: 'dashboard' })
   }
 
   return new Hono<PageEnv>()

@@ -12,7 +12,7 @@ interface Step {
   words?: string | null
 }
 
-/** Where it stands now, unless an attempt or event says so already. */
+/** The last step gives the message's current status, unless an attempt or event says it already. */
 function ending({ status, error, updatedAt, nextAttemptAt, attempts }: MessageView): Step[] {
   if (status === 'queued' && nextAttemptAt) return [{ at: nextAttemptAt, tone: 'plain', title: 'Next attempt due' }]
   if (!['sending', 'failed', 'cancelled'].includes(status)) return []

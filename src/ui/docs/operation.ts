@@ -48,7 +48,7 @@ function reference({ description, parameters = [], requestBody, responses = {} }
     <h3>Responses</h3><ul class="fields">${answers}</ul></div>`
 }
 
-function trial({ method, path, parameters = [], requestBody }: Operation) {
+function tryItForm({ method, path, parameters = [], requestBody }: Operation) {
   const [example] = Object.values(mediaOf(requestBody)?.examples ?? {})
   const json = JSON.stringify(example?.value ?? {}, null, 2)
   return html`<form class="stack" data-method="${method}" data-path="${path}"><h3>Try it</h3>
@@ -68,5 +68,5 @@ export const operationCard = (operation: Operation, root: unknown) =>
   html`<details class="operation" id="${operation.operationId}">
     <summary data-item><span class="badge ${TONES[operation.method] ?? 'plain'}">${operation.method}</span>
       <code>${operation.path}</code><span class="muted">${operation.summary}</span><small class="end">${keyNeeded(operation)}</small></summary>
-    <div>${reference(operation, root)}${trial(operation)}</div>
+    <div>${reference(operation, root)}${tryItForm(operation)}</div>
   </details>`

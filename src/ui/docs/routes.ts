@@ -2,7 +2,7 @@ import { Hono } from 'hono'
 import { html } from 'hono/html'
 import type { Services } from '../../http/context.ts'
 import { openApiRoutes } from '../../http/routes/openapi.ts'
-import type { Layout } from '../layout.ts'
+import { renderPage } from '../layout.ts'
 import { type Html, notice } from '../parts.ts'
 import type { PageEnv } from '../request.ts'
 import { type Operation, operationCard } from './operation.ts'
@@ -38,13 +38,13 @@ function referenceOf(api: Description, keyless: boolean): Html {
 }
 
 /** The API reference, drawn from the same `/openapi.json` that programs read. */
-export function docsRoutes({ settings }: Services, layout: Layout) {
+export function docsRoutes({ settings }: Services) {
   let body: Html | undefined
   return new Hono<PageEnv>().get('/', async (c) => {
     body ??= referenceOf(
       (await (await openApiRoutes().request('/openapi.json')).json()) as Description,
       settings.access.keyless,
     )
-    return layout(c, { title: 'API', body, script: 'docs' })
+    return renderPage(c, { title: 'API', body, script: 'docs' })
   })
 }

@@ -2,7 +2,7 @@ import { html } from 'hono/html'
 import { isObject, member } from '../../templates/rendering/data-path.ts'
 import type { Html } from '../parts.ts'
 
-/** A schema may refer to itself. */
+/** Nesting is followed only this deep, since a schema may refer to itself. */
 const MAX_DEPTH = 5
 const BOUNDS = {
   minimum: 'from',
@@ -28,7 +28,7 @@ function branches(given: unknown, root: unknown, depth = 0): unknown[] {
   return [schema, ...inner.flatMap((each) => branches(each, root, depth + 1))]
 }
 
-/** Such as `string (date-time) | null`. */
+/** Describes a schema's type in one line, such as `string (date-time) | null`. */
 export function typeOf(schema: unknown, root: unknown): string {
   const names = branches(schema, root).flatMap((branch) => {
     const values = [...listAt(branch, 'enum'), ...listAt(branch, 'const')]

@@ -2,8 +2,8 @@ import { html } from 'hono/html'
 import type { Templates } from '../../templates/contract.ts'
 import { counted } from '../format.ts'
 import { withOwnImages } from '../mail-view.ts'
-import { makeProof } from './proof.ts'
-import { faultReport, findingList, verdict } from './reports.ts'
+import { renderPreview } from './preview.ts'
+import { checkBadge, compileErrorReport, diagnosticList } from './reports.ts'
 import { STRIPE_PATH } from './stripe.ts'
 
 /** Every template, with a small picture of its first sample. */
@@ -11,11 +11,11 @@ export function gallery(templates: Templates) {
   const { workbench } = templates
   const cards = templates.list().map((info) => {
     const { name, description, samples, locales } = info
-    const { mail } = makeProof(templates, info)
+    const { mail } = renderPreview(templates, info)
     return html`<li class="card flush">
       <div class="thumbnail" inert><iframe title="${name}" sandbox="" loading="lazy" scrolling="no" srcdoc="${mail && withOwnImages(mail)}"></iframe></div>
       <div class="caption"><div class="spread"><a class="cover" data-item href="/preview/${encodeURIComponent(name)}">${name}</a>
-        ${workbench && verdict(workbench.findings(name))}</div>
+        ${workbench && checkBadge(workbench.findings(name))}</div>
         <p class="muted">${description ?? mail?.subject}</p>
         <small>${counted(Object.keys(samples).length, 'sample')} · ${locales.join(', ')}</small></div>
     </li>`
@@ -23,6 +23,6 @@ export function gallery(templates: Templates) {
   const hint = workbench ? 'Save a file, and the page follows' : 'Compiled when the service was built'
   return html`<header class="heading"><h1>Templates</h1><span class="muted">${hint}</span>
     <a class="end" href="${STRIPE_PATH}">Try a Stripe event</a></header>
-    ${faultReport(workbench)}
-    <div class="stack" id="gallery" data-live>${findingList(workbench?.findings() ?? [])}<ul class="gallery">${cards}</ul></div>`
+    ${compileErrorReport(workbench)}
+    <div class="stack" id="gallery" data-live>${diagnosticList(workbench?.findings() ?? [])}<ul class="gallery">${cards}</ul></div>`
 }

@@ -14,25 +14,25 @@ function excerpt(source: string, line: number) {
   })}</pre>`
 }
 
-/** Why the files on disk are not in use. It also tells the page's script which revision it shows. */
-export function faultReport(workbench?: Workbench) {
-  const fault = workbench?.fault
-  return html`<div data-revision="${workbench?.revision}" hidden></div><div id="fault" class="fault" data-live>${
-    fault &&
-    html`<div class="notice bad" role="alert"><strong><code>${fault.file}:${fault.line}</code></strong> ${fault.cause}
-      ${fault.source && excerpt(fault.source, fault.line)}
-      <small>The last good templates stay in use until this is mended.</small></div>`
+/** Shows why the files on disk are not in use, if so. It also tells the page's script which revision is shown. */
+export function compileErrorReport(workbench?: Workbench) {
+  const error = workbench?.fault
+  return html`<div data-revision="${workbench?.revision}" hidden></div><div id="compile-error" class="compile-error" data-live>${
+    error &&
+    html`<div class="notice bad" role="alert"><strong><code>${error.file}:${error.line}</code></strong> ${error.cause}
+      ${error.source && excerpt(error.source, error.line)}
+      <small>The last good templates stay in use until this is fixed.</small></div>`
   }</div>`
 }
 
-export function verdict(findings: Diagnostic[]) {
-  const errors = findings.filter(({ level }) => level === 'error').length
+export function checkBadge(diagnostics: Diagnostic[]) {
+  const errors = diagnostics.filter(({ level }) => level === 'error').length
   if (errors) return badge(counted(errors, 'error'), 'bad')
-  return findings.length ? badge(counted(findings.length, 'warning'), 'warn') : badge('checks pass', 'good')
+  return diagnostics.length ? badge(counted(diagnostics.length, 'warning'), 'warn') : badge('checks pass', 'good')
 }
 
-export const findingList = (findings: Diagnostic[]) =>
-  findings.length > 0 &&
-  html`<ul class="stack findings">${findings.map(
+export const diagnosticList = (diagnostics: Diagnostic[]) =>
+  diagnostics.length > 0 &&
+  html`<ul class="stack diagnostics">${diagnostics.map(
     ({ level, rule, message }) => html`<li>${badge(level)} <code>${rule}</code><br>${message}</li>`,
   )}</ul>`

@@ -8,49 +8,45 @@ import { didYouMean } from '../../message/request/invalid-input.ts'
 import { sendRequest } from '../../message/request/send-request.ts'
 import { isLoopback } from '../../settings/access.ts'
 import { messagePath } from '../dashboard/message-list.ts'
-import type { Layout } from '../layout.ts'
+import { renderPage } from '../layout.ts'
 import { type Html, notice } from '../parts.ts'
 import { POLICIES } from '../protection.ts'
 import { type Fields, formOf, type PageContext, type PageEnv, queryOf } from '../request.ts'
-import type { Sessions } from '../session.ts'
+import { isAdmin } from '../session.ts'
 import { gallery } from './gallery.ts'
-import { makeProof, type Proof, parseData } from './proof.ts'
+import { type Preview, parseData, renderPreview } from './preview.ts'
 import { stripePage } from './stripe.ts'
 import { workspace } from './workspace.ts'
 
 /** The studio needs no key, so it keeps the guard of a keyless service even when keys are set. */
 const fromThisMachine: MiddlewareHandler = (c, next) => {
   try {
+    c.header('content-security-policy', POLICIES.studio)
     return onlyThisMachine(c, next)
   } catch {
     throw new Problem(403, 'foreign_origin', 'The studio refuses a foreign Host or Origin. Open it as localhost.')
   }
 }
 
-export function studioRoutes(services: Services, sessions: Sessions, layout: Layout) {
+export function studioRoutes(services: Services) {
   const { templates, settings, compose, accept } = services
 
-  function proofOf(c: PageContext, fields: Fields): Proof {
+  function previewOf(c: PageContext, fields: Fields): Preview {
     const name = c.req.param('template') ?? ''
     const info = templates.get(name)
-    if (info) return makeProof(templates, info, fields)
+    if (info) return renderPreview(templates, info, fields)
     const names = templates.list().map((each) => each.name)
     throw new Problem(404, 'not_found', `There is no template "${name.slice(0, 100)}".${didYouMean(name, names)}`)
   }
 
-  function show(c: PageContext, fields: Fields, proof = proofOf(c, fields), sent?: Html) {
-    c.header('content-security-policy', POLICIES.studio)
-    return layout(c, {
-      title: proof.info.name,
-      body: workspace(services, proof, fields, sent),
-      script: 'studio',
-      wide: true,
-    })
+  function show(c: PageContext, fields: Fields, preview = previewOf(c, fields), sent?: Html) {
+    const body = workspace(services, preview, fields, sent)
+    return renderPage(c, { title: preview.info.name, body, script: 'studio', wide: true })
   }
 
-  async function send(c: PageContext, { info, json, locale, mail }: Proof, to?: string): Promise<Html> {
-    // Anyone who can reach the port can claim to be localhost.
-    if (!isLoopback(settings.host) && !(await sessions.isAdmin(c))) {
+  async function send(c: PageContext, { info, json, locale, mail }: Preview, to?: string): Promise<Html> {
+    // Anyone who can reach the port can forge `Host: localhost`, so on such a HOST the admin must have signed in.
+    if (!isLoopback(settings.host) && !(await isAdmin(c))) {
       c.status(401)
       return notice('bad', html`On this HOST a test send needs the admin. <a href="/dashboard">Sign in</a> first.`)
     }
@@ -77,21 +73,17 @@ export function studioRoutes(services: Services, sessions: Sessions, layout: Lay
 
   return new Hono<PageEnv>()
     .use(fromThisMachine)
-    .get('/', (c) => {
-      c.header('content-security-policy', POLICIES.studio)
-      return layout(c, { title: 'Templates', body: gallery(templates), script: 'studio' })
-    })
+    .get('/', (c) => renderPage(c, { title: 'Templates', body: gallery(templates), script: 'studio' }))
     .get('/-/revision', (c) => c.text(templates.workbench?.revision ?? ''))
     .on(['GET', 'POST'], '/-/stripe', async (c) => {
       const body = await stripePage(services, c.req.method === 'GET' ? queryOf(c) : await formOf(c))
-      c.header('content-security-policy', POLICIES.studio)
-      return layout(c, { title: 'Try a Stripe event', body })
+      return renderPage(c, { title: 'Try a Stripe event', body })
     })
     .get('/:template', (c) => show(c, queryOf(c)))
     .post('/:template', async (c) => show(c, await formOf(c)))
     .post('/:template/send', async (c) => {
       const fields = await formOf(c)
-      const proof = proofOf(c, fields)
-      return show(c, fields, proof, await send(c, proof, fields.to))
+      const preview = previewOf(c, fields)
+      return show(c, fields, preview, await send(c, preview, fields.to))
     })
 }

@@ -1,8 +1,7 @@
 import { html } from 'hono/html'
-import { MB } from '../../base/limits.ts'
 import type { Services } from '../../http/context.ts'
 import { parseJson } from '../../providers/http/untrusted.ts'
-import { withInlineImages, withOuterLinks } from '../mail-view.ts'
+import { withOuterLinks, withOwnImages } from '../mail-view.ts'
 import { badge, code, current, facts } from '../parts.ts'
 import { SANDBOX } from '../protection.ts'
 import { type Fields, link } from '../request.ts'
@@ -28,7 +27,7 @@ export async function stripePage({ billing }: Services, fields: Fields) {
   const made =
     mail &&
     html`${facts({ Subject: mail.subject, To: addresses(mail.to), Bcc: addresses(mail.bcc), 'Reply to': addresses(mail.replyTo) })}
-      <iframe title="The mail" sandbox="${SANDBOX}" srcdoc="${withOuterLinks(withInlineImages(mail.html ?? '', mail.attachments, 10 * MB))}"></iframe>
+      <iframe title="The mail" sandbox="${SANDBOX}" srcdoc="${withOuterLinks(withOwnImages(mail))}"></iframe>
       <details><summary>Text part</summary>${code(mail.text ?? '')}</details>
       <details><summary>The template's data</summary>${code(JSON.stringify(data, null, 2))}</details>`
   return html`<header class="heading"><h1>Try a Stripe event</h1><span class="muted">Nothing is stored or sent, and Stripe is not asked</span></header>

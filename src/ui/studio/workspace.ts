@@ -6,11 +6,11 @@ import { inScheme, type Panes, viewPanes, viewSwitches, withOuterLinks, withOwnI
 import { code, current, empty, type Html, hidden, option, switcher } from '../parts.ts'
 import { SANDBOX } from '../protection.ts'
 import { type Fields, link, pick } from '../request.ts'
-import type { Proof } from './proof.ts'
-import { faultReport } from './reports.ts'
+import type { Preview } from './preview.ts'
+import { compileErrorReport } from './reports.ts'
 import { sidePanel } from './side-panel.ts'
 
-function templateList(templates: Templates, { info, sample }: Proof, fields: Fields) {
+function templateList(templates: Templates, { info, sample }: Preview, fields: Fields) {
   const options = pick(fields, ['locale', 'view', 'width', 'scheme'])
   const samples = Object.keys(info.samples).map(
     (name) =>
@@ -24,10 +24,10 @@ function templateList(templates: Templates, { info, sample }: Proof, fields: Fie
   )}</nav>`
 }
 
-function panesOf({ workbench }: Templates, { info, mail, faults }: Proof, { scheme }: Fields): Panes {
+function panesOf({ workbench }: Templates, { info, mail, errors }: Preview, { scheme }: Fields): Panes {
   // While the data is being typed and is not yet valid, the script leaves the last good mail in view.
   const live = (name: string, content: unknown) =>
-    html`<div id="${name}" data-live ${mail && faults.length > 0 && 'data-stale'}>${content}</div>`
+    html`<div id="${name}" data-live ${mail && errors.length > 0 && 'data-stale'}>${content}</div>`
   const frame = mail
     ? html`<iframe title="The mail" sandbox="${SANDBOX}" srcdoc="${withOuterLinks(inScheme(withOwnImages(mail), scheme))}"></iframe>`
     : empty('This cannot be rendered', 'The cause is shown under the data.')
@@ -54,14 +54,14 @@ function localeName(tag: string): string {
 }
 
 /** The page of one template. It is one form, so that without a script a submit does what the script would. */
-export function workspace(services: Services, proof: Proof, fields: Fields, sent?: Html) {
+export function workspace(services: Services, preview: Preview, fields: Fields, sent?: Html) {
   const { templates, settings } = services
-  const { info, mail, locale, sample, faults } = proof
-  const panes = panesOf(templates, proof, fields)
+  const { info, mail, locale, sample, errors } = preview
+  const panes = panesOf(templates, preview, fields)
   const sender = settings.from.name ?? settings.from.email
   const locales = [...new Set([...info.locales, ...(locale ? [locale] : [])])]
   return html`<form class="studio viewer" id="studio" method="post" action="/preview/${encodeURIComponent(info.name)}">
-    ${templateList(templates, proof, fields)}
+    ${templateList(templates, preview, fields)}
     <div class="canvas">
       <h1 class="unseen">${info.name}</h1>${hidden({ sample })}
       <div class="toolbar">${viewSwitches(panes, fields)}
@@ -69,13 +69,13 @@ export function workspace(services: Services, proof: Proof, fields: Fields, sent
         <select class="end" name="locale" aria-label="Locale" id="locales" data-live>
           ${locales.map((tag) => option(tag, locale, localeName(tag)))}</select>
       </div>
-      ${faultReport(templates.workbench)}
-      <div class="inbox-row" id="inbox-row" data-live ${faults.length > 0 && 'data-stale'}>
+      ${compileErrorReport(templates.workbench)}
+      <div class="inbox-row" id="inbox-row" data-live ${errors.length > 0 && 'data-stale'}>
         <span class="avatar" aria-hidden="true">${[...sender][0]}</span>
         <div><strong>${sender}</strong><p><b>${mail?.subject}</b> <span class="muted">${mail && preheaderOf(mail.html)}</span></p></div>
       </div>
       <div class="stage">${viewPanes(panes)}</div>
     </div>
-    ${sidePanel(services, proof, fields, sent)}
+    ${sidePanel(services, preview, fields, sent)}
   </form>`
 }

@@ -23,7 +23,7 @@ export const studioStyles = `
 .index .samples a { padding: 3px 12px; font-weight: 400 }
 .index .samples [aria-current] { color: var(--link); font-weight: 500 }
 .canvas .stage { min-height: 320px }
-.studio:has(#faults .notice, #fault .notice) :is(.stage, .inbox-row) { opacity: .5 }
+.studio:has(#data-errors .notice, #compile-error .notice) :is(.stage, .inbox-row) { opacity: .5 }
 .inbox-row { display: flex; align-items: center; gap: 12px; padding: 10px 16px; border-bottom: 1px solid var(--line) }
 .inbox-row div { min-width: 0 }
 .inbox-row p { overflow: hidden; text-overflow: ellipsis; white-space: nowrap }
@@ -33,12 +33,12 @@ export const studioStyles = `
 .side section { display: grid; grid-template-columns: minmax(0, 1fr); gap: 9px; padding: 15px 16px }
 .side section + section { border-top: 1px solid var(--line) }
 .side textarea { background: var(--page); border-color: var(--line) }
-.side summary, .side header a, .side .notice, .findings { font-size: 13px }
+.side summary, .side header a, .side .notice, .diagnostics { font-size: 13px }
 .side .stack { gap: 8px }
-.fault:empty, #faults:empty, #sent:empty { display: none }
-.canvas .fault { padding: 12px 16px; border-bottom: 1px solid var(--line) }
-.fault pre { margin: 8px 0; padding: 8px 0; border-radius: 7px; background: var(--card) }
-.fault mark { display: block; color: inherit; background: color-mix(in srgb, var(--bad) 16%, transparent) }
+.compile-error:empty, #data-errors:empty, #sent:empty { display: none }
+.canvas .compile-error { padding: 12px 16px; border-bottom: 1px solid var(--line) }
+.compile-error pre { margin: 8px 0; padding: 8px 0; border-radius: 7px; background: var(--card) }
+.compile-error mark { display: block; color: inherit; background: color-mix(in srgb, var(--bad) 16%, transparent) }
 meter { width: 100%; height: 6px }
 meter::-webkit-meter-inner-element { grid-template-rows: 0 [line2] 6px 0 }
 meter::-webkit-meter-bar { height: 6px; border: 0; background: var(--sunk) }

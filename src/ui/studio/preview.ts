@@ -7,14 +7,14 @@ import type { Rendered, TemplateInfo, Templates } from '../../templates/contract
 import type { Fields } from '../request.ts'
 
 /** One template, rendered with the data and options that the studio was given. */
-export interface Proof {
+export interface Preview {
   info: TemplateInfo
   sample: string
   locale?: string
   /** The data as it stands in the editor. */
   json: string
-  faults: FieldError[]
-  /** With faults, it is the sample's mail, if that can be rendered. */
+  errors: FieldError[]
+  /** The rendered mail. If the data has errors it is the sample's mail, or `undefined` if that fails too. */
   mail?: Rendered
 }
 
@@ -26,21 +26,21 @@ export function parseData(json: string): unknown {
   }
 }
 
-export function makeProof(templates: Templates, info: TemplateInfo, fields: Fields = {}): Proof {
+export function renderPreview(templates: Templates, info: TemplateInfo, fields: Fields = {}): Preview {
   const names = Object.keys(info.samples)
   const sample = names.find((name) => name === fields.sample) ?? names[0] ?? 'default'
   const sampleJson = JSON.stringify(info.samples[sample] ?? {}, null, 2)
   const { data: json = sampleJson, locale = info.locales[0] } = fields
 
-  function render(text: string): Pick<Proof, 'mail' | 'faults'> {
+  function render(text: string): Pick<Preview, 'mail' | 'errors'> {
     try {
       const request = parseOrThrow(renderRequest, { template: info.name, data: parseData(text), locale })
-      return { faults: [], mail: renderWithinLimits(templates, info.name, request.data, request.locale) }
+      return { errors: [], mail: renderWithinLimits(templates, info.name, request.data, request.locale) }
     } catch (error) {
-      return { faults: error instanceof InvalidInput ? error.errors : [{ path: '', message: messageOf(error) }] }
+      return { errors: error instanceof InvalidInput ? error.errors : [{ path: '', message: messageOf(error) }] }
     }
   }
 
-  const { faults, mail = render(sampleJson).mail } = render(json)
-  return { info, sample, locale, json, faults, mail }
+  const { errors, mail = render(sampleJson).mail } = render(json)
+  return { info, sample, locale, json, errors, mail }
 }
