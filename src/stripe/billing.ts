@@ -18,13 +18,13 @@ import { signedByStripe } from './signature.ts'
 const DAY_MS = 24 * 60 * 60_000
 /** Stripe can resend an event for 30 days, and a late refund or failure refers to a far older payment. */
 const KEY_LIFE_MS = 400 * DAY_MS
-const STAND_IN = 'customer@example.com'
+const PLACEHOLDER_ADDRESS = 'customer@example.com'
 const ALREADY_PAID = 'The payment has been made since.'
 
 export interface Billing {
-  /** Resolves once the event and its mail are stored; to `undefined` when the signature does not hold. */
+  /** Resolves once the event and its mail are stored. Resolves to `undefined` when the signature is invalid. */
   receive(body: Uint8Array<ArrayBuffer>, signature: string, requestId: string): Promise<StripeEventRecord | undefined>
-  /** What an event would make, as far as that can be known with no request to Stripe. Nothing is stored. */
+  /** Shows what an event would make, as far as that is known without asking Stripe. Nothing is stored. */
   preview(body: Uint8Array<ArrayBuffer>): Promise<{ outcome: string; detail: string; mail?: Mail; data?: unknown }>
   routes: Route[]
 }
@@ -72,7 +72,7 @@ export function createBilling(options: BillingOptions): Billing {
     return { event, kind, template, data, locale, email, customer, account, unless, wanted, source }
   }
 
-  /** The mail, or the look-up that makes it. */
+  /** Returns the mail, or the look-up job that will make it. */
   function draftOf(order: Order, requestId: string): Draft | NoMail {
     const { email, customer, locale, source, wanted } = order
     if (!email && !customer) return { outcome: 'no_address', detail: 'The event has no address and no customer.' }
@@ -80,7 +80,7 @@ export function createBilling(options: BillingOptions): Billing {
       return { outcome: 'no_address', detail: 'The event has no address. Set STRIPE_API_KEY to have it looked up.' }
     }
     // A mail that cannot be made must not use up its duplicate key, so it is tried out before a look-up too.
-    const mail = draftMail(order, email ?? STAND_IN, requestId)
+    const mail = draftMail(order, email ?? PLACEHOLDER_ADDRESS, requestId)
     if ('outcome' in mail || (email && !source && !wanted?.pdf && !(apiKey && customer && !locale))) return mail
     const kind = email ? 'details' : 'lookup'
     const createdAt = clock.now()
@@ -155,7 +155,7 @@ export function createBilling(options: BillingOptions): Billing {
       const order = orderOf(reading, reading.result)
       const draft = draftOf(order, 'preview')
       if ('outcome' in draft && (draft.outcome !== 'no_address' || !order.customer)) return draft
-      const mail = draftMail(order, order.email ?? STAND_IN, 'preview')
+      const mail = draftMail(order, order.email ?? PLACEHOLDER_ADDRESS, 'preview')
       if ('outcome' in mail) return mail
       return { ...('outcome' in draft ? draft : recordOf(order, draft)), mail: mail.payload as Mail, data: order.data }
     },

@@ -1,4 +1,4 @@
-// What makes a billing mail better, and is not worth holding it for: the language, the items, the card, the PDF.
+// Fetches details that improve a billing mail but are not worth delaying it for: its language, items, card and PDF.
 import type { z } from 'zod'
 import { asFields, asId, asList, asText } from '../providers/http/untrusted.ts'
 import { type Api, REQUESTS_A_SECOND } from './lookup.ts'
@@ -8,8 +8,8 @@ import type { Details, Wanted } from './rules/plan.ts'
 
 const API_MS = 4000
 const PDF_MS = 15_000
-/** Of tax rates and products. */
-const MOST_NAMES = 10
+/** At most this many tax rates, and as many products, are looked up for one mail. */
+const MAX_NAMES = 10
 
 const BRANDS = new Map(
   Object.entries({
@@ -48,11 +48,11 @@ async function within<Result>(ms: number, work: Promise<Result>): Promise<Result
 export interface DetailSources {
   api?: Api
   download?(address: string): Promise<string>
-  /** Told what could not be had. */
+  /** Called for each detail that could not be fetched. */
   onMissing(order: Order, what: string, reason: string): void
 }
 
-/** Gives the function that asks for an order's details. It never fails, and ends within `PDF_MS`. */
+/** Returns a function that fetches an order's details. That never fails, and ends within `PDF_MS`. */
 export function createDetails({ api, download, onMissing }: DetailSources): (order: Order) => Promise<Found> {
   let nextTurn = 0
 
@@ -110,9 +110,9 @@ export function createDetails({ api, download, onMissing }: DetailSources): (ord
       read(customer, one('customers', order.locale ? undefined : order.customer)),
       read(sessionItems, one('checkout/sessions', wanted.items, '/line_items?limit=50&expand[]=data.taxes')),
       chargeOf(wanted.payment ?? {}),
-      Promise.all((wanted.taxRates ?? []).slice(0, MOST_NAMES).map((id) => read(taxRate, one('tax_rates', id)))),
+      Promise.all((wanted.taxRates ?? []).slice(0, MAX_NAMES).map((id) => read(taxRate, one('tax_rates', id)))),
       Promise.all(
-        (wanted.products ?? []).slice(0, MOST_NAMES).map(async (id) => [id, asFields(await one('products', id)).name]),
+        (wanted.products ?? []).slice(0, MAX_NAMES).map(async (id) => [id, asFields(await one('products', id)).name]),
       ),
       pdfAt(wanted.pdf),
     ])

@@ -16,7 +16,7 @@ const DETAILS_AT_ONCE = 8
 export interface LookupOptions {
   settings: StripeSettings
   clock: Clock
-  /** For lines that may come in a flood. */
+  /** This logger takes lines that may come in a flood. */
   throttledLogger: Logger
   connect(baseUrl: string): Transport
 }

@@ -25,7 +25,7 @@ export const createApi =
     if (!reply.ok) return reply
     const body = parseJson(reply.body)
     if (isSuccess(reply)) return { ok: true, body }
-    // A bad key is tried again too: once it is mended, the mail still goes.
+    // A bad key is tried again too: once it is fixed, the mail still goes.
     const { code, message } = asFields(asFields(body).error)
     const mapped = code === 'resource_missing' ? 'rejected' : reply.status === 429 ? 'rate_limited' : 'provider_error'
     return replyFailure(reply, { code: mapped, words: asText(message), secret: apiKey })

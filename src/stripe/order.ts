@@ -25,29 +25,29 @@ export interface Order {
   customer?: string
   /** The connected account, on Stripe Connect. */
   account?: string
-  /** The key whose claim makes the mail pointless. */
+  /** The mail is dropped if this duplicate key has been taken, as it is once the invoice is paid. */
   unless?: string
   wanted?: Wanted
-  /** Read again, together with what `wanted` brings. */
+  /** The event, to which its rule is applied again once the `wanted` details are known. */
   source?: StripeEvent
 }
 
-/** What a look-up brings. */
+/** The result of a look-up. */
 export interface Found extends Success {
   customer?: z.infer<typeof customer>
   details?: Details
-  /** In base64. */
+  /** The invoice's PDF, in base64. */
   pdf?: string
 }
 
-const FOR_THE_BOOKS: unknown[] = ['receipt', 'refund', 'invoice-due']
+const COPIED_TO_BCC: unknown[] = ['receipt', 'refund', 'invoice-due']
 const WITH_MANAGE_LINK: unknown[] = ['trial-ending', 'renewal-upcoming', 'plan-changed', 'cancellation-scheduled']
 /** A user's own receipt may have a schema that allows no more than these. */
 const BASIC_RECEIPT = 'amount currency name number date items moreItems discount tax taxIncluded invoiceUrl'.split(' ')
 
-/** Gives the function that makes an order's mail. What was found adds to it, and is never the reason that there is none. */
+/** Returns a function that makes an order's mail. If the looked-up details make it invalid, it is made without them. */
 export function createDrafter(settings: StripeSettings, templates: Templates, compose: Compose) {
-  /** The first of the customer's languages that the template is written in. */
+  /** Picks the first of the customer's languages that the template is written in. */
   function localeFor({ locale, template }: Order, preferred: string[] = []) {
     const language = (tag: string) => canonicalLocale(tag)?.split('-')[0]
     const offered = templates.get(template)?.locales.map(language) ?? []
@@ -72,7 +72,7 @@ export function createDrafter(settings: StripeSettings, templates: Templates, co
         ...form,
         data: { ...form.data, name: form.data.name ?? found.customer?.name, manageUrl },
         to: { email },
-        bcc: FOR_THE_BOOKS.includes(kind) ? settings.bcc : undefined,
+        bcc: COPIED_TO_BCC.includes(kind) ? settings.bcc : undefined,
         replyTo: settings.replyTo,
         template,
         locale: localeFor(order, found.customer?.preferred_locales),

@@ -4,7 +4,7 @@ import type { Transport } from '../providers/transport.ts'
 
 const MAX_BYTES = 5 * MB
 const MAX_REDIRECTS = 3
-/** The last is Stripe's bucket, to which its links lead. */
+/** The last host is Stripe's bucket, to which its links lead. */
 const HOSTS = [
   'pay.stripe.com',
   'invoice.stripe.com',
@@ -12,7 +12,7 @@ const HOSTS = [
   'stripe-upload-api.s3.us-west-1.amazonaws.com',
 ]
 
-/** Gives the function that fetches an invoice's PDF as base64, or throws why not. No key is sent with it. */
+/** Returns a function that fetches an invoice's PDF as base64, or throws the reason. No key is sent with it. */
 export function createDownload(baseUrl: string, connect: (origin: string) => Transport) {
   const allowed = [...HOSTS.map((host) => `https://${host}`), new URL(baseUrl).origin]
 

@@ -15,7 +15,7 @@ export interface Reading {
   id: string
   type: string
   account?: string
-  /** Starts every duplicate key, so that modes and connected accounts never share one. */
+  /** This prefix starts every duplicate key, so that modes and connected accounts never share one. */
   scope?: string
   paid?: string
   result: NoMail | (BillingPlan & { template: string; source: StripeEvent })
@@ -25,7 +25,7 @@ const THIN =
   "This is a thin event, which holds no data. In the endpoint's settings at Stripe, choose the snapshot payload style."
 const none = (outcome: StripeOutcome, detail: string) => ({ result: { outcome, detail } })
 
-function judge(raw: Record<string, unknown>, type: string, settings: StripeSettings): Omit<Reading, 'id' | 'type'> {
+function applyRule(raw: Record<string, unknown>, type: string, settings: StripeSettings): Omit<Reading, 'id' | 'type'> {
   if (raw.object === 'v2.core.event') return none('thin_event', THIN)
   const rule = RULES.get(type)
   if (!rule) return none(asId(raw.type) ? 'unhandled_type' : 'invalid', 'No mail is made from this type of event.')
@@ -45,13 +45,13 @@ function judge(raw: Record<string, unknown>, type: string, settings: StripeSetti
   return { ...known, result: { ...verdict.mail, template, source: event } }
 }
 
-/** What a verified body calls for. Any bytes at all give a reading. */
+/** Decides which mail a verified event calls for. A malformed body gives the outcome `invalid`, and never throws. */
 export async function readEvent(body: Uint8Array<ArrayBuffer>, settings: StripeSettings): Promise<Reading> {
   const raw = asFields(parseJson(body))
   const id = asId(raw.id) ?? `unnamed_${(await sha256Hex(body)).slice(0, 24)}`
   const type = asId(raw.type) ?? 'unknown'
   try {
-    return { id, type, ...judge(raw, type, settings) }
+    return { id, type, ...applyRule(raw, type, settings) }
   } catch (error) {
     if (!(error instanceof z.ZodError)) throw error
     const paths = error.issues.map(({ path }) => path.join('.')).slice(0, 10)

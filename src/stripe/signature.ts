@@ -1,16 +1,28 @@
 import { webCryptography } from '../base/cryptography.ts'
-import { signedByAny, signedContent, toHex, utf8 } from '../base/signing.ts'
+import { signedContent, toHex, utf8 } from '../base/signing.ts'
 
 const TOLERANCE_SECONDS = 300
 
-/** Whether any of the secrets signed the body in the last five minutes. As in Stripe's SDK, a later time passes. */
+/** Whether any of the secrets signed the body in the last five minutes. The `stripe` package decides that. */
 export async function signedByStripe(body: Uint8Array, header: string, secrets: string[], now: number) {
-  const pairs = header.split(',').map((pair) => pair.split('='))
-  const valuesOf = (name: string) => pairs.flatMap(([key, value = '']) => (key === name ? value : []))
-  const seconds = Number.parseInt(valuesOf('t').at(-1) ?? '', 10)
-  if (!body.length || !(Math.floor(now / 1000) - seconds <= TOLERANCE_SECONDS)) return false
-  const content = signedContent(`${seconds}.`, body)
-  return signedByAny(valuesOf('v1'), secrets, async (secret) =>
-    toHex(await webCryptography.hmacSha256(utf8(secret), content)),
-  )
+  if (!body.length || !secrets.length) return false
+  // The package is large, so it is loaded by the first event, and never where Stripe is not set up.
+  const { default: Stripe } = await import('stripe')
+  // The package would hash the body as decoded text, in which different bytes can read alike. Given a placeholder for
+  // the body, it asks for the hash of `<time>.<placeholder>`, and this provider hashes the raw bytes in its place.
+  const hasher = Stripe.createSubtleCryptoProvider()
+  hasher.computeHMACSignatureAsync = async (content, secret) =>
+    toHex(await webCryptography.hmacSha256(utf8(secret), signedContent(content.replace(/body$/, ''), body)))
+  for (const secret of secrets) {
+    const verified = Stripe.webhooks.signature?.verifyHeaderAsync(
+      'body',
+      header,
+      secret,
+      TOLERANCE_SECONDS,
+      hasher,
+      now,
+    )
+    if (await verified?.catch(() => false)) return true
+  }
+  return false
 }

@@ -1,3 +1,4 @@
+import { createHmac } from 'node:crypto'
 import fc from 'fast-check'
 import Stripe from 'stripe'
 import { expect, test } from 'vitest'
@@ -42,4 +43,13 @@ test("a signature passes exactly when Stripe's SDK passes it", async () => {
   }
   await fc.assert(fc.asyncProperty(cases, check), { seed: 1, numRuns: 500 })
   expect(verdicts.size).toBe(2)
+})
+
+test('the raw bytes are what is signed, by any of the secrets', async () => {
+  const time = Math.floor(NOW / 1000)
+  const sign = (bytes) => `t=${time},v1=${createHmac('sha256', SECRET).update(`${time}.`).update(bytes).digest('hex')}`
+  const passes = (body, signed) => signedByStripe(body, sign(signed), ['whsec_old', SECRET], NOW)
+  expect(await passes(Buffer.of(0xff), Buffer.of(0xff))).toBe(true)
+  expect(await passes(Buffer.of(0xff), Buffer.from('\ufffd'))).toBe(false)
+  expect(await passes(Buffer.from('\ufeff{}'), Buffer.from('{}'))).toBe(false)
 })

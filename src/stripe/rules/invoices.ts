@@ -4,12 +4,12 @@ import { DAY, type Rule } from './plan.ts'
 import { invoiceRows, taxesOf } from './rows.ts'
 
 /** A first invoice that fails sooner than this does so while its customer is at the payment form. */
-const AT_THE_FORM = 3 * 3600
+const PAYMENT_FORM_SECONDS = 3 * 3600
 
 const recipientOf = (o: Omit<Invoice, 'id'>) => ({ email: o.customer_email, customer: o.customer })
-const aboutIt = (o: Omit<Invoice, 'id'>) => ({ currency: o.currency, name: o.customer_name, number: o.number })
+const invoiceFields = (o: Omit<Invoice, 'id'>) => ({ currency: o.currency, name: o.customer_name, number: o.number })
 
-const forTheBooks = (o: Invoice) => ({
+const customerTaxFields = (o: Invoice) => ({
   customerTaxIds: o.customer_tax_ids?.flatMap(({ value }) => value ?? []),
   reverseCharge: o.customer_tax_exempt === 'reverse' || undefined,
 })
@@ -26,10 +26,10 @@ export const invoicePaid: Rule = (event, { taxRates, paidWith }) => {
   if (!o.amount_paid) return { paid: o.id, reason: 'The amount paid is zero.' }
   const data = {
     amount: o.amount_paid,
-    ...aboutIt(o),
+    ...invoiceFields(o),
     date: o.status_transitions?.paid_at ?? event.created,
     ...invoiceRows(o, o.amount_paid, taxRates),
-    ...forTheBooks(o),
+    ...customerTaxFields(o),
     paidWith,
     invoiceUrl: o.hosted_invoice_url,
   }
@@ -42,12 +42,15 @@ export const invoiceUnpaid =
   (kind: BillingMail): Rule =>
   (event) => {
     const o = unpaidInvoice.parse(event.data.object)
-    if (o.billing_reason === 'subscription_create' && event.created - (o.created ?? event.created) < AT_THE_FORM) {
+    if (
+      o.billing_reason === 'subscription_create' &&
+      event.created - (o.created ?? event.created) < PAYMENT_FORM_SECONDS
+    ) {
       return { reason: "It is a subscription's first invoice, and the customer is still at the payment form." }
     }
     const data = {
       amount: o.amount_remaining,
-      ...aboutIt(o),
+      ...invoiceFields(o),
       payUrl: o.hosted_invoice_url,
       retryDate: o.next_payment_attempt,
     }
@@ -60,12 +63,12 @@ export const invoiceToPay =
     const o = openInvoice.parse(event.data.object)
     if (o.collection_method !== 'send_invoice') return { reason: 'The invoice is charged automatically.' }
     if (o.status !== 'open' || !o.amount_remaining) return { reason: 'Nothing is left to pay on the invoice.' }
-    const data = { amount: o.amount_remaining, ...aboutIt(o), dueDate: o.due_date, payUrl: o.hosted_invoice_url }
+    const data = { amount: o.amount_remaining, ...invoiceFields(o), dueDate: o.due_date, payUrl: o.hosted_invoice_url }
     const mail = { kind, unlessPaid: o.id, ...recipientOf(o) }
     // An account may remind several times, each on its day.
     if (kind === 'invoice-overdue')
       return { mail: { ...mail, key: `overdue:${o.id}:${Math.floor(event.created / DAY)}`, data } }
-    const rows = { ...invoiceRows(o, o.amount_remaining, taxRates), ...forTheBooks(o) }
+    const rows = { ...invoiceRows(o, o.amount_remaining, taxRates), ...customerTaxFields(o) }
     return { mail: { ...mail, key: `due:${o.id}`, data: { ...data, ...rows }, wanted: wantedFor(o) } }
   }
 
@@ -81,6 +84,12 @@ export const renewalUpcoming: Rule = (event, { renewalMinDays }) => {
   if (days < renewalMinDays)
     return { reason: `Its period has ${days} days, and STRIPE_RENEWAL_MIN_DAYS is ${renewalMinDays}.` }
   const renewalDate = Math.max(period?.start ?? 0, o.period_end ?? 0) || undefined
-  const data = { amount: o.amount_due, ...aboutIt(o), number: undefined, renewalDate, ...invoiceRows(o, o.amount_due) }
+  const data = {
+    amount: o.amount_due,
+    ...invoiceFields(o),
+    number: undefined,
+    renewalDate,
+    ...invoiceRows(o, o.amount_due),
+  }
   return { mail: { kind: 'renewal-upcoming', key: `renewal:${subscription}:${renewalDate}`, ...recipientOf(o), data } }
 }

@@ -10,7 +10,7 @@ export interface Details {
   paidWith?: { brand: string; last4?: string }
 }
 
-/** Where `Details` can be had, as ids. */
+/** The ids by which `Details` can be fetched. */
 export interface Wanted {
   items?: string
   taxRates?: string[]
@@ -27,7 +27,7 @@ export interface BillingPlan {
   /** The invoice or session whose payment makes this mail pointless. */
   unlessPaid?: string
   email?: string
-  /** To look up, for an address or a language. */
+  /** The customer's id, for looking up an address or a language. */
   customer?: string
   locale?: string
   data: Record<string, unknown>

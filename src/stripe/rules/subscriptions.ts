@@ -33,13 +33,13 @@ function itemsOf({ items, plan, quantity }: Terms) {
   return all.flatMap(({ price, quantity }) => (price ? { price, quantity } : []))
 }
 
-const outline = (terms: Terms) =>
+const planSummary = (terms: Terms) =>
   itemsOf(terms)
     .map(({ price, quantity = 1 }) => `${price.id}*${quantity}`)
     .sort()
     .join()
 
-/** Most updates are neither of these: since basil, each renewal changes the items too. */
+/** Mails a scheduled cancellation or a changed plan. Most updates are neither: since basil, a renewal changes the items too. */
 export const subscriptionUpdated: Rule = (event, { products }) => {
   const o = subscription.parse(event.data.object)
   const before = subscriptionTerms.parse(event.data.previous_attributes ?? {})
@@ -64,9 +64,9 @@ export const subscriptionUpdated: Rule = (event, { products }) => {
   }
 
   const earlier = before.items
-    ? outline({ items: before.items })
-    : outline({ plan: before.plan ?? o.plan, quantity: before.quantity ?? o.quantity })
-  const now = outline(before.items ? o : { plan: o.plan, quantity: o.quantity })
+    ? planSummary({ items: before.items })
+    : planSummary({ plan: before.plan ?? o.plan, quantity: before.quantity ?? o.quantity })
+  const now = planSummary(before.items ? o : { plan: o.plan, quantity: o.quantity })
   if (!earlier || earlier === now) return { reason: 'Neither the plan nor the end of the subscription has changed.' }
   const items = itemsOf(o)
   const currency = o.currency ?? items[0]?.price.currency
