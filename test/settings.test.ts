@@ -1,11 +1,14 @@
 import { readFileSync } from 'node:fs'
 import { parse } from 'dotenv'
 import { expect, test } from 'vitest'
+import { prefixOf } from '../src/providers/http/account.ts'
+import { HTTP_PROVIDERS } from '../src/providers/registry.ts'
+import { CATALOG, SETTINGS } from '../src/settings/catalog.ts'
 import { readSettings } from '../src/settings/settings.ts'
 
 const LIVE = { EMAIL_PROVIDER: 'resend', RESEND_API_KEY: 're_1', FROM_EMAIL: 'a@acme.test', API_KEYS: 'shop:k1' }
 
-function faults(env) {
+function errorsOf(env) {
   try {
     return readSettings(env) && []
   } catch (error) {
@@ -73,24 +76,62 @@ test.for([
   [{ PUBLIC_URL: 'https://acme.test/?a=1' }, 'no query'],
   [{ ALERT_URL: 'https://me:hunter2@acme.test' }, 'holds a login'],
   [{ APP_COLOR: 'blue' }, 'hex colour'],
-])('%j is a fault, told without the secret', ([env, words]) => {
-  expect(faults(env)).toEqual([expect.stringContaining(words)])
-  expect(faults(env).join()).not.toContain('hunter2')
+])('%j is an error, told without the secret', ([env, words]) => {
+  expect(errorsOf(env)).toEqual([expect.stringContaining(words)])
+  expect(errorsOf(env).join()).not.toContain('hunter2')
 })
 
-test('.env.example and the docs name every setting, and the example starts as it is', () => {
+/** Every name that reading the settings asks for. The proxy's names are also read in lower case. */
+function namesRead() {
   const asked = new Set()
-  readSettings(new Proxy({}, { get: (_, name) => void asked.add(name) }))
-  const example = readFileSync('.env.example', 'utf8')
-  const docs = readFileSync('docs/settings.md', 'utf8')
-  // The proxy's names are also read in lower case.
-  for (const name of [...asked].map((each) => each.toUpperCase())) {
-    expect(example).toContain(`${name}=`)
-    expect(docs).toContain(
-      `\`${name.replace(/^(?!STRIPE|SMTP)[A-Z]+(?=_(API_KEY|BASE_URL|RATE_LIMIT|WEBHOOK_SECRET)$)/, '<P>')}\``,
-    )
+  readSettings(new Proxy({}, { get: (_, name) => void asked.add(name.toUpperCase()) }))
+  return [...asked]
+}
+const forEachProvider = (name) => Object.keys(HTTP_PROVIDERS).map((each) => name.replace('<P>', prefixOf(each)))
+
+test('the catalog declares every setting that is read, and none that is not', () => {
+  const read = namesRead()
+  expect(read.filter((name) => !Object.keys(SETTINGS).flatMap(forEachProvider).includes(name))).toEqual([])
+  const unread = Object.keys(SETTINGS).filter((name) => !forEachProvider(name).some((each) => read.includes(each)))
+  // The runtimes read these, and NO_PROXY is read only when there is a proxy.
+  expect(unread.filter((name) => !/^(OTEL_|POSTERN_|CALLS_PER_ALARM$|NO_PROXY$)/.test(name))).toEqual([])
+})
+
+test('.env.example is generated from the catalog, and starts as it is', async () => {
+  const read = namesRead()
+  function entry([name, { about, default: value, example }]) {
+    const shown = String(value ?? example ?? '').replace(/.*[ #].*/, '"$&"')
+    const names = name.startsWith('<P>') ? forEachProvider(name).filter((each) => read.includes(each)) : [name]
+    const words = about.replace(/\[(.*?)\]\(.*?\)/g, '$1').replaceAll('`', '')
+    return `## ${words}\n${names.map((each) => `# ${each}=${shown}\n`).join('')}`
   }
-  expect(faults(parse(example))).toEqual([])
+  const example = [
+    `## Copy to .env and uncomment what you need, or run \`postern init\`. docs/settings.md says more, and gives the defaults.
+## With nothing set, Postern serves this machine only and keeps mail in its inbox. A secret can also be given as <NAME>_FILE.\n`,
+    ...Object.entries(CATALOG).map(([title, all]) => `#### ${title}\n\n${Object.entries(all).map(entry).join('')}`),
+  ].join('\n')
+  await expect(example).toMatchFileSnapshot('../.env.example')
+  expect(errorsOf(parse(example))).toEqual([])
+})
+
+test('the tables of docs/settings.md are generated from the catalog', async () => {
+  function row([name, { about, default: value, example, secret, fractions }]) {
+    const more = `${fractions ? '. Fractions are allowed' : ''}${example ? `. Example: \`${example}\`` : ''}`
+    return `| \`${name}\`${secret ? ' †' : ''} | ${value === undefined ? '' : `\`${value}\``} | ${about}${more} |\n`
+  }
+  let docs = readFileSync('docs/settings.md', 'utf8')
+  for (const [title, all] of Object.entries(CATALOG)) {
+    const table = new RegExp(`(\n## ${title}\n[^|]*)(\\|.*\n)+`)
+    expect(docs).toMatch(table)
+    const rows = Object.entries(all).map(row).join('')
+    docs = docs.replace(table, (_, start) => `${start}| Name | Default | Meaning |\n|---|---|---|\n${rows}`)
+  }
+  await expect(docs).toMatchFileSnapshot('../docs/settings.md')
+})
+
+test('brakes is still a name for the safeguards', () => {
+  const settings = readSettings({ RECIPIENT_LIMIT_PER_HOUR: '5' })
+  expect(settings.brakes).toBe(settings.safeguards)
 })
 
 test.for(['smtp://me%40acme.test:a%2Fb%23@host:587', 'smtp://me@acme.test:pass@host', 'smtp://host:25/?name=a@b'])(

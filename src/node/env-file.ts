@@ -4,7 +4,7 @@ import { decodeText } from '../base/text.ts'
 import { SettingsError } from '../settings/reader.ts'
 import { withSecretFiles } from './secret-files.ts'
 
-/** The process's environment over the settings in `path`, which need not exist. */
+/** Reads the settings in `path`, which need not exist. The process's environment overrides them. */
 export function loadEnvironment(path = '.env'): Record<string, string | undefined> {
   let bytes: Buffer
   try {

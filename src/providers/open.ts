@@ -5,26 +5,26 @@ import { HTTP_PROVIDERS, type HttpProviderName } from './registry.ts'
 import type { ProxySettings, Transport } from './transport.ts'
 
 export interface ProviderSettings {
-  /** In failover order. */
+  /** The providers' names, in failover order. */
   order: string[]
-  /** For the callers that have an order of their own. */
+  /** The failover order of each caller that has its own. */
   byCaller: Map<string, string[]>
   http: Record<HttpProviderName, Account>
   smtp?: { url: string; rateLimit?: number; dataTimeoutMs?: number }
   proxy?: ProxySettings
   timeoutMs: number
-  /** Calls in flight to each provider. */
+  /** The cap on calls in flight to each provider. */
   concurrency: number
-  /** What that may grow to behind a backlog. */
+  /** The cap may grow to this while there is a backlog. */
   maxConcurrency: number
 }
 
 export interface OpenProviders {
-  /** Those that take new mail, in failover order. */
+  /** These providers take new mail, in failover order. */
   active: Provider[]
-  /** Those that have a key but are not in the order. They finish mail that is already bound to them. */
+  /** These providers have a key but are not in the order. They finish mail that is already bound to them. */
   standby: Provider[]
-  /** Also those that only read webhooks. */
+  /** This list also has the providers that only read webhooks. */
   all: Provider[]
 }
 

@@ -5,15 +5,15 @@ import type { Reader } from './reader.ts'
 export interface AccessSettings {
   callers: { name: string; key: string }[]
   adminKey?: string
-  /** No key of either kind is set: anyone on this machine may do anything. */
+  /** Whether no key of either kind is set, so that anyone on this machine may do anything. */
   keyless: boolean
   /** Requests a minute for each caller; 0 is no limit. */
   rateLimitPerMinute: number
-  /** Proxies whose `X-Forwarded-For` is believed. */
+  /** Proxies whose `X-Forwarded-For` is trusted. */
   trustedProxies: Network[]
 }
 
-/** Callers that the service names itself. */
+/** The service uses these caller names itself. */
 const RESERVED_NAMES = ['admin', 'stripe', 'local']
 
 const SHORTEST_KEY = 16
@@ -23,7 +23,7 @@ export const callerNames = ({ callers }: AccessSettings) => [
   ...RESERVED_NAMES,
 ]
 
-/** A sentence for each key that is short enough to guess. */
+/** Returns a warning for each key that is short enough to guess. */
 export const shortKeys = ({ callers, adminKey }: AccessSettings) =>
   [...callers.map(({ name, key }) => [`The key of "${name}"`, key]), ['ADMIN_KEY', adminKey]]
     .filter(([, key]) => key && key.length < SHORTEST_KEY)
@@ -37,11 +37,11 @@ export function readAccess(read: Reader): AccessSettings {
   const seen = new Set([adminKey])
   const callers = entries.flatMap((entry, index) => {
     const [, name, key] = /^([\w.-]{1,64})\s*:\s*([!-~]+)$/.exec(entry) ?? []
-    const fault = (message: string) => read.fault('API_KEYS', `entry ${index + 1} ${message}`) ?? []
-    if (!name || !key) return fault('is not name:key. Write it as billing:3f9a…, with commas between entries.')
+    const reject = (message: string) => read.reject('API_KEYS', `entry ${index + 1} ${message}`) ?? []
+    if (!name || !key) return reject('is not name:key. Write it as billing:3f9a…, with commas between entries.')
     if (RESERVED_NAMES.includes(name))
-      return fault(`has the name "${name}", which Postern uses itself. Choose another.`)
-    if (seen.has(key)) return fault('has the same key as another entry or ADMIN_KEY. Give each its own.')
+      return reject(`has the name "${name}", which Postern uses itself. Choose another.`)
+    if (seen.has(key)) return reject('has the same key as another entry or ADMIN_KEY. Give each its own.')
     seen.add(key)
     return [{ name, key }]
   })
@@ -49,12 +49,12 @@ export function readAccess(read: Reader): AccessSettings {
     callers,
     adminKey,
     keyless: !adminKey && !entries.length,
-    rateLimitPerMinute: read.number('RATE_LIMIT_PER_MINUTE') ?? 1_000_000,
+    rateLimitPerMinute: read.number('RATE_LIMIT_PER_MINUTE'),
     trustedProxies: readNetworks(read, 'TRUSTED_PROXIES'),
   }
 }
 
-/** A list of `caller:value`, in which a caller is named again for each further value. `parse` reports its own faults. */
+/** Reads a list of `caller:value`, which names a caller again for each further value. `parse` reports its own errors. */
 export function readByCaller(
   read: Reader,
   setting: string,
@@ -65,9 +65,9 @@ export function readByCaller(
   for (const entry of read.list(setting)) {
     const [, caller, text] = /^([^:]+?)\s*:\s*(.+)$/.exec(entry) ?? []
     if (!caller || !text) {
-      read.fault(setting, `has "${entry}". Write caller:${what}, and name the caller again for each further one.`)
+      read.reject(setting, `has "${entry}". Write caller:${what}, and name the caller again for each further one.`)
     } else if (!callers.includes(caller)) {
-      read.fault(setting, `names "${caller}", who is not in API_KEYS.${didYouMean(caller, callers)}`)
+      read.reject(setting, `names "${caller}", who is not in API_KEYS.${didYouMean(caller, callers)}`)
     } else {
       values.set(caller, [...new Set((values.get(caller) ?? []).concat(parse(text) ?? []))])
     }

@@ -1,13 +1,13 @@
 import { convertIPv4ToBinary, convertIPv6ToBinary } from 'hono/utils/ipaddr'
 import type { Reader } from './reader.ts'
 
-/** An address as 128 bits, of which the first `bits` count. IPv4 is mapped into IPv6. */
+/** A network is a 128-bit address, of which the first `bits` count. IPv4 is mapped into IPv6. */
 export interface Network {
   address: bigint
   bits: number
 }
 
-/** Takes the brackets, port and zone that proxies and sockets add. */
+/** Parses an IP address, ignoring the brackets, port and zone that proxies and sockets add. */
 export function parseAddress(given: string): bigint | undefined {
   const text = given
     .trim()
@@ -29,6 +29,6 @@ export function readNetworks(read: Reader, name: string): Network[] {
     const address = parseAddress(host)
     const bits = prefix === undefined ? 128 : Number(prefix) + (host.includes(':') ? 0 : 96)
     if (address !== undefined && bits <= 128) return { address, bits }
-    return read.fault(name, `has "${entry}". Give addresses or ranges, as in 127.0.0.1,10.0.0.0/8.`) ?? []
+    return read.reject(name, `has "${entry}". Give addresses or ranges, as in 127.0.0.1,10.0.0.0/8.`) ?? []
   })
 }

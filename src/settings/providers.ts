@@ -1,18 +1,18 @@
 import { isInboxAlone } from '../delivery/intake/routing.ts'
 import { didYouMean } from '../message/request/invalid-input.ts'
+import { prefixOf } from '../providers/http/account.ts'
 import type { ProviderSettings } from '../providers/open.ts'
 import { HTTP_PROVIDERS, PROVIDER_NAMES } from '../providers/registry.ts'
 import { type AccessSettings, callerNames, readByCaller } from './access.ts'
+import { RATE } from './catalog.ts'
 import { readProxy } from './proxy.ts'
-import { isMisread, PERCENT_ENCODE, type Reader } from './reader.ts'
-
-const RATE = { min: 0, max: 1_000_000, whole: false }
+import { hasUnencodedLogin, PERCENT_ENCODE, type Reader } from './reader.ts'
 
 function readCallerProviders(read: Reader, access: AccessSettings, order: string[]) {
   return readByCaller(read, 'CALLER_PROVIDERS', { callers: callerNames(access), what: 'provider' }, (text) => {
     const name = text.toLowerCase()
     if (order.includes(name) || (isInboxAlone(order) && PROVIDER_NAMES.includes(name))) return name
-    return read.fault('CALLER_PROVIDERS', `names "${text}", which is not in EMAIL_PROVIDER.${didYouMean(name, order)}`)
+    return read.reject('CALLER_PROVIDERS', `names "${text}", which is not in EMAIL_PROVIDER.${didYouMean(name, order)}`)
   })
 }
 
@@ -26,27 +26,30 @@ export function readProviders(
   const order = given.length ? given : own.length ? own : ['inbox']
 
   for (const name of given.filter((each) => !known.includes(each))) {
-    read.fault('EMAIL_PROVIDER', `names "${name}". The providers are ${known.join(', ')}.${didYouMean(name, known)}`)
+    read.reject('EMAIL_PROVIDER', `names "${name}". The providers are ${known.join(', ')}.${didYouMean(name, known)}`)
   }
   if (production && !given.length && !own.length) {
-    read.fault('EMAIL_PROVIDER', 'is missing, and NODE_ENV is production. Name a provider, or "inbox" to send nothing.')
+    read.reject(
+      'EMAIL_PROVIDER',
+      'is missing, and NODE_ENV is production. Name a provider, or "inbox" to send nothing.',
+    )
   }
-  const smtpUrl = isMisread(read.text('SMTP_URL') ?? '')
-    ? read.fault('SMTP_URL', PERCENT_ENCODE)
+  const smtpUrl = hasUnencodedLogin(read.text('SMTP_URL') ?? '')
+    ? read.reject('SMTP_URL', PERCENT_ENCODE)
     : read.url('SMTP_URL', ['smtp', 'smtps'])
   if (order.includes('smtp') && !own.includes('smtp') && !read.text('SMTP_URL')) {
-    read.fault('SMTP_URL', 'is missing. Set it, as in smtp://user:password@mail.example.com:587.')
+    read.reject('SMTP_URL', 'is missing. Set it, as in smtp://user:password@mail.example.com:587.')
   }
-  const smtpRate = read.number('SMTP_RATE_LIMIT', RATE) || undefined
-  const dataTimeoutMs = read.number('SMTP_DATA_TIMEOUT_MS', { min: 1, max: 3_600_000 })
+  const smtpRate = read.number('SMTP_RATE_LIMIT') || undefined
+  const dataTimeoutMs = read.number('SMTP_DATA_TIMEOUT_MS')
   const http = Object.entries(HTTP_PROVIDERS).map(([name, { settings }]) => {
-    const { length } = read.faults
+    const { length } = read.errors
     const account = settings.read(read, order.includes(name))
     // A program's own provider of that name may mean something else by these settings.
-    if (own.includes(name)) read.faults.length = length
-    return [name, { ...account, rateLimit: read.number(`${name.toUpperCase()}_RATE_LIMIT`, RATE) || undefined }]
+    if (own.includes(name)) read.errors.length = length
+    return [name, { ...account, rateLimit: read.number(`${prefixOf(name)}_RATE_LIMIT`, RATE) || undefined }]
   })
-  const concurrency = read.number('PROVIDER_CONCURRENCY', { min: 1, max: 1000 })
+  const concurrency = read.number('PROVIDER_CONCURRENCY')
 
   return {
     order,
@@ -54,7 +57,7 @@ export function readProviders(
     http: Object.fromEntries(http),
     smtp: smtpUrl ? { url: smtpUrl, rateLimit: smtpRate, dataTimeoutMs } : undefined,
     proxy: readProxy(read),
-    timeoutMs: read.number('PROVIDER_TIMEOUT_MS', { min: 1, max: 600_000 }) ?? 15_000,
+    timeoutMs: read.number('PROVIDER_TIMEOUT_MS'),
     concurrency: concurrency ?? 64,
     maxConcurrency: concurrency ?? 512,
   }

@@ -3,7 +3,7 @@ import { addressKey, parseEmail } from '../message/address.ts'
 import { type AccessSettings, readByCaller } from './access.ts'
 import type { Reader } from './reader.ts'
 
-/** An address or `@domain`, spelt as mail spells it. */
+/** Normalises an address or `@domain` as a mail's addresses are normalised. */
 function patternOf(text: string): string | undefined {
   const domain = text.startsWith('@')
   const parsed = parseEmail(domain ? `a${text}` : text)
@@ -12,7 +12,7 @@ function patternOf(text: string): string | undefined {
 
 export function readSafeguards(read: Reader, { callers }: AccessSettings): SafeguardSettings {
   const pattern = (name: string, text: string) =>
-    patternOf(text) ?? read.fault(name, `has "${text}". Give whole addresses, and domains as @example.com.`)
+    patternOf(text) ?? read.reject(name, `has "${text}". Give whole addresses, and domains as @example.com.`)
 
   const recipients = read.list('ALLOWED_RECIPIENTS').flatMap((text) => pattern('ALLOWED_RECIPIENTS', text) ?? [])
   const names = [...callers.map(({ name }) => name), 'admin', 'local']
@@ -20,7 +20,7 @@ export function readSafeguards(read: Reader, { callers }: AccessSettings): Safeg
     pattern('ALLOWED_SENDERS', text),
   )
   return {
-    recipientLimitPerHour: read.number('RECIPIENT_LIMIT_PER_HOUR', { max: 1_000_000_000 }) || undefined,
+    recipientLimitPerHour: read.number('RECIPIENT_LIMIT_PER_HOUR') || undefined,
     allowedRecipients: read.text('ALLOWED_RECIPIENTS') ? recipients : undefined,
     allowedSenders,
   }

@@ -6,7 +6,10 @@ import type { Reader } from './reader.ts'
 export function readStripe(read: Reader): StripeSettings {
   function isKind(setting: string, name: string): name is BillingMail {
     if (BILLING_MAILS.some((kind) => kind === name)) return true
-    read.fault(setting, `names "${name}". The kinds are ${BILLING_MAILS.join(', ')}.${didYouMean(name, BILLING_MAILS)}`)
+    read.reject(
+      setting,
+      `names "${name}". The kinds are ${BILLING_MAILS.join(', ')}.${didYouMean(name, BILLING_MAILS)}`,
+    )
     return false
   }
 
@@ -19,22 +22,22 @@ export function readStripe(read: Reader): StripeSettings {
   const templates: StripeSettings['templates'] = Object.fromEntries(kinds.map((kind) => [kind, kind]))
   for (const entry of read.list('STRIPE_TEMPLATES')) {
     const [kind = '', template] = entry.split(':').map((part) => part.trim())
-    if (!template) read.fault('STRIPE_TEMPLATES', `has "${entry}". Write kind:template, as in receipt:my-receipt.`)
+    if (!template) read.reject('STRIPE_TEMPLATES', `has "${entry}". Write kind:template, as in receipt:my-receipt.`)
     else if (isKind('STRIPE_TEMPLATES', kind) && templates[kind]) templates[kind] = template
   }
 
   const [support] = read.addresses('APP_SUPPORT_EMAIL')
   return {
     templates,
-    renewalMinDays: read.number('STRIPE_RENEWAL_MIN_DAYS') ?? 180,
-    attachPdf: read.flag('STRIPE_ATTACH_PDF') ?? false,
+    renewalMinDays: read.number('STRIPE_RENEWAL_MIN_DAYS'),
+    attachPdf: read.flag('STRIPE_ATTACH_PDF'),
     manageUrl: read.url('STRIPE_MANAGE_URL'),
     replyTo: support && formatAddress(support),
     bcc: read.addresses('STRIPE_BCC').map(({ email }) => email),
     webhookSecrets: read.list('STRIPE_WEBHOOK_SECRET'),
     apiKey: read.token('STRIPE_API_KEY'),
-    baseUrl: read.url('STRIPE_BASE_URL') ?? 'https://api.stripe.com',
-    testEvents: read.flag('STRIPE_TEST_EVENTS') ?? true,
-    connectEvents: read.flag('STRIPE_CONNECT_EVENTS') ?? true,
+    baseUrl: read.url('STRIPE_BASE_URL'),
+    testEvents: read.flag('STRIPE_TEST_EVENTS'),
+    connectEvents: read.flag('STRIPE_CONNECT_EVENTS'),
   }
 }

@@ -7,30 +7,30 @@ export interface Endpoint {
 }
 
 export interface SubmissionSettings {
-  /** Absent when `SMTP_LISTEN` is not set, and empty when it is `off`. */
+  /** The list is `undefined` when `SMTP_LISTEN` is not set, and empty when it is `off`. */
   endpoints?: Endpoint[]
-  /** Paths. */
+  /** The paths of the PEM files. */
   tls?: { cert: string; key: string }
   allowInsecureLogin: boolean
 }
 
 export function readSubmission(read: Reader, { keyless }: AccessSettings): SubmissionSettings {
   const [cert, key] = [read.text('SMTP_TLS_CERT'), read.text('SMTP_TLS_KEY')]
-  const allowInsecureLogin = read.flag('SMTP_ALLOW_INSECURE_LOGIN') ?? false
+  const allowInsecureLogin = read.flag('SMTP_ALLOW_INSECURE_LOGIN')
   const entries = read.list('SMTP_LISTEN')
   if (!entries.length) return { allowInsecureLogin }
   if (!cert !== !key)
-    read.fault(cert ? 'SMTP_TLS_KEY' : 'SMTP_TLS_CERT', 'is missing. TLS needs both the certificate and its key.')
+    read.reject(cert ? 'SMTP_TLS_KEY' : 'SMTP_TLS_CERT', 'is missing. TLS needs both the certificate and its key.')
   const endpoints = entries.flatMap((entry) => {
     if (entry.toLowerCase() === 'off') return []
     const [, bracketed, name, port] = /^(?:(?:\[([\da-f:.]+)\]|([\w.-]+)):)?(\d{1,5})$/i.exec(entry) ?? []
     const host = bracketed ?? name ?? '127.0.0.1'
-    const fault = (message: string) => read.fault('SMTP_LISTEN', message) ?? []
-    if (!port || Number(port) > 65_535) return fault(`has "${entry}". Write host:port, as in 127.0.0.1:2525.`)
+    const reject = (message: string) => read.reject('SMTP_LISTEN', message) ?? []
+    if (!port || Number(port) > 65_535) return reject(`has "${entry}". Write host:port, as in 127.0.0.1:2525.`)
     if (isLoopback(host)) return { host, port: Number(port) }
-    if (keyless) return fault(`is open to other machines at ${host}, which with no API_KEYS would be an open relay.`)
+    if (keyless) return reject(`is open to other machines at ${host}, which with no API_KEYS would be an open relay.`)
     if (cert || allowInsecureLogin) return { host, port: Number(port) }
-    return fault(
+    return reject(
       `is open to other machines at ${host}, and keys would travel in the clear. Set SMTP_TLS_CERT and SMTP_TLS_KEY or, on a network that you trust, SMTP_ALLOW_INSECURE_LOGIN=true.`,
     )
   })

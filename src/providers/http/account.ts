@@ -1,53 +1,57 @@
-/** The part of the settings' reader that a provider needs. A fault never quotes a value that could be a secret. */
+/** The part of the settings' reader that a provider needs. An error never quotes a value that could be a secret. */
 export interface SettingsReader {
   text(name: string): string | undefined
   token(name: string): string | undefined
   list(name: string): string[]
   url(name: string): string | undefined
-  fault(name: string, message: string): undefined
+  reject(name: string, message: string): undefined
 }
 
-/** What every provider's settings come to. Each may add its own. */
+/** The settings that every HTTP provider has. A provider may add its own. */
 export interface Account {
   baseUrl: string
-  /** It never appears in an error's message. */
+  /** The key never appears in an error's message. */
   apiKey?: string
-  /** Whether enough is set to send by it. */
+  /** Whether enough is set to send by this provider. */
   sends: boolean
-  /** Any one of them may vouch for an event. With none, the provider reads no webhooks. */
+  /** An event may be signed with any of these secrets. With none, the provider reads no webhooks. */
   webhookSecrets: string[]
   rateLimit?: number
 }
 
 export interface AccountSettings<Own extends Account> {
-  /** Those that may be given as a file. */
-  secrets: string[]
-  /** What to check when it refuses the account, where that is more than `<P>_API_KEY`. */
+  /** @deprecated The settings' catalog lists the secrets. */
+  secrets?: string[]
+  /** What to check when the provider refuses the account, where that is more than `<P>_API_KEY`. */
+  fix?: string
+  /** @deprecated Use `fix`. */
   mend?: string
-  /** `used`: it is in `EMAIL_PROVIDER`, so what it needs must be there. */
+  /** `used` says that the provider is in `EMAIL_PROVIDER`, so that its required settings must be set. */
   read(read: SettingsReader, used: boolean): Own
 }
+
+/** The names of a provider's settings start with this. */
+export const prefixOf = (provider: string) => provider.toUpperCase().replaceAll('-', '_')
 
 export const missing = (provider: string) => `is missing. Set it, or take ${provider} out of EMAIL_PROVIDER.`
 
 export interface KeyedOptions {
   baseUrl: string
-  /** What is wrong with a webhook secret and how to mend it, without quoting it. */
+  /** Says what is wrong with a webhook secret and how to fix it, without quoting it. */
   checkWebhookSecret(secret: string): string | undefined
 }
 
-/** The usual settings: `<P>_API_KEY`, `<P>_WEBHOOK_SECRET` and `<P>_BASE_URL`. */
+/** Reads the usual settings: `<P>_API_KEY`, `<P>_WEBHOOK_SECRET` and `<P>_BASE_URL`. */
 export function keyedSettings(name: string, { baseUrl, checkWebhookSecret }: KeyedOptions): AccountSettings<Account> {
-  const prefix = name.toUpperCase()
+  const prefix = prefixOf(name)
   const [KEY, SECRET] = [`${prefix}_API_KEY`, `${prefix}_WEBHOOK_SECRET`]
   return {
-    secrets: [KEY, SECRET],
     read(read, used) {
       const apiKey = read.token(KEY)
-      if (used && !apiKey) read.fault(KEY, missing(name))
+      if (used && !apiKey) read.reject(KEY, missing(name))
       const webhookSecrets = read.list(SECRET)
-      const fault = webhookSecrets.map(checkWebhookSecret).find(Boolean)
-      if (fault) read.fault(SECRET, fault)
+      const error = webhookSecrets.map(checkWebhookSecret).find(Boolean)
+      if (error) read.reject(SECRET, error)
       return { apiKey, sends: Boolean(apiKey), webhookSecrets, baseUrl: read.url(`${prefix}_BASE_URL`) ?? baseUrl }
     },
   }

@@ -5,7 +5,6 @@ import { checkWebhookSecret } from './webhook.ts'
 const keyed = keyedSettings('mailgun', { baseUrl: 'https://api.mailgun.net', checkWebhookSecret })
 
 export const settings: AccountSettings<Account & { domain: string }> = {
-  secrets: keyed.secrets,
   mend: 'Check MAILGUN_API_KEY and MAILGUN_DOMAIN. A domain in the EU region needs MAILGUN_BASE_URL=https://api.eu.mailgun.net.',
   read(read, used) {
     const account = keyed.read(read, used)
@@ -13,7 +12,7 @@ export const settings: AccountSettings<Account & { domain: string }> = {
     const parsed = parseEmail(`a@${given ?? ''}`)
     const domain = parsed.ok ? parsed.value.slice(2) : ''
     if (used && !domain) {
-      read.fault(
+      read.reject(
         'MAILGUN_DOMAIN',
         given ? `is "${given}". Give a bare domain such as mg.acme.com.` : missing('mailgun'),
       )

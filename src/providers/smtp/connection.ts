@@ -4,7 +4,7 @@ import { parseConnectionUrl } from 'nodemailer/lib/shared'
 export interface ConnectionOptions {
   /** `smtp://user:pass@host:587` or `smtps://…`. nodemailer's connection options may follow as a query. */
   url: string
-  /** For connecting, logging in and the envelope. */
+  /** The time allowed for connecting, logging in and the envelope. */
   timeoutMs: number
   /** The default sender. */
   from?: string

@@ -3,7 +3,7 @@ import type { ErrorCode, RefusedRecipient } from '../../message/outcome.ts'
 
 const anyOf = (...patterns: RegExp[]) => new RegExp(patterns.map(({ source }) => source).join('|'), 'i')
 
-/** A recipient's own trouble, which is worded much like the sender's. */
+/** These replies are about a recipient's mailbox, but are worded much like those about the sender's quota. */
 const RECIPIENTS_OWN = anyOf(
   /\b[45]\.2\.[12]\b/,
   /(mailbox|inbox|mail ?folder)( is)? (full|over|quota|size limit|disabled)|out of storage|storage allocation/,
@@ -29,7 +29,7 @@ const SPENT_QUOTA = anyOf(
 const TOO_FAST = /sending rate exceeded/i
 
 /** Servers often hold a complaint about the sender or the login back until RCPT TO or DATA. */
-const ACCOUNT_FAULT = anyOf(
+const ACCOUNT_ERROR = anyOf(
   /relay(ing)? (access )?(denied|not (permitted|allowed))|unable to relay|not permitted to relay/,
   /authentication (is )?required|sender address rejected|not verified|verified sender|sender signature/,
   // Exchange Online: a barred mailbox or tenant, and a sender that the login may not use.
@@ -40,7 +40,7 @@ const ACCOUNT_FAULT = anyOf(
   /not allowed to (send|relay)|unusual sending activity/,
 )
 
-/** Places an SMTP error in the taxonomy. `dataStarted`: some of the message was handed to the connection. */
+/** Classifies an SMTP error. `dataStarted` says that some of the message was handed to the connection. */
 export function smtpErrorCode(error: NodemailerError, dataStarted: boolean): ErrorCode {
   const status = error.responseCode ?? 0
   const aboutMail = error.code === 'EENVELOPE' || error.code === 'EMESSAGE'
@@ -65,7 +65,7 @@ export function smtpErrorCode(error: NodemailerError, dataStarted: boolean): Err
   // RFC 5321, section 4.5.3.1.10: old servers say 552 where they mean 452.
   if (status === 552 && error.command === 'RCPT TO' && /too many recipients/i.test(reply)) return 'unreachable'
   const senderRefused = error.command === 'MAIL FROM' && status !== 552
-  const barred = !aboutMail || senderRefused || status === 530 || (!theirs && ACCOUNT_FAULT.test(reply))
+  const barred = !aboutMail || senderRefused || status === 530 || (!theirs && ACCOUNT_ERROR.test(reply))
   return barred ? 'provider_account' : 'rejected'
 }
 
@@ -77,6 +77,6 @@ const MOST_HOPEFUL_FIRST: ErrorCode[] = [
   'rejected',
 ]
 
-/** When every recipient was turned away, the refusal that decides what happens to the mail. */
+/** When every recipient was refused, this picks the refusal that decides what happens to the mail. */
 export const leadingRefusal = (refused: RefusedRecipient[]) =>
   refused.toSorted((a, b) => MOST_HOPEFUL_FIRST.indexOf(a.code) - MOST_HOPEFUL_FIRST.indexOf(b.code))[0]

@@ -6,7 +6,7 @@ import { type Address, fullType, type Mail } from '../../message/mail.ts'
 /** RFC 5322, section 2.1.1. */
 const MAX_LINE = 998
 
-/** Who gets a copy, in the order in which the server is asked. */
+/** Lists who gets a copy, in the order in which the server is asked. */
 export const envelopeOf = ({ to, cc, bcc, skip }: Mail) =>
   [...to, ...cc, ...bcc].filter(({ email }) => !skip?.includes(addressKey(email)))
 

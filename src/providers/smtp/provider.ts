@@ -25,13 +25,13 @@ const DATA_TIMEOUT_MS = 10 * 60_000
 const PIECE_BYTES = 64 * 1024
 
 export interface SmtpOptions extends ConnectionOptions {
-  /** Once the data has begun: for each piece of it to be taken, and for the answer. */
+  /** Once the data has begun, the server has this long to take each piece of it, and to answer. */
   dataTimeoutMs?: number
   connections: number
   rateLimit?: number
 }
 
-/** The same bytes, read only as the socket takes them. */
+/** Yields a stream's bytes in small pieces, each only when the socket is ready for it. */
 async function* inPieces(open: () => Readable, onPiece: () => void) {
   for await (const chunk of open()) {
     for (let at = 0; at < chunk.length; at += PIECE_BYTES) {

@@ -61,7 +61,7 @@ test.for([
   ['rejected', '550 5.2.1 The email account that you tried to reach is disabled'],
   ['rejected', '552 5.3.4 Message size exceeds the outgoing message limit'],
   ['rejected', '550 5.1.1 <daily.limit@example.com>: Recipient address rejected: User unknown'],
-])("%s, and no fault of the account's: %s", async ([code, reply]) => {
+])("%s, and not the account's error: %s", async ([code, reply]) => {
   expect(await codesAt(['RCPT', 'data'], reply)).toEqual([code, code])
 })
 
