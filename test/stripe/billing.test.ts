@@ -222,7 +222,10 @@ describe('look-ups', () => {
   })
 
   test('a failure notice is dropped if the payment comes while its address is looked up', async () => {
-    const { promise, resolve } = Promise.withResolvers()
+    let resolve
+    const promise = new Promise((done) => {
+      resolve = done
+    })
     const customers = await startCustomers(() => promise)
     const { hook, records, mails } = await startBilling(customers.env)
     await hook(invoice('payment_failed', { customer_email: null }))

@@ -35,7 +35,10 @@ test.for([
 })
 
 test('a mail that has waited for its turn goes without asking', async () => {
-  const { promise, resolve } = Promise.withResolvers()
+  let resolve
+  const promise = new Promise((done) => {
+    resolve = done
+  })
   const stripe = await startStripe({ 'customers/cus_1': promise })
   const { hook, advance, fake } = await startBilling(stripe.env)
   for (let at = 0; at < 30; at++) await hook(invoice('payment_failed', { id: `in_${at}` }))
