@@ -16,7 +16,7 @@ async function inspect(
   folder?: string,
 ): Promise<{ templates: string[]; findings: LocatedDiagnostic[] }> {
   try {
-    const { files, bundle, templates, faults: errors } = await openLocalTemplates(folder, true)
+    const { files, bundle, templates, errors } = await openLocalTemplates(folder, true)
     const known = templates.list().map(({ name }) => name)
     const unknown = wanted.find((name) => !known.includes(name) && !errors.some(({ template }) => template === name))
     if (unknown !== undefined) throw usageError(`There is no template "${unknown}".${didYouMean(unknown, known)}`)

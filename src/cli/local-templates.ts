@@ -1,7 +1,7 @@
 import { loadEnvironment } from '../node/env-file.ts'
 import { loadTemplateFiles } from '../node/templates/template-extras.ts'
 import { readSettings } from '../settings/settings.ts'
-import { compileFolder, sound } from '../templates/compiling/compile.ts'
+import { compileFolder, throwIfFatal } from '../templates/compiling/compile.ts'
 import { createTemplates } from '../templates/rendering/render.ts'
 
 /**
@@ -12,6 +12,6 @@ export async function openLocalTemplates(folder?: string, isLenient = false) {
   const env = Object.entries(loadEnvironment()).filter(([name]) => /^(?:APP_|TEMPLATES_DIR$)/.test(name))
   const { templatesDir, brand } = readSettings(Object.fromEntries(env))
   const files = await loadTemplateFiles(folder ?? templatesDir)
-  const { bundle, fatal } = isLenient ? compileFolder(files) : sound(compileFolder(files))
-  return { files, bundle, faults: [...fatal, ...bundle.faults], templates: createTemplates({ bundle, brand }) }
+  const { bundle, errors } = isLenient ? compileFolder(files) : throwIfFatal(compileFolder(files))
+  return { files, bundle, errors, faults: errors, templates: createTemplates({ bundle, brand }) }
 }

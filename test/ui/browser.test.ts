@@ -3,7 +3,8 @@ import { createServer } from 'node:http'
 import { expect, onTestFinished } from 'vitest'
 import { plain, welcome } from '../support/api.ts'
 import { startService, startWith } from '../support/service.ts'
-import { checkout, wranglerDev } from '../workers/wrangler.ts'
+import { bundlePostern, projectWith } from '../workers/bundle.ts'
+import { startWorker } from '../workers/workerd.ts'
 import { inBrowser, inMail, sees } from './browser.ts'
 import { KEYLESS, PIXEL } from './forms.ts'
 import { templateFolder } from './template-folder.ts'
@@ -149,9 +150,10 @@ inBrowser(
 )
 
 inBrowser('the scripts still run once they have been bundled for Workers', async (page) => {
-  const { dir, remove } = checkout()
+  const { dir, remove } = projectWith()
   onTestFinished(remove)
-  const { url, send, kill } = await wranglerDev(dir)
+  await bundlePostern(dir, { forDev: true })
+  const { url, send, kill } = await startWorker(dir)
   onTestFinished(kill)
 
   await page.goto(`${url}/dashboard`)

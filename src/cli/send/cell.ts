@@ -44,7 +44,7 @@ const padded = (part: string | number) => `${part}`.padStart(2, '0')
 const monthOf = (word: string) => MONTHS.findIndex((name) => word.length > 2 && name.startsWith(word.toLowerCase())) + 1
 
 /** The ISO 8601 form of a date as spreadsheets write it. */
-export function toIsoDate(cell: string, { dateOrder }: Conventions): string {
+function toIsoDate(cell: string, { dateOrder }: Conventions): string {
   const [, a = '', b = '', c = '', hour, minute, second = ':00', rest = ''] = DATE.exec(cell) ?? []
   const notADate = refusal(cell, 'is not a date that can be read. Write it as 2030-01-31.')
   let [year, month, day] = [a, monthOf(b) || Number(b), Number(c)]
