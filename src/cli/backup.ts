@@ -4,7 +4,7 @@ import { messageOf } from '../base/text.ts'
 import { setAside } from '../delivery/follow-up/set-aside.ts'
 import { loadEnvironment } from '../node/env-file.ts'
 import { openStore } from '../node/open-store.ts'
-import { Reader, SettingsError } from '../settings/reader.ts'
+import { Reader } from '../settings/reader.ts'
 import { readDatabaseUrl } from '../settings/settings.ts'
 import { copyDatabase, isInUse, sync } from '../store/sqlite/copy.ts'
 import { CommandError, counted, print } from './output.ts'
@@ -15,7 +15,7 @@ const STORE_SUFFIXES = ['', '-wal', '-shm', '-lock', '-reserve']
 function databaseUrl(): string {
   const read = new Reader(loadEnvironment())
   const url = readDatabaseUrl(read)
-  if (read.faults.length) throw new SettingsError(read.faults)
+  read.throwIfInvalid()
   return url
 }
 

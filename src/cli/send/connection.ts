@@ -9,7 +9,7 @@ import { createInbox } from '../../providers/inbox/provider.ts'
 import type { ProxySettings } from '../../providers/transport.ts'
 import { isLoopback, readAccess } from '../../settings/access.ts'
 import { readProxy } from '../../settings/proxy.ts'
-import { Reader, SettingsError } from '../../settings/reader.ts'
+import { Reader } from '../../settings/reader.ts'
 import { CommandError, EXIT } from '../output.ts'
 
 export interface Connection {
@@ -29,17 +29,16 @@ function fetchThrough(proxy: ProxySettings) {
 /** Finds the running service and a key for it in the settings. */
 export function connect(givenUrl?: string, { admin = false } = {}): Connection {
   const read = new Reader({ ...loadEnvironment(), '--url': givenUrl })
-  const host = (read.text('HOST') ?? '0.0.0.0').replace(/^(?:0\.0\.0\.0|::)$/, '127.0.0.1')
-  const local = () =>
-    `http://${host.includes(':') ? `[${host}]` : host}:${read.number('PORT', { max: 65_535 }) ?? 3000}`
+  const host = read.text('HOST').replace(/^(?:0\.0\.0\.0|::)$/, '127.0.0.1')
+  const local = () => `http://${host.includes(':') ? `[${host}]` : host}:${read.number('PORT')}`
   const given = read.url('--url') ?? read.url('POSTERN_URL')
   const url = given ?? local()
   const { callers, adminKey } = readAccess(read)
   const key = (admin ? adminKey : undefined) ?? read.token('POSTERN_KEY') ?? callers[0]?.key ?? adminKey
-  if (!URL.canParse(url)) read.fault('HOST', 'is not a host name. Fix it, or give --url.')
+  if (!URL.canParse(url)) read.reject('HOST', 'is not a host name. Fix it, or give --url.')
   // A service on this machine is never reached by a proxy.
   const proxy = given && !isLoopback(new URL(url).hostname) ? readProxy(read) : undefined
-  if (read.faults.length) throw new SettingsError(read.faults)
+  read.throwIfInvalid()
   const client = createClient({ url, key, fetch: proxy && fetchThrough(proxy) })
   const provider = { ...createInbox(), unicodeMailboxes: /smtp/i.test(read.text('EMAIL_PROVIDER') ?? '') }
 
