@@ -38,7 +38,6 @@ export interface TemplateFiles {
   filters?: Filters
   /** The reason why `filters.js` could not be loaded. */
   filtersError?: FileError
-  faults?: FileError[]
 }
 
 /** An expression at which rendering can fail. */

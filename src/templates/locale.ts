@@ -1,9 +1,9 @@
-import { memo } from './memo.ts'
+import { memo } from '../base/memo.ts'
 
 /** The longest locale tag that is looked at; real ones are far shorter. */
 const MAX_TAG_CHARS = 64
 
-const canonical = memo(200, (tag): string | null => {
+const canonical = memo(200, (tag: string): string | null => {
   try {
     // POSIX writes `pt_BR.UTF-8`, and an Accept-Language header lists its favourite first.
     const first = tag.trim().replace(/[.@,;].*/s, '')

@@ -46,7 +46,6 @@ export async function loadTemplateFiles(folder?: string): Promise<TemplateFiles>
     if (path) Object.assign(filters, await importFilters(path))
   } catch (error) {
     files.filtersError = toFileError('filters.js', error)
-    files.faults = [files.filtersError]
   }
   const hasMjml = Object.keys(files.own).some((file) => file.endsWith('.mjml'))
   for (const { body } of hasMjml ? findEntries(files) : []) {

@@ -1,4 +1,5 @@
 import type { Logger } from '../../base/environment.ts'
+import { memo } from '../../base/memo.ts'
 import { messageOf } from '../../base/text.ts'
 import type { Settings } from '../../settings/settings.ts'
 import type { TemplateFiles } from '../../templates/bundle.ts'
@@ -6,7 +7,6 @@ import { asDiagnostic, checkFiles, checkTemplate } from '../../templates/checks/
 import { compileTemplates } from '../../templates/compiling/compile.ts'
 import type { Templates, Workbench } from '../../templates/contract.ts'
 import { overlay } from '../../templates/files.ts'
-import { memo } from '../../templates/memo.ts'
 import { createTemplates } from '../../templates/rendering/render.ts'
 import { TemplateError } from '../../templates/template-error.ts'
 import { loadTemplateFiles } from './template-extras.ts'
@@ -18,7 +18,7 @@ export async function watchTemplates({ templatesDir, brand }: Settings, logger: 
   function compile(files: TemplateFiles) {
     const bundle = compileTemplates(files)
     const templates = createTemplates({ bundle, brand })
-    const diagnostics = memo(bundle.templates.length + 1, (name) =>
+    const diagnostics = memo(bundle.templates.length + 1, (name: string) =>
       name
         ? checkTemplate({ bundle, templates, name })
         : [...bundle.errors.map(asDiagnostic), ...checkFiles(files, bundle)],

@@ -40,7 +40,6 @@ export function throwIfFatal(compiled: Compiled): Compiled {
   if (error) throw new TemplateError(error.file, error.line, error.cause)
   return compiled
 }
-export const sound = throwIfFatal
 
 /**
  * Writes an ES module whose default export is the bundle, for runtimes that forbid generating code. `filters` is an

@@ -13,13 +13,13 @@ const MAX_GUESSES = 200
 
 /**
  * Renders every sample in every locale, so that an error shows at start and not in a caller's request.
- * Where the author wrote none (`isAuthors` is false), the missing fields get made-up values.
+ * Where the author wrote none (`hasOwnSamples` is false), the missing fields get made-up values.
  */
 export function verifySamples(
   bundle: TemplateBundle,
   template: CompiledTemplate,
   { value, fail }: JsonFile,
-  isAuthors: boolean,
+  hasOwnSamples: boolean,
 ): Samples {
   const { name, locales } = template.info
   const templates = createTemplates({ bundle: { ...bundle, templates: [template] }, brand: SAMPLE_BRAND })
@@ -52,7 +52,7 @@ export function verifySamples(
   const samples: Data = Object.keys(value).length ? value : { default: {} }
   for (const [title, data] of Object.entries(samples)) {
     if (!isObject(data)) return fail([title], 'Give each sample a name: { "default": { …data… } }.')
-    if (!isAuthors) {
+    if (!hasOwnSamples) {
       complete(data, template.info.schema, errorFor)
       if (!hasSchema(template)) samples[title] = withOptionalFields(data)
       continue
@@ -72,7 +72,7 @@ function complete(data: Data, schema: Data, errorFor: (data: Data) => InvalidInp
   for (let round = 0; round < MAX_GUESSES; round++) {
     const error = errorFor(data)
     const path = error?.errors[0]?.path ?? ''
-    if (error && 'isAuthors' in error && error.isAuthors) throw error.cause
+    if (error && 'isTemplateError' in error && error.isTemplateError) throw error.cause
     const keys = path.split('.').slice(1)
     const field = keys.at(-1)
     if (!field) return

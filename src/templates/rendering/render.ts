@@ -1,3 +1,4 @@
+import { memo } from '../../base/memo.ts'
 import type { Attachment } from '../../message/mail.ts'
 import { toAttachment } from '../../message/request/attachment.ts'
 import { didYouMean, InvalidInput } from '../../message/request/invalid-input.ts'
@@ -7,14 +8,13 @@ import type { Brand, Rendered, Templates } from '../contract.ts'
 import { asText, createFinisher, type Finished } from '../finishing/finish.ts'
 import { fill } from '../finishing/slots.ts'
 import { canonicalLocale, chooseLocale, isRightToLeft } from '../locale.ts'
-import { memo } from '../memo.ts'
 import { describeError } from '../template-error.ts'
 import { createDataCheck } from './data.ts'
-import { type Data, faultAt } from './data-path.ts'
+import { type Data, errorAt } from './data-path.ts'
 import { createEnvironment } from './environment.ts'
 import { prepareStrings } from './filters/translate.ts'
 import { unsafeLinks } from './links.ts'
-import { Run, type Setting } from './run.ts'
+import { type RenderSetup, Run } from './run.ts'
 
 /** Renders compiled templates. It generates no code and reads no files, so it runs on every runtime. */
 export function createTemplates(options: { bundle: TemplateBundle; brand: Brand; now?: () => number }): Templates {
@@ -36,8 +36,8 @@ export function createTemplates(options: { bundle: TemplateBundle; brand: Brand;
     const first = chooseLocale(usual ?? '', template.info.locales, translated).translation
     const info = { ...template.info, locales: [...new Set([first, ...template.info.locales])] }
     const checkData = createDataCheck(info.schema, Object.keys(template.variables))
-    const stringsFor = memo(info.locales.length, (locale) => prepareStrings(template.strings[locale] ?? {}))
-    const settingFor = memo(100, (wanted): Setting => {
+    const stringsFor = memo(info.locales.length, (locale: string) => prepareStrings(template.strings[locale] ?? {}))
+    const setupFor = memo(100, (wanted: string): RenderSetup => {
       const { translation, format } = chooseLocale(wanted, info.locales, translated, usual)
       const language = { locale: format, isRightToLeft: isRightToLeft(translation), strings: stringsFor(translation) }
       return { environment, bundle, template, brand, now, timeZone: options.brand.timeZone, ...language }
@@ -48,12 +48,12 @@ export function createTemplates(options: { bundle: TemplateBundle; brand: Brand;
         return image ? [[address, image] as const] : []
       }),
     )
-    const defaultSetting = settingFor('')
+    const defaultSetup = setupFor('')
     let fixedText: string[] | undefined
 
     function renderPage(given: Data, locale?: string) {
       const { data, suspects } = checkData(given)
-      const run = new Run(locale ? settingFor(canonicalLocale(locale) ?? '') : defaultSetting, data)
+      const run = new Run(locale ? setupFor(canonicalLocale(locale) ?? '') : defaultSetup, data)
       return { run, suspects, page: finish(run.render(template.html, true), run.html) }
     }
 
@@ -69,7 +69,7 @@ export function createTemplates(options: { bundle: TemplateBundle; brand: Brand;
         if (line) return line
       }
       if (!template.subject.at(-1)?.endsWith('.txt')) return ''
-      throw new InvalidInput([faultAt([], 'With this data the subject is empty.')], 'invalid_data')
+      throw new InvalidInput([errorAt([], 'With this data the subject is empty.')], 'invalid_data')
     }
 
     function render(given: Data, locale?: string, givenSubject?: string): Rendered {
