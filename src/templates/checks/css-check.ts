@@ -41,7 +41,7 @@ export function ignoredCss(styles: string[], sheets: string[]): string[] {
   for (const [rule, name] of sheets.join('').matchAll(/@(import|font-face|keyframes)\b/g)) found.set(`at-${name}`, rule)
 
   return [...found].flatMap(([slug, label]) => {
-    const [clients] = Object.entries(UNSUPPORTED).find(([, slugs]) => slugs.split(/\s+/).includes(slug)) ?? []
+    const [clients] = Object.entries(UNSUPPORTED).find(([, slugs]) => slugs.trim().split(/\s+/).includes(slug)) ?? []
     return clients ? `No support for ${label} in ${clients}. See https://www.caniemail.com/features/css-${slug}/` : []
   })
 }

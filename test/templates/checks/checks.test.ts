@@ -64,3 +64,7 @@ test('the studio can read the sources', async () => {
   expect(Object.keys(sources)).toEqual(expect.arrayContaining(['welcome/body.html', 'layout.html', 'styles.css']))
   expect(sources['welcome/subject.txt']).toBe('{{ t("subject") }}\n')
 })
+
+test('a style that ends in a semicolon gets no diagnostic', () => {
+  expect(checkMail({ html: '<p style="color:red;">' })).toEqual([])
+})
