@@ -102,7 +102,6 @@ export interface TemplateBundle {
   images: Record<string, string>
   /** The errors that do not stop the service from starting. */
   errors: FileError[]
-  faults: FileError[]
 }
 
 /** Added to a path, this suffix names the program that only defines that file's macros and variables. */

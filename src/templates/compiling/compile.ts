@@ -71,7 +71,6 @@ export function compileFolder(files: TemplateFiles): Compiled {
     globals: {},
     images: {},
     errors,
-    faults: errors,
   }
 
   function attempt<Result>(work: () => Result, into: FileError[], template?: string): Result | undefined {

@@ -43,11 +43,7 @@ export function blame({ template, data, site, paths, value, reason }: WrongValue
   }
   // A wrong value that is written out in the template is its author's error, which no data can fix.
   const isTemplateError = site.isLiteral && !isMissing
-  return Object.assign(new InvalidInput([error], 'invalid_data'), {
-    cause: place,
-    isTemplateError,
-    isAuthors: isTemplateError,
-  })
+  return Object.assign(new InvalidInput([error], 'invalid_data'), { cause: place, isTemplateError })
 }
 
 /**

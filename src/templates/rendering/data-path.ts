@@ -30,8 +30,6 @@ export const valueAt = (data: unknown, keys: string[]): unknown => keys.reduce(m
 
 export const errorAt = (keys: string[], message: string): FieldError => ({ path: ['data', ...keys].join('.'), message })
 
-export { errorAt as faultAt }
-
 /** Returns the error for a missing field. It names any field of `data` that looks like a misspelling of it. */
 export function missingField(data: Data, keys: string[], isKnown: (key: string) => boolean): FieldError {
   const name = keys.at(-1) ?? ''

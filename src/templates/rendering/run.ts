@@ -31,8 +31,6 @@ export interface RenderSetup {
   now(): number
 }
 
-export type { RenderSetup as Setting }
-
 /** Nunjucks's record of one file's variables and blocks. */
 interface Context {
   ctx: Data
@@ -111,7 +109,7 @@ export class Run implements FilterContext {
     return result
   }
 
-  // Compiled templates call the methods below; see compiling/source/generate.ts.
+  // Compiled templates call the methods below; see compiling/source/compiler.ts.
 
   enter(context: Context, frame: Frame): void {
     this.top ??= { context, frame }

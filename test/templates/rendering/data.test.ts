@@ -129,7 +129,7 @@ describe('a refusal', () => {
     ])
   })
 
-  test('of a very long list names its first fault', () => {
+  test('of a very long list names its first error', () => {
     const data = { amount: 5, currency: 'usd', items: Array(120_000).fill(1) }
     expect(refusal(() => templates.render('receipt', data))).toBe('data.items.0: Must be of type object, not number.')
   })

@@ -10,8 +10,8 @@ function outcome(source, files, data, isChild) {
       { ...files, 'case.html': isChild ? source : `[${source}]`, 'case.txt': '.' },
       {},
     )
-    const fault = bundle.faults.find(({ template }) => template === 'case')
-    return fault ? { complaint: fault.cause } : { output: templates.render('case', data).html }
+    const broken = bundle.errors.find(({ template }) => template === 'case')
+    return broken ? { complaint: broken.cause } : { output: templates.render('case', data).html }
   } catch (error) {
     return { complaint: error.message }
   }
