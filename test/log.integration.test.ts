@@ -7,14 +7,14 @@ import { COMMAND } from './support/process.ts'
 import { scratchDir } from './support/scratch.ts'
 
 /** The service, with a standard output that nobody reads after the first line. */
-async function startUnread() {
-  const child = spawn(process.execPath, [COMMAND, 'serve'], { cwd: scratchDir(), env: BASE_ENV, stdio: 'pipe' })
+async function startUnread(args = [COMMAND, 'serve']) {
+  const child = spawn(process.execPath, args, { cwd: scratchDir(), env: BASE_ENV, stdio: 'pipe' })
   onTestFinished(() => void child.kill('SIGKILL'))
   await once(child.stdout, 'readable')
   const service = connect(/http:[^"]+/.exec(child.stdout.read())[0])
-  async function flood(batches, headers?) {
+  async function flood(batches) {
     const messages = Array.from({ length: 1000 }, () => plain())
-    for (let n = 0; n < batches; n++) await service.post('/send/batch', { messages }, headers)
+    for (let n = 0; n < batches; n++) await service.post('/send/batch', { messages })
     await expect.poll(() => metric('sent_total')).toBe(batches * 1000)
   }
   const metric = async (name) =>
@@ -43,9 +43,19 @@ test('a reader that comes late gets every line of a clean exit', async () => {
   expect(all.at(-1).msg).toBe('stopped')
 })
 
+const built = (path) => JSON.stringify(new URL(`../dist/node/${path}`, import.meta.url))
+const WITH_SMALL_BUFFER = `
+  import { listen } from ${built('server.js')}
+  import { openService } from ${built('service.js')}
+  import { createLogger, flushLog } from ${built('telemetry/logger.js')}
+  const logger = await createLogger('info', 100_000)
+  const server = await listen(await openService({ env: process.env, logger }))
+  process.on('SIGTERM', () => server.close().then(flushLog))
+  logger.info({}, server.url)`
+
 test('what does not fit the buffer is dropped in whole lines, and counted', async () => {
-  const { child, flood, metric, lines } = await startUnread()
-  await flood(22, { 'x-request-id': 'r'.repeat(100) })
+  const { child, flood, metric, lines } = await startUnread(['--input-type=module', '-e', WITH_SMALL_BUFFER])
+  await flood(2)
   const dropped = await metric('log_lines_dropped_total')
   expect(dropped).toBeGreaterThan(0)
   const reading = lines()
@@ -53,5 +63,5 @@ test('what does not fit the buffer is dropped in whole lines, and counted', asyn
   child.kill('SIGTERM')
   const all = await reading
   expect(all.find((line) => line.dropped).dropped).toBeGreaterThanOrEqual(dropped)
-  expect(all.filter(({ id }) => id).length + dropped).toBe(44_000)
+  expect(all.filter(({ id }) => id).length + dropped).toBe(4000)
 })

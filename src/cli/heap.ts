@@ -3,7 +3,6 @@ import { runInNewContext } from 'node:vm'
 import { MB } from '../base/limits.ts'
 
 const YOUNG_BYTES = 64 * MB
-
 const GARBAGE_BYTES = 40 * MB
 
 /**
@@ -18,14 +17,14 @@ function collectLargeGarbage() {
       (sum, { space_name, space_size }) => sum + (space_name.includes('large') ? space_size : 0),
       getHeapStatistics().external_memory,
     )
-  let [least, restUntil] = [0, 0]
+  let [least, pausedUntil] = [0, 0]
   setInterval(() => {
     const [now, began] = [large(), performance.now()]
     least = Math.min(least, now)
-    if (now - least < GARBAGE_BYTES || began < restUntil) return
+    if (now - least < GARBAGE_BYTES || began < pausedUntil) return
     collect()
     least = large()
-    restUntil = performance.now() + 4 * (performance.now() - began)
+    pausedUntil = performance.now() + 4 * (performance.now() - began)
   }, 50).unref()
 }
 

@@ -9,18 +9,18 @@ import { tuneHeap } from './heap.ts'
 
 export interface ServeOptions {
   dev?: boolean
-  /** Whether it delivers. */
+  /** Whether the process delivers mail. */
   worker?: boolean
-  /** Whether it accepts requests. */
+  /** Whether the process accepts requests. */
   http?: boolean
-  /** Instead of `WORKER_PORT`. */
+  /** This overrides `WORKER_PORT`. */
   port?: string
 }
 
 const MAIL_CATCHER = { host: '127.0.0.1', port: 2525 }
 const WORKER_PATHS = ['/health', '/ready', '/metrics']
 
-/** A worker opens a port only when given one, and serves nothing there but its health and figures. */
+/** A worker opens a port only when given one, and serves nothing there but its health and metrics. */
 function listenAsWorker(app: App) {
   const { workerPort } = app.services.settings
   const fetch: App['fetch'] = (request) =>
@@ -32,7 +32,7 @@ function listenAsWorker(app: App) {
 
 /** Runs the service until SIGTERM or SIGINT. */
 export async function serve({ dev = false, worker = true, http = true, port }: ServeOptions): Promise<void> {
-  // Listening from the very start, so that a signal during start-up also ends in an orderly stop.
+  // The handlers are installed first, so that a signal during start-up also ends in an orderly stop.
   const signal = new Promise<string>((resolve) => {
     for (const name of ['SIGTERM', 'SIGINT']) process.on(name, resolve)
   })
@@ -51,7 +51,7 @@ export async function serve({ dev = false, worker = true, http = true, port }: S
   logger.info(fields, http ? `listening on ${server?.url}` : 'worker started')
   const login = settings.access.keyless ? 'it needs no login' : 'the password is an API key'
   for (const url of server?.smtpUrls ?? []) logger.info({}, `SMTP is taken in at ${url}; ${login}`)
-  for (const words of shortKeys(settings.access)) logger.warn({}, `${words} Make one with: openssl rand -hex 24`)
+  for (const warning of shortKeys(settings.access)) logger.warn({}, `${warning} Make one with: openssl rand -hex 24`)
   if (settings.providers.order.includes('inbox')) {
     logger.warn({}, `the inbox provider sends nothing${http ? `; its mail is at ${server?.url}/dashboard` : ''}`)
   }

@@ -3,17 +3,17 @@ import type { Health } from '../delivery/sending/destination-state.ts'
 import type { Notes } from '../store/contract.ts'
 
 const NOTE = 'worker:'
-/** A report is written again this often, though nothing has changed. */
-const BEAT_MS = 30_000
-/** A success or a call in flight is no news worth a write each second. */
+/** A report is written again this often, even if nothing has changed. */
+const HEARTBEAT_MS = 30_000
+/** A report whose state is the same, and whose counts or times have changed, is written at most this often. */
 const DETAIL_MS = 5000
 /** After this long without a report, a process counts as gone. */
-const GONE_MS = 3 * BEAT_MS
+const GONE_MS = 3 * HEARTBEAT_MS
 const WORST_FIRST: Health['state'][] = ['quota_exceeded', 'failing', 'rate_limited', 'ok']
 
 interface Report {
   at: number
-  /** Absent for a process that only reports that it is there. */
+  /** This is `undefined` in a report that only says that its process is alive. */
   health?: Health
 }
 
@@ -36,7 +36,7 @@ function merge(all: Health[]): Health {
   }
 }
 
-/** How the processes on one store tell each other what they see of the providers. `own` is this one's view. */
+/** Lets the processes on one store share their views of the providers' health. `own` returns this process's view. */
 export function createWorkerReports(notes: Notes, clock: Clock, own: () => Health[]) {
   // Names sort by when their process started.
   const prefix = `${NOTE}${String(Math.floor(clock.now())).padStart(15, '0')}.${crypto.randomUUID().slice(0, 8)}:`
@@ -52,10 +52,10 @@ export function createWorkerReports(notes: Notes, clock: Clock, own: () => Healt
     const last = written.get(name)
     const now = { at: clock.now(), state: `${health?.state} ${health?.lastError?.code}`, text: JSON.stringify(health) }
     const age = Math.abs(now.at - (last?.at ?? 0))
-    if (age < BEAT_MS && now.state === last?.state && (now.text === last.text || age < DETAIL_MS)) return
+    if (age < HEARTBEAT_MS && now.state === last?.state && (now.text === last.text || age < DETAIL_MS)) return
     await notes.set(prefix + name, JSON.stringify({ at: now.at, health }))
     written.set(name, now)
-    if (age >= BEAT_MS) for (const report of (await read()).gone) await notes.remove(report.name)
+    if (age >= HEARTBEAT_MS) for (const report of (await read()).gone) await notes.remove(report.name)
   }
 
   return {
@@ -67,13 +67,13 @@ export function createWorkerReports(notes: Notes, clock: Clock, own: () => Healt
       }
     },
 
-    /** Reports that this process is there, and tells whether it is the youngest of those that do so. */
+    /** Reports that this process is alive, and tells whether it is the youngest of those that do so. */
     async isYoungest(): Promise<boolean> {
       await write('')
       return (await read()).alive.findLast(({ health }) => !health)?.name === prefix
     },
 
-    /** Each provider, as the process that fares worst with it sees it. */
+    /** Returns each provider's health, with the worst state that any process reports. */
     async health(): Promise<Health[]> {
       const others = (await read()).alive.flatMap(({ name, health }) =>
         health && !name.startsWith(prefix) ? health : [],

@@ -18,7 +18,7 @@ const SMTP_CONNECTIONS = 8
 export interface ServiceOptions extends Partial<Pick<AppOptions, 'providers' | 'clock' | 'logger' | 'random'>> {
   /** The settings, by the names in `docs/settings.md`. */
   env: Environment
-  /** Serve previews although keys are set. */
+  /** With `true`, it serves template previews even when keys are set. */
   dev?: boolean
   /** With `false`, it accepts mail and leaves delivery and retention to another process. */
   worker?: boolean
@@ -34,7 +34,7 @@ async function withSmtp(
   return [...own, { ...createSmtp({ ...smtp, timeoutMs, connections, from: from.email }), concurrency: connections }]
 }
 
-/** The service on Node, with its store open and delivery running, but listening on no port. `close` closes it all. */
+/** Opens the service on Node, with delivery running, but listens on no port. `close` stops it and closes its store. */
 export async function openService({
   env: given,
   dev,

@@ -1,13 +1,13 @@
 import { NEVER } from '../delivery/sending/scheduler.ts'
 
-/** How soon the alarm rings again if the object dies while it is ringing. */
+/** The alarm fires again this soon if the object dies while its handler runs. */
 const RECOVERY_MS = 5000
 
 export interface Alarm {
-  /** Makes sure that it rings no later than `at`. */
-  ringBy(at: number): void
-  /** Runs the alarm's work, which says when to ring next. While that runs, another ring only waits for it. */
-  ring(work: () => Promise<number>): Promise<void>
+  /** Makes sure that the alarm fires no later than `at`. */
+  fireBy(at: number): void
+  /** Runs `work`, which returns the time of the next alarm. A call that comes meanwhile waits for the same run. */
+  run(work: () => Promise<number>): Promise<void>
 }
 
 /**
@@ -16,10 +16,10 @@ export interface Alarm {
  */
 export async function openAlarm(storage: DurableObjectStorage): Promise<Alarm> {
   let wanted = (await storage.getAlarm()) ?? NEVER
-  let ringing: Promise<void> | undefined
+  let running: Promise<void> | undefined
   const set = (at: number) => void storage.setAlarm(Math.max(Math.ceil(at), Date.now()))
 
-  async function ring(work: () => Promise<number>) {
+  async function run(work: () => Promise<number>) {
     wanted = NEVER
     // The runtime gives up on a failing alarm after six tries. One that is set anew is never given up.
     set(Date.now() + RECOVERY_MS)
@@ -27,21 +27,21 @@ export async function openAlarm(storage: DurableObjectStorage): Promise<Alarm> {
     try {
       next = await work()
     } finally {
-      ringing = undefined
+      running = undefined
       wanted = Math.min(wanted, next)
       set(wanted)
     }
   }
 
   return {
-    ringBy(at) {
+    fireBy(at) {
       if (at >= wanted) return
       wanted = at
-      if (!ringing) set(at)
+      if (!running) set(at)
     },
-    ring(work) {
-      ringing ??= ring(work)
-      return ringing
+    run(work) {
+      running ??= run(work)
+      return running
     },
   }
 }

@@ -3,9 +3,9 @@ import { type Environment, Reader } from '../settings/reader.ts'
 
 const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent']
 
-/** JSON lines in the same shape as on Node. It reads its own level, since it must also report faulty settings. */
+/** Logs JSON lines as on Node. It reads its own level, since it must also report invalid settings. */
 export function createLogger(env: Environment): Logger {
-  const lowest = LEVELS.indexOf(new Reader(env).choice('LOG_LEVEL', LEVELS) ?? 'info')
+  const lowest = LEVELS.indexOf(new Reader(env).choice('LOG_LEVEL', LEVELS))
   const at =
     (level: keyof Logger): Logger['info'] =>
     (fields, msg) => {

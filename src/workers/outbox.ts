@@ -24,11 +24,11 @@ export class Outbox extends DurableObject<Environment> {
   #open(): Promise<WorkerService> {
     const { env, ctx } = this
     this.#service ??= this.#alarm
-      .then(({ ringBy }) => openService({ env, storage: ctx.storage, logger: this.#logger, onDue: ringBy }))
+      .then(({ fireBy }) => openService({ env, storage: ctx.storage, logger: this.#logger, onDue: fireBy }))
       .catch((error) => {
         this.#service = undefined
         if (error instanceof SettingsError) {
-          this.#logger.error({ faults: error.faults }, 'the settings need mending')
+          this.#logger.error({ faults: error.faults }, 'the settings need fixing')
           throw settingsProblem(error)
         }
         this.#logger.error({ reason: messageOf(error) }, 'the service cannot start')
@@ -40,7 +40,7 @@ export class Outbox extends DurableObject<Environment> {
   override async fetch(request: Request): Promise<Response> {
     try {
       const [service, alarm] = await Promise.all([this.#open(), this.#alarm])
-      alarm.ringBy(Date.now() + FIRST_ALARM_MS)
+      alarm.fireBy(Date.now() + FIRST_ALARM_MS)
       return await service.fetch(request)
     } catch (error) {
       if (!(error instanceof Problem)) throw error
@@ -60,7 +60,7 @@ export class Outbox extends DurableObject<Environment> {
   /** Delivers what is due and sets the next alarm. The cron trigger calls it too, in case an alarm was lost. */
   async wake(): Promise<void> {
     const alarm = await this.#alarm
-    await alarm.ring(() =>
+    await alarm.run(() =>
       this.#open().then(
         (service) => service.work(),
         () => Date.now() + REOPEN_MS,

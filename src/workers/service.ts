@@ -14,15 +14,15 @@ import { openStorage } from './storage.ts'
 /** A request is copied several times on its way to the store, and a Worker has 128 MB. */
 const MEMORY = { requestBytes: 8 * MB, heldBytes: 9 * MB }
 const BYTES_IN_FLIGHT = 4 * MB
-/** A paced call or a quick retry is waited for; anything later gets an alarm of its own. */
+/** An alarm waits this long for a paced call or a quick retry. Anything later gets an alarm of its own. */
 const LINGER_MS = 600
 const ALERT_MS = 2000
-/** With the longest PROVIDER_TIMEOUT_MS and upload on top, this is within an alarm's 15 minutes. */
+/** An alarm starts calls for this long. With the longest timeout and upload on top, it ends within its 15 minutes. */
 const BUDGET_MS = 60_000
 
 export interface WorkerService {
   fetch(request: Request): Response | Promise<Response>
-  /** Does one alarm's share of delivery and maintenance, and says when there is more to do. */
+  /** Does one alarm's share of delivery and maintenance, and returns the time of the next alarm. */
   work(): Promise<number>
 }
 
@@ -38,14 +38,14 @@ export async function openService({ env, storage, logger, onDue }: WorkerService
   const settings = readWorkerSettings(env)
   const { store, queue } = openStorage(storage, onDue)
   let calls = 0
-  const spent = () => calls >= settings.callsPerAlarm
+  const outOfCalls = () => calls >= settings.callsPerAlarm
 
   const app = await createApp({
     settings,
     store,
     logger,
     // Once an alarm has made its calls, the queue looks empty to it, and the drain ends.
-    queue: { ...queue, due: async (now) => (spent() ? new Map() : queue.due(now)) },
+    queue: { ...queue, due: async (now) => (outOfCalls() ? new Map() : queue.due(now)) },
     templates: createTemplates({ bundle, brand: settings.brand }),
     openTransport: createFetchTransports({ onCall: () => calls++ }),
     bytesInFlight: BYTES_IN_FLIGHT,
@@ -53,7 +53,7 @@ export async function openService({ env, storage, logger, onDue }: WorkerService
   })
   const { monitor, pauses } = app.services
   pauses.onResume(() => onDue(Date.now()))
-  for (const words of shortKeys(settings.access)) logger.warn({}, words)
+  for (const warning of shortKeys(settings.access)) logger.warn({}, warning)
   const maintenance = createMaintenance(app, storage.kv)
 
   return {
@@ -69,7 +69,7 @@ export async function openService({ env, storage, logger, onDue }: WorkerService
       await maintenance.runIfDue()
       await monitor.review()
       logger.debug({ calls }, 'alarm finished')
-      return spent() ? Date.now() : Math.min(next ?? NEVER, await maintenance.nextAt())
+      return outOfCalls() ? Date.now() : Math.min(next ?? NEVER, await maintenance.nextAt())
     },
   }
 }

@@ -5,30 +5,31 @@ import { type Environment, Reader, SettingsError } from '../settings/reader.ts'
 import { readSettings, type Settings } from '../settings/settings.ts'
 
 /**
- * Fixed when the bundle is made, so no request can change it. Either sign alone could mislead: a `wrangler dev` that
- * runs beside a deploy writes the same build file, and wrangler lets the shell's NODE_ENV replace its own.
+ * Whether this is `wrangler dev`, as fixed in the bundle. Both signs are needed: a `wrangler dev` that runs beside a
+ * deploy writes the same build file, and wrangler lets the shell's NODE_ENV replace its own.
  */
 const LOCAL = build.forDev && process.env.NODE_ENV !== 'production'
 
 /** Of a Worker's six connections, a destination that hangs must leave some to the others. */
 const CONCURRENCY = 4
-/** The free plan allows an invocation 50 subrequests, and calls that are under way still have theirs to make. */
-const CALLS_PER_ALARM = 32
 
 export interface WorkerSettings extends Settings {
-  /** After this many outgoing calls, an alarm hands over to the next. */
+  /** After this many outgoing calls, an alarm hands over to the next. The free plan allows each 50. */
   callsPerAlarm: number
 }
 
-/** The settings in a Worker's vars and secrets. Throws one `SettingsError` that lists all the faults. */
+/** The settings in a Worker's vars and secrets. Throws one `SettingsError` that lists every error. */
 export function readWorkerSettings(env: Environment): WorkerSettings {
   const read = new Reader(env)
-  const callsPerAlarm = read.number('CALLS_PER_ALARM', { min: 1, max: 1_000_000 }) ?? CALLS_PER_ALARM
+  const callsPerAlarm = read.number('CALLS_PER_ALARM')
   if (!LOCAL && readAccess(new Reader(env)).keyless) {
-    read.fault('API_KEYS', 'is missing, and this Worker is deployed. Set it with: npx wrangler secret put API_KEYS')
+    read.reject('API_KEYS', 'is missing, and this Worker is deployed. Set it with: npx wrangler secret put API_KEYS')
   }
   if ((read.text('TEMPLATES_DIR') ?? build.templatesDir) !== build.templatesDir) {
-    read.fault('TEMPLATES_DIR', 'is not the folder that was compiled in. Set it in wrangler.toml or the shell instead.')
+    read.reject(
+      'TEMPLATES_DIR',
+      'is not the folder that was compiled in. Set it in wrangler.toml or the shell instead.',
+    )
   }
 
   try {
@@ -41,17 +42,17 @@ export function readWorkerSettings(env: Environment): WorkerSettings {
       NODE_ENV: LOCAL ? env.NODE_ENV : 'production',
       PROVIDER_CONCURRENCY: read.text('PROVIDER_CONCURRENCY') ?? CONCURRENCY,
     })
-    if (!read.faults.length) return { ...settings, callsPerAlarm }
+    if (!read.errors.length) return { ...settings, callsPerAlarm }
   } catch (error) {
     if (!(error instanceof SettingsError)) throw error
-    read.faults.push(...error.faults)
+    read.errors.push(...error.faults)
   }
-  throw new SettingsError(read.faults)
+  throw new SettingsError(read.errors)
 }
 
-/** A deployed Worker's answer is public, so it only names the settings; a fault may quote a value. */
+/** A deployed Worker's answer is public, so it only names the settings; an error may quote a value. */
 export function settingsProblem({ faults }: SettingsError): Problem {
-  const names = [...new Set(faults.map((fault) => fault.split(' ')[0]))].join(', ')
-  const detail = `These settings need mending: ${names}. ${LOCAL ? faults.join(' ') : "The Worker's log says how."}`
+  const names = [...new Set(faults.map((error) => error.split(' ')[0]))].join(', ')
+  const detail = `These settings need fixing: ${names}. ${LOCAL ? faults.join(' ') : "The Worker's log says how."}`
   return new Problem(503, 'misconfigured', detail, { retryAfterMs: 60_000 })
 }

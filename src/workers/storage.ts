@@ -30,7 +30,7 @@ function connect(storage: DurableObjectStorage): Connection {
  * The store and queue in a Durable Object's SQLite, migrated. A commit resolves before it is on disk, but the runtime
  * holds back every response and outgoing call until it is.
  *
- * `onDue` hears when a commit's first job falls due. No `await` comes between the two, so the runtime stores what
+ * `onDue` gets the earliest due time of a commit's jobs. No `await` comes between the two, so the runtime stores what
  * `onDue` writes together with the commit, or neither.
  */
 export function openStorage(

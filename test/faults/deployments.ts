@@ -47,8 +47,11 @@ export const DEPLOYMENTS = {
   /** Two instances on one database. */
   async postgres(env) {
     const { dir, remove } = scratch()
-    const own = process.env.POSTERN_TEST_POSTGRES ? undefined : await startPostgres()
-    const shared = { ...env, DATABASE_URL: await createDatabase(own?.url ?? process.env.POSTERN_TEST_POSTGRES) }
+    // Under Vitest the server is shared, and a short lease saves the wait for a killed instance's mail.
+    const server = process.env.POSTERN_TEST_POSTGRES
+    const own = server ? undefined : await startPostgres()
+    const DATABASE_URL = own ? await own.createDatabase() : `${await createDatabase(server)}?lease_seconds=5`
+    const shared = { ...env, DATABASE_URL }
     async function close() {
       await own?.close()
       remove()

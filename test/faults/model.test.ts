@@ -81,13 +81,13 @@ async function check(world, accepted) {
     else expect(status).toBe(mail.cancelled || (mail.maybeCancelled && status === 'cancelled') ? 'cancelled' : 'sent')
 
     expect(recipients.map(({ email }) => email)).toEqual([mail.to, ...mail.bcc])
-    for (const { email, status: fate } of recipients) {
+    for (const { email, status: own } of recipients) {
       const copies = world.sent.filter(({ subject, to }) => subject === mail.subject && to === email)
 
-      // Its fate is told truly.
-      if (status !== 'failed') expect(fate).toBe(status)
-      if (fate === 'sent') expect(copies.length).toBeGreaterThan(0)
-      else if (fate === 'cancelled' || !outcomeUnknown) expect(copies).toEqual([])
+      // Its status is true.
+      if (status !== 'failed') expect(own).toBe(status)
+      if (own === 'sent') expect(copies.length).toBeGreaterThan(0)
+      else if (own === 'cancelled' || !outcomeUnknown) expect(copies).toEqual([])
       for (const { at, latest } of copies) {
         expect(latest).toBeGreaterThanOrEqual(Date.parse(mail.sendAt ?? '2000'))
         expect(at).toBeLessThan(Date.parse(mail.expiresAt ?? '3000'))

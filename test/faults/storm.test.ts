@@ -2,11 +2,12 @@ import { expect, test } from 'vitest'
 import { NO_POSTGRES } from '../support/postgres.ts'
 import { promised, storm } from './storm.ts'
 
+// One run for each store: by a provider with idempotency keys and batches, by SMTP, and by an API with neither.
 // `npm run faults` makes a longer run for each provider.
 test.for([
   ['sqlite', 'resend'],
-  ['postgres', 'resend'],
-  ['durable-object', 'resend'],
+  ['postgres', 'smtp'],
+  ['durable-object', 'sendgrid'],
 ])(
   '%s, %s: 2,000 mails through kill -9 and a provider that misbehaves',
   { timeout: 300_000 },
@@ -15,6 +16,6 @@ test.for([
     const report = await storm({ provider, store, mails: 2000, kills: 6 })
     expect(report).toMatchObject({ ...promised(report), kills: 6 })
     expect(report.faults).toBeGreaterThan(2)
-    expect(report.putOff > 0).toBe(provider === 'smtp')
+    expect(report.deferred > 0).toBe(provider === 'smtp')
   },
 )

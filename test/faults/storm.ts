@@ -36,7 +36,7 @@ function faultsOf(provider: string) {
   }
 }
 
-/** The standby has idempotency keys of its own, so any mail which arrives twice on a keyed `provider` is Postern's fault. */
+/** The standby has idempotency keys of its own, so any mail which arrives twice on a keyed `provider` is a bug in Postern. */
 export async function storm({ provider, mails, kills, store = 'sqlite', seed = 1, timeoutMs = 240_000 }) {
   const standbyName = provider === 'sequenzy' ? 'resend' : 'sequenzy'
   const [main, standby] = await Promise.all(
@@ -44,7 +44,7 @@ export async function storm({ provider, mails, kills, store = 'sqlite', seed = 1
   )
   const random = seeded(seed)
   const { common, rare } = faultsOf(provider)
-  const report = { provider, store, mails, kills: 0, faults: 0, putOff: 0 }
+  const report = { provider, store, mails, kills: 0, faults: 0, deferred: 0 }
   // Batches make Resend's requests few, so more of them must fail.
   const share = provider === 'resend' ? 0.4 : 0.15
   main.script(() => {
@@ -52,7 +52,7 @@ export async function storm({ provider, mails, kills, store = 'sqlite', seed = 1
     const turn = report.faults++ % RARE_EVERY
     return turn === 1 || turn === 3 ? rare[turn >> 1] : common[report.faults % common.length]
   })
-  main.refuse?.((stage) => stage === 'RCPT' && random() < 0.05 && ++report.putOff && '450 4.2.0 Try again later')
+  main.refuse?.((stage) => stage === 'RCPT' && random() < 0.05 && ++report.deferred && '450 4.2.0 Try again later')
 
   const { services, close } = await DEPLOYMENTS[store]({
     ...main.env,

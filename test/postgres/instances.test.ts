@@ -10,8 +10,8 @@ import { usePostgres } from './server.ts'
 
 const postgres = usePostgres({ own: true })
 const API = 'serve --no-worker'
-/** Longer than a silent worker's tickets last. */
-const TAKEOVER_MS = 30_000
+const LEASE_SECONDS = 4
+const SHORT_LEASE = `?lease_seconds=${LEASE_SECONDS}`
 
 const subjects = (fake) => fake.delivered.map(({ subject }) => subject)
 const mails = (n, name = 'mail', more = {}) => Array.from({ length: n }, (_, index) => plain(`${name} ${index}`, more))
@@ -19,10 +19,10 @@ const sendAll = async (api, messages) => expect((await api.post('/send/batch', {
 const countOf = async (api, status) => (await api.get(`/messages?status=${status}&limit=100`)).body.data?.length
 
 /** A new database and provider. `start` takes one command line for each instance, and starts them together. */
-async function cluster(provider, settings = {}, options = {}) {
-  const { fakes, env } = await fakeProviders([provider], options)
+async function cluster(provider, settings = {}, query = '') {
+  const { fakes, env } = await fakeProviders([provider])
   const url = await postgres.createDatabase()
-  const all = { ...env, DATABASE_URL: url, ...settings }
+  const all = { ...env, DATABASE_URL: url + query, ...settings }
   const start = (...lines) => Promise.all(lines.map((line) => startCommand(all, { args: line.split(' ') })))
   return { fake: fakes[0], url, env: all, start }
 }
@@ -79,13 +79,13 @@ test("three workers together keep to one provider's rate", async () => {
 })
 
 test("a killed worker's mail and batch are taken over and go out once, while a slow call is left alone", async () => {
-  const slow = await cluster('sendgrid', { PROVIDER_TIMEOUT_MS: '120000' })
+  const slow = await cluster('sendgrid', { PROVIDER_TIMEOUT_MS: '120000' }, SHORT_LEASE)
   const [slowApi] = await slow.start('serve', 'worker')
   const answerSlow = slow.fake.hold()
   const slowId = await slowApi.send(plain('slow'))
-  const slowEnough = sleep(TAKEOVER_MS)
+  const slowEnough = sleep(2000 * LEASE_SECONDS)
 
-  const { fake, start } = await cluster('resend')
+  const { fake, start } = await cluster('resend', {}, SHORT_LEASE)
   const [api, doomed] = await start(API, 'worker')
   const answer = fake.hold()
   await api.send(plain('alone'))
@@ -97,7 +97,7 @@ test("a killed worker's mail and batch are taken over and go out once, while a s
   await doomed.kill()
   answer()
 
-  await expect.poll(() => countOf(api, 'sent'), { timeout: TAKEOVER_MS, interval: 250 }).toBe(31)
+  await expect.poll(() => countOf(api, 'sent'), { interval: 250 }).toBe(31)
   expect(fake.delivered).toHaveLength(31)
   expect(fake.requests.map(({ key, raw }) => key + raw).sort()).toEqual([...first, ...first].sort())
 
@@ -108,7 +108,7 @@ test("a killed worker's mail and batch are taken over and go out once, while a s
 }, 120_000)
 
 test('callers get 503 while the database is down, and all resumes by itself with no call repeated', async () => {
-  const { fake, start } = await cluster('sendgrid')
+  const { fake, start } = await cluster('sendgrid', {}, SHORT_LEASE)
   const instances = await start('serve', 'serve')
   const answer = fake.hold()
   const id = await instances[0].send(plain('in flight'))
@@ -123,7 +123,7 @@ test('callers get 503 while the database is down, and all resumes by itself with
       expect((await api.get('/health')).status).toBe(200)
     }
     // Long enough for the call's heartbeat to look lost.
-    await sleep(16_000)
+    await sleep(1000 * (LEASE_SECONDS + 1))
   } finally {
     await postgres.start()
   }
@@ -140,7 +140,7 @@ test('callers get 503 while the database is down, and all resumes by itself with
 test('a database that hangs gives 503, and does not hold up SIGTERM', async () => {
   const { url, env } = await cluster('resend')
   const proxy = await startProxy(url)
-  const api = await startCommand({ ...env, DATABASE_URL: proxy.url })
+  const api = await startCommand({ ...env, DATABASE_URL: `${proxy.url}?query_timeout=2000` })
   await api.until(await api.send(plain()), 'sent')
   proxy.silence()
   expect((await api.post('/send', plain())).status).toBe(503)

@@ -32,6 +32,11 @@ describe('opening', () => {
     await expect(openAt(new URL('/latin', url).href)).rejects.toThrow(/encoding is LATIN1/)
   })
 
+  test.for(['2', '3601', '1.5', 'soon'])('refuses lease_seconds=%s', async (seconds) => {
+    const url = `${await postgres.createDatabase()}?lease_seconds=${seconds}`
+    await expect(openAt(url)).rejects.toThrow('lease_seconds must be a whole number from 3 to 3600')
+  })
+
   test('needs no more than a user who owns the database', async () => {
     const url = new URL(await postgres.createDatabase())
     await sql(url.href, `CREATE USER plain PASSWORD 'p/#?@'; ALTER DATABASE ${url.pathname.slice(1)} OWNER TO plain`)
@@ -135,7 +140,7 @@ describe('the queue', () => {
   test('puts a job back after a release that failed, and fails promptly while the database hangs', async () => {
     const { url, all } = await openMany(1)
     const proxy = await startProxy(url)
-    const { store, queue, limiter } = await openAt(proxy.url)
+    const { store, queue, limiter } = await openAt(`${proxy.url}?query_timeout=1500&lease_seconds=4`)
     const jobs = await add(store, {})
     const taken = await take(queue)
     proxy.silence()

@@ -278,12 +278,12 @@ test('with no keys it serves nothing, whatever host is asked for', async () => {
   })
 })
 
-test('faulty settings are named to the caller and explained in the log', async () => {
+test('invalid settings are named to the caller and explained in the log', async () => {
   const worker = await start({ ...BASE_ENV, ENCRYPTION_KEY: 'top-secret', RETRY_BASE_MS: 'soon', TEMPLATES_DIR: 'x' })
   const { status, headers, body } = await worker.get('/health')
   expect([status, headers.get('content-type')]).toEqual([503, 'application/problem+json'])
   expect(body.detail).toBe(
-    "These settings need mending: TEMPLATES_DIR, EMAIL_PROVIDER, RETRY_BASE_MS, ENCRYPTION_KEY. The Worker's log says how.",
+    "These settings need fixing: TEMPLATES_DIR, EMAIL_PROVIDER, RETRY_BASE_MS, ENCRYPTION_KEY. The Worker's log says how.",
   )
   await expect.poll(() => JSON.stringify(worker.logs())).toContain('openssl rand -base64 32')
   expect(JSON.stringify(worker.logs())).not.toContain('top-secret')

@@ -1,11 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 
-/** Lines wait up to this many characters for a slow reader. Later ones are dropped. */
-const MAX_WAITING = 8 * 1024 * 1024
-/** Small enough that a slow reader's progress shows. */
+/** Lines are written in pieces that are small enough for a slow reader's progress to show. */
 const PIECE_CHARS = 16 * 1024
-/** At the end, a reader that takes nothing for this long is given up. */
-const PATIENCE_MS = 3000
+/** At shutdown, the flush gives up on a reader that takes nothing for this long. */
+const FLUSH_TIMEOUT_MS = 3000
 
 export interface LogOutput {
   write(line: string): void
@@ -14,18 +12,25 @@ export interface LogOutput {
   flush(): Promise<boolean>
 }
 
-/** Writes lines without ever waiting for their reader. `onGap` hears how many were dropped, once there is room again. */
-export function createLogOutput(stream: NodeJS.WriteStream, onGap: (lines: number) => void): LogOutput {
+/**
+ * Writes lines without ever waiting for their reader. Lines that do not fit in `bufferChars` are dropped, and `onGap`
+ * gets their number once there is space again.
+ */
+export function createLogOutput(
+  stream: NodeJS.WriteStream,
+  bufferChars: number,
+  onGap: (lines: number) => void,
+): LogOutput {
   const pieces: string[] = []
   let waiting = 0
   let busy = false
   let written = 0
   let dropped = 0
-  let told = 0
+  let reported = 0
 
   // A log on a full disk, or a reader that has gone, must not take the service down with it.
   stream.on('error', () => {})
-  // Node waits for a terminal, which its user can pause.
+  // By default Node blocks on a terminal, which its user can pause.
   if (stream.isTTY) (stream as { _handle?: { setBlocking?(on: boolean): void } })._handle?.setBlocking?.(false)
 
   function writeNext() {
@@ -36,22 +41,22 @@ export function createLogOutput(stream: NodeJS.WriteStream, onGap: (lines: numbe
       waiting -= piece.length
       written++
       if (error) dropped += piece.split('\n').length - 1
-      else if (dropped > told && waiting < MAX_WAITING / 2) {
-        onGap(dropped - told)
-        told = dropped
+      else if (dropped > reported && waiting < bufferChars / 2) {
+        onGap(dropped - reported)
+        reported = dropped
       }
       writeNext()
     })
   }
 
-  // After a crash, as much as the stream takes at once.
+  // After a crash, this writes as much as the stream takes at once.
   process.on('exit', () => pieces.length && stream.write(pieces.join('')))
 
   return {
     dropped: () => dropped,
 
     write(line) {
-      if (waiting + line.length > MAX_WAITING) return void dropped++
+      if (waiting + line.length > bufferChars) return void dropped++
       waiting += line.length
       // Mail is accepted and sent in groups, so lines come in bursts, which share their writes.
       const last = pieces.at(-1)
@@ -64,7 +69,7 @@ export function createLogOutput(stream: NodeJS.WriteStream, onGap: (lines: numbe
     async flush() {
       for (let seen = written, since = performance.now(); busy; await sleep(5)) {
         if (written !== seen) [seen, since] = [written, performance.now()]
-        else if (performance.now() - since > PATIENCE_MS) return false
+        else if (performance.now() - since > FLUSH_TIMEOUT_MS) return false
       }
       return true
     },

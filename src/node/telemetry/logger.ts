@@ -5,12 +5,12 @@ import { createLogOutput, type LogOutput } from './log-output.ts'
 /** Every logger of the process writes to the one standard output. */
 let output: LogOutput | undefined
 
-/** JSON lines on standard output, or readable ones when that is a terminal. */
-export async function createLogger(level: string): Promise<Logger> {
+/** Logs JSON lines to standard output, or readable ones to a terminal. `bufferChars` may wait for a slow reader. */
+export async function createLogger(level: string, bufferChars = 8 * 1024 * 1024): Promise<Logger> {
   const format = process.stdout.isTTY
     ? (await import('pino-pretty')).prettyFactory({ singleLine: true, translateTime: 'SYS:HH:MM:ss' })
     : undefined
-  output ??= createLogOutput(process.stdout, (dropped) =>
+  output ??= createLogOutput(process.stdout, bufferChars, (dropped) =>
     logger.error({ dropped }, 'log lines were dropped, since standard output did not take them'),
   )
   const { write, dropped } = output

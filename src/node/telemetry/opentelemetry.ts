@@ -1,4 +1,4 @@
-// What tracing uses of OpenTelemetry. The build bundles this file, since those packages would be a quarter of an install.
+// The parts of OpenTelemetry that tracing uses. The build bundles this file, since the packages are large to install.
 export { defaultTextMapGetter, ROOT_CONTEXT, SpanKind, SpanStatusCode } from '@opentelemetry/api'
 export { W3CTraceContextPropagator } from '@opentelemetry/core'
 export { OTLPTraceExporter as JsonExporter } from '@opentelemetry/exporter-trace-otlp-http'

@@ -4,7 +4,7 @@ import type { Database, Value } from '../sql/database.ts'
 import { type Counter, guardsOf, planCommit } from '../sql/plan-commit.ts'
 import type { JobRow, RowChange } from '../sql/rows.ts'
 import { CLAIM_COLUMNS, COUNTER_COLUMNS, rareStatements } from '../sql/statements.ts'
-import type { Bell } from './notifier.ts'
+import type { Notifier } from './notifier.ts'
 import type { Pool, Session } from './pool.ts'
 import { fitText, fitValue } from './text.ts'
 import type { Tickets } from './tickets.ts'
@@ -51,10 +51,10 @@ async function readGuards(session: Session, changes: RowChange[]): Promise<Param
 export function createDatabase(options: {
   pool: Pool
   tickets: Tickets
-  bell: Bell
+  notifier: Notifier
   close(): Promise<void>
 }): Database {
-  const { pool, tickets, bell, close } = options
+  const { pool, tickets, notifier, close } = options
   const ticketed = <Row extends JobRow>(row: Row, moved: boolean) =>
     Object.assign(row, { ticket: moved && row.lane !== null && row.dueAt !== null ? crypto.randomUUID() : null })
 
@@ -73,7 +73,7 @@ export function createDatabase(options: {
     await writeParked(session, passed)
     for (const [sql, params] of rareStatements(passed)) await query(session, sql, params)
     await tickets.issue(session, [...inserts, ...updates])
-    // Last, because another instance may need these rows and must wait from here to the commit.
+    // The tallies come last, because another instance may need these rows and must wait from here to the commit.
     await addTallies(session, tallies)
     return results
   }
@@ -88,7 +88,7 @@ export function createDatabase(options: {
         for (const { lane } of [...insert, ...update]) if (lane && !tickets.isOpen(lane)) await tickets.open(lane)
       }
       const results = await pool.transaction((session) => commit(session, changes))
-      if (changes.some(({ insert }) => insert)) bell.ring()
+      if (changes.some(({ insert }) => insert)) notifier.notify()
       return results
     },
     close,

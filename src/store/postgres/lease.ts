@@ -3,35 +3,31 @@ import { messageOf } from '../../base/text.ts'
 import type { Session } from './pool.ts'
 import type { Ticket, Tickets } from './tickets.ts'
 
-const BEAT_MS = 2000
-/** After an outage every holder looks dead. Each gets this long to be heard again before any ticket is expired. */
-const GRACE_MS = 8000
-/** A longer gap between two heartbeats counts as an outage. */
-const MAX_GAP_MS = 7000
-/** Supervision counts the whole backlog, so it runs only when a heartbeat has stopped, and this often for upkeep. */
+/** pg-boss's supervision counts the whole backlog, so it runs only when a lease has expired, and this often for upkeep. */
 const UPKEEP_MS = 3_600_000
 
-/** The tickets that this process has fetched and not yet given up. */
-export interface Holder {
+/** This process's hold on the tickets that it has fetched. Heartbeats keep it from expiring. */
+export interface Lease {
   /** Starts the heartbeats and the supervision. Only a process that delivers needs them. */
   start(): void
-  /** Keeps the tickets alive. Gives those that are new: one may have expired and come back during its own call. */
+  /** Adds tickets to the lease, and returns the new ones: a ticket can expire and be fetched again during its own call. */
   hold(tickets: Ticket[]): Ticket[]
-  /** Ends the tickets, or puts back those whose job still depends on them. If that fails, each beat tries again. */
+  /** Deletes the tickets, or puts back those whose job still needs them. After a failure, each heartbeat tries again. */
   release(tickets: Ticket[]): Promise<void>
   stop(): Promise<void>
 }
 
-export interface HolderOptions {
+interface LeaseOptions {
   tickets: Tickets
   db: Session
-  /** Has pg-boss hand out again the tickets whose heartbeat has stopped. */
+  leaseSeconds: number
+  /** Makes pg-boss requeue the tickets whose lease has expired. */
   supervise(): Promise<void>
   logger: Logger
 }
 
-/** The jobs that these tickets stand for. A job that has ended, follows a batch or has a newer ticket is left out. */
-export async function standing<Row>(db: Session, tickets: Ticket[], columns: string) {
+/** Reads the jobs of these tickets, by ticket id. A job that has ended, follows a batch or has a newer ticket is left out. */
+export async function jobsOf<Row>(db: Session, tickets: Ticket[], columns: string) {
   const rows = await db.rows<Row & { ticket: string }>(
     `SELECT ${columns} FROM jobs WHERE id = ANY($1) AND lane IS NOT NULL`,
     [tickets.map(({ jobId }) => jobId)],
@@ -39,13 +35,17 @@ export async function standing<Row>(db: Session, tickets: Ticket[], columns: str
   return new Map(rows.map((row) => [row.ticket, row]))
 }
 
-export function createHolder({ tickets, db, supervise, logger }: HolderOptions): Holder {
+export function createLease({ tickets, db, leaseSeconds, supervise, logger }: LeaseOptions): Lease {
+  const heartbeatMs = (leaseSeconds * 2000) / 15
+  // After an outage every lease looks expired, so workers first get four heartbeats' time to renew theirs.
+  const graceMs = 4 * heartbeatMs
+  const outageMs = 3.5 * heartbeatMs
   const held = new Map<string, Ticket>()
-  const leaving = new Set<Ticket>()
+  const releasing = new Set<Ticket>()
   let timer: NodeJS.Timeout | undefined
   let stopped = false
   let supervising = false
-  let beatAt = Number.NEGATIVE_INFINITY
+  let heartbeatAt = Number.NEGATIVE_INFINITY
   let steadySince = 0
   let supervisedAt = performance.now()
   let last = Promise.resolve()
@@ -53,31 +53,31 @@ export function createHolder({ tickets, db, supervise, logger }: HolderOptions):
 
   const report = (error: unknown) => logger.debug({ reason: messageOf(error) }, 'the queue could not be updated')
 
-  /** One at a time, since a heartbeat and a release could lock the same rows in opposite orders. */
-  function inTurn(work: () => Promise<void>): Promise<void> {
+  /** Runs one update at a time, since a heartbeat and a release could lock the same rows in opposite orders. */
+  function serially(work: () => Promise<void>): Promise<void> {
     last = last.then(work).catch(report)
     return last
   }
 
   async function flush() {
-    const going = [...leaving]
+    const going = [...releasing]
     if (!going.length) return
-    const needed = await standing(db, going, 'ticket')
+    const needed = await jobsOf(db, going, 'ticket')
     const back = going.filter(({ id }) => needed.has(id))
     const spent = going.filter(({ id }) => !needed.has(id))
     await tickets.apply('fail', back)
     await tickets.apply('deleteJob', spent)
-    for (const ticket of going) leaving.delete(ticket)
+    for (const ticket of going) releasing.delete(ticket)
   }
 
-  async function beat() {
+  async function heartbeat() {
     await tickets.apply('touch', [...held.values()])
-    const lapsed = await tickets.anyLapsed()
+    const expired = await tickets.anyExpired()
     const now = performance.now()
-    if (now - beatAt > MAX_GAP_MS) steadySince = now
-    beatAt = now
-    const wanted = lapsed || now - supervisedAt > UPKEEP_MS
-    if (wanted && now - steadySince >= GRACE_MS && !supervising && !stopped) {
+    if (now - heartbeatAt > outageMs) steadySince = now
+    heartbeatAt = now
+    const wanted = expired || now - supervisedAt > UPKEEP_MS
+    if (wanted && now - steadySince >= graceMs && !supervising && !stopped) {
       supervising = true
       supervisedAt = now
       void supervise()
@@ -90,7 +90,7 @@ export function createHolder({ tickets, db, supervise, logger }: HolderOptions):
   }
 
   function schedule() {
-    if (!stopped) timer = setTimeout(() => inTurn(beat).then(schedule), timer ? BEAT_MS : 0).unref()
+    if (!stopped) timer = setTimeout(() => serially(heartbeat).then(schedule), timer ? heartbeatMs : 0).unref()
   }
 
   return {
@@ -108,10 +108,10 @@ export function createHolder({ tickets, db, supervise, logger }: HolderOptions):
       if (!given.length) return
       for (const { id } of given) {
         const ticket = held.get(id)
-        if (ticket) leaving.add(ticket)
+        if (ticket) releasing.add(ticket)
         held.delete(id)
       }
-      nextFlush ??= inTurn(() => {
+      nextFlush ??= serially(() => {
         nextFlush = undefined
         return flush()
       })
@@ -121,7 +121,7 @@ export function createHolder({ tickets, db, supervise, logger }: HolderOptions):
     stop() {
       stopped = true
       clearTimeout(timer)
-      return inTurn(flush)
+      return serially(flush)
     },
   }
 }

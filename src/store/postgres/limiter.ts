@@ -9,7 +9,7 @@ import { fitText } from './text.ts'
 /** The database's clock is the only one that all instances share. */
 const NOW = "(date_part('epoch', clock_timestamp()) * 1000)"
 
-/** A booking from the future was made before the clock went back, and is void. */
+/** A booking from the future was made before the clock went back, and is ignored. */
 const FREE_AT = `CASE WHEN paces.booked_at > ${NOW} + 1000 THEN 0 ELSE paces.free_at END`
 
 const book = (freeAt: string) => `INSERT INTO paces (key, free_at, booked_at) VALUES ($1, ${NOW} + $2, ${NOW})
@@ -22,11 +22,11 @@ const PACING = {
   pause: book(`greatest(${FREE_AT}, excluded.free_at)`),
 }
 
-const LAPSED = 'windows.ends_at NOT BETWEEN excluded.ends_at - 59999.999 AND excluded.ends_at + 10000'
+const EXPIRED = 'windows.ends_at NOT BETWEEN excluded.ends_at - 59999.999 AND excluded.ends_at + 10000'
 const COUNT = `INSERT INTO windows (key, n, ends_at)
   SELECT *, ${NOW} + 60000 FROM unnest($1::text[], $2::bigint[]) ORDER BY 1
-  ON CONFLICT (key) DO UPDATE SET n = excluded.n + CASE WHEN ${LAPSED} THEN 0 ELSE windows.n END,
-    ends_at = CASE WHEN ${LAPSED} THEN excluded.ends_at ELSE windows.ends_at END
+  ON CONFLICT (key) DO UPDATE SET n = excluded.n + CASE WHEN ${EXPIRED} THEN 0 ELSE windows.n END,
+    ends_at = CASE WHEN ${EXPIRED} THEN excluded.ends_at ELSE windows.ends_at END
   RETURNING key, n, ends_at - ${NOW} AS ms`
 
 export function createPostgresLimiter(db: Session): Limiter {
@@ -36,7 +36,7 @@ export function createPostgresLimiter(db: Session): Limiter {
       return Math.max(0, row?.ms ?? 0)
     })
 
-  const alone = createMemoryLimiter(() => performance.now())
+  const fallback = createMemoryLimiter(() => performance.now())
 
   // Every request is counted, so those that arrive together share one statement.
   const count = groupCommit(
@@ -66,7 +66,7 @@ export function createPostgresLimiter(db: Session): Limiter {
           return (await count([key]))[0] as { count: number; resetMs: number }
         } catch (error) {
           // Mail can still be read, so each instance counts for itself meanwhile.
-          if (cannotWrite(error)) return alone.count(key)
+          if (cannotWrite(error)) return fallback.count(key)
           throw error
         }
       }),

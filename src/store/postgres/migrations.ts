@@ -2,11 +2,11 @@ import pg from 'pg'
 import { checkFormat } from '../sql/database.ts'
 import { connectionOf, sessionOf } from './pool.ts'
 
-/** Compared by bytes, as in SQLite, whatever the database's locale. */
+/** Keys are compared by bytes, as in SQLite, whatever the database's locale. */
 const KEY = 'text COLLATE "C"'
-/** Milliseconds, as the number that JavaScript holds; `bigint` would refuse a fraction. */
+/** Times are milliseconds, as the number that JavaScript holds; `bigint` would refuse a fraction. */
 const TIME = 'double precision'
-/** Rows here are replaced all the time. By default, the dead ones allowed would grow with the table. */
+/** These tables' rows are replaced constantly, and by default vacuuming gets rarer as a table grows. */
 const EAGER_VACUUM = 'autovacuum_vacuum_scale_factor = 0.01, autovacuum_vacuum_threshold = 5000'
 
 /** Each entry takes the schema one version further. A released entry is never edited; add another. */

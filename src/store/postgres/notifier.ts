@@ -1,22 +1,22 @@
 import pg from 'pg'
-import { closing, connectionOf, isDirect, type Session } from './pool.ts'
+import { connectionOf, isDirect, type Session, waitForClose } from './pool.ts'
 
 const CHANNEL = 'postern_due'
-/** In a stream of mail the workers are awake anyway. */
-const QUIET_MS = 20
+/** Notifications are at least this far apart, since a stream of mail keeps the workers awake anyway. */
+const MIN_GAP_MS = 20
 const RECONNECT_MS = 2000
 
 /** Tells the workers of other instances that a job has been stored. It is only a hint: they also poll. */
-export interface Bell {
-  ring(): void
-  /** Behind a pooler nothing is heard, since listening needs a connection of its own. */
+export interface Notifier {
+  notify(): void
+  /** Behind a pooler `wake` is never called, since `LISTEN` needs a connection of its own. */
   listen(wake: () => void): void
   close(): Promise<void>
 }
 
-export function createBell(url: string, db: Session): Bell {
-  let rungAt = Number.NEGATIVE_INFINITY
-  let ringing = false
+export function createNotifier(url: string, db: Session): Notifier {
+  let notifiedAt = Number.NEGATIVE_INFINITY
+  let notifying = false
   let client: pg.Client | undefined
   let timer: NodeJS.Timeout | undefined
   let closed = false
@@ -41,23 +41,23 @@ export function createBell(url: string, db: Session): Bell {
 
   return {
     listen,
-    // Apart from the mail's transaction, since all commits that notify wait for one lock.
-    ring() {
-      if (ringing || performance.now() - rungAt < QUIET_MS) return
-      ringing = true
-      rungAt = performance.now()
+    // This runs outside the mail's transaction, since all commits that notify wait for one lock.
+    notify() {
+      if (notifying || performance.now() - notifiedAt < MIN_GAP_MS) return
+      notifying = true
+      notifiedAt = performance.now()
       void db
         .rows(`NOTIFY ${CHANNEL}`)
         .catch(() => {})
         .then(() => {
-          ringing = false
+          notifying = false
         })
     },
     async close() {
       closed = true
       clearTimeout(timer)
       const stream = client?.connection.stream
-      await closing(client?.end() ?? Promise.resolve())
+      await waitForClose(client?.end() ?? Promise.resolve())
       stream?.destroy()
     },
   }

@@ -5,23 +5,31 @@ import { KINDS } from '../../message/id.ts'
 import type { Limiter, Queue, Store } from '../contract.ts'
 import { createSqlStore } from '../sql/store.ts'
 import { createDatabase } from './database.ts'
-import { createHolder } from './lease.ts'
+import { createLease } from './lease.ts'
 import { createPostgresLimiter } from './limiter.ts'
 import { migrate } from './migrations.ts'
-import { createBell } from './notifier.ts'
-import { cannotWrite, closing, createPool } from './pool.ts'
+import { createNotifier } from './notifier.ts'
+import { cannotWrite, createPool, waitForClose } from './pool.ts'
 import { createPostgresQueue } from './queue.ts'
 import { createTickets, QUEUE_SCHEMA } from './tickets.ts'
 import { explainTls, withDefaultRoot, withTls } from './tls.ts'
 
+/** How long a silent worker keeps its tickets: the URL's `lease_seconds`, or 15. */
+function leaseSecondsOf(url: string): number {
+  const given = new URLSearchParams(url.split('?')[1]).get('lease_seconds') ?? '15'
+  if (/^\d+$/.test(given) && Number(given) >= 3 && Number(given) <= 3600) return Number(given)
+  throw new Error('its lease_seconds must be a whole number from 3 to 3600')
+}
+
 async function open(url: string, logger: Logger): Promise<{ store: Store; queue: Queue; limiter: Limiter }> {
+  const leaseSeconds = leaseSecondsOf(url)
   const pool = createPool(url, 'store', logger)
   const db = createPool(url, 'queue', logger)
   const upkeep = createPool(url, 'upkeep', logger)
   const boss = new PgBoss({
     db: upkeep,
     schema: QUEUE_SCHEMA,
-    // The holder runs the supervision, because it knows when that is needed and safe.
+    // The lease runs the supervision, because it knows when that is needed and safe.
     supervise: false,
     monitorIntervalSeconds: 1,
     schedule: false,
@@ -29,15 +37,17 @@ async function open(url: string, logger: Logger): Promise<{ store: Store; queue:
     openTelemetry: { enabled: false },
   })
   boss.on('error', (error) => logger.debug({ reason: messageOf(error) }, 'pg-boss could not reach the database'))
-  const tickets = createTickets(boss, db)
-  const bell = createBell(url, db)
-  const holder = createHolder({ tickets, db, logger, supervise: () => boss.supervise() })
+  const tickets = createTickets(boss, db, leaseSeconds)
+  const notifier = createNotifier(url, db)
+  const lease = createLease({ tickets, db, leaseSeconds, logger, supervise: () => boss.supervise() })
 
   let closed: Promise<void> | undefined
   function close() {
-    closed ??= closing(Promise.all([bell.close(), holder.stop(), boss.stop({ graceful: false })])).then(async () => {
-      await Promise.all([pool.close(), db.close(), upkeep.close()])
-    })
+    closed ??= waitForClose(Promise.all([notifier.close(), lease.stop(), boss.stop({ graceful: false })])).then(
+      async () => {
+        await Promise.all([pool.close(), db.close(), upkeep.close()])
+      },
+    )
     return closed
   }
 
@@ -49,13 +59,13 @@ async function open(url: string, logger: Logger): Promise<{ store: Store; queue:
     throw error
   }
   return {
-    store: createSqlStore(createDatabase({ pool, tickets, bell, close })),
-    queue: createPostgresQueue({ tickets, holder, bell, db }),
+    store: createSqlStore(createDatabase({ pool, tickets, notifier, close })),
+    queue: createPostgresQueue({ tickets, lease, notifier, db }),
     limiter: createPostgresLimiter(db),
   }
 }
 
-/** Connects and migrates. `store.close()` closes all of it. */
+/** Connects and migrates. `store.close()` also closes the queue and the limiter. */
 export async function openPostgres(url: string, logger: Logger): ReturnType<typeof open> {
   try {
     return await open(withTls(url), logger)

@@ -22,12 +22,12 @@ const BY_INDEX = [
   'idle_in_transaction_session_timeout = 10000',
 ]
 
-/** The statements that make the settings, for the transaction if `local`, and else for the connection. */
+/** The statements that make the settings, for the transaction if `local`, and otherwise for the connection. */
 const set = (settings: string[], local: boolean) =>
   settings.map((each) => `SET ${local ? 'LOCAL ' : ''}${each}`).join('; ')
 
 const ROLES = {
-  /** Raises `synchronous_commit` from `off`, and leaves a stricter setting such as `remote_apply` alone. */
+  /** The store raises `synchronous_commit` from `off`, and leaves a stricter setting such as `remote_apply` alone. */
   store: {
     max: 6,
     timeoutMs: STATEMENT_MS,
@@ -75,15 +75,15 @@ export const connectionOf = (url: string): pg.ClientConfig => ({
   types,
 })
 
-/** The database is read-only or its disk is full, or the user may only read. */
+/** Tells whether the error means a read-only database, a full disk, or a user who may only read. */
 export const cannotWrite = (error: unknown) =>
   ['25006', '53100', '42501'].includes((error as pg.DatabaseError).code ?? '')
 
-/** A database that hangs must not hold up a shutdown. */
-export const closing = (work: Promise<unknown>) =>
+/** Waits only briefly for `work`, because a database that hangs must not hold up a shutdown. */
+export const waitForClose = (work: Promise<unknown>) =>
   Promise.race([work.catch(() => {}), sleep(CLOSE_MS, undefined, { ref: false })])
 
-/** A pooler answers for the server when a client connects, and makes up the process id that it gives. */
+/** Tells a direct connection from one through a pooler, which makes up the process id that it gives a client. */
 export async function isDirect(client: pg.ClientBase): Promise<boolean> {
   const { rows } = await client.query('SELECT pg_backend_pid() AS pid')
   return rows[0].pid === (client as { processID?: number }).processID
@@ -97,7 +97,7 @@ const unnamed = (client: pg.ClientBase): Session => ({
 })
 
 /**
- * Connections are made when needed and dropped on any failure, so the pool mends itself after an outage. A connection
+ * Connections are made when needed and dropped on any failure, so the pool recovers by itself after an outage. A connection
  * that is ours alone gets its settings once. Through a pooler, each statement runs in a transaction that has them.
  */
 export function createPool(url: string, role: keyof typeof ROLES, logger: Logger): Pool {
@@ -112,7 +112,7 @@ export function createPool(url: string, role: keyof typeof ROLES, logger: Logger
     idleTimeoutMillis: 60_000,
     allowExitOnIdle: true,
     async onConnect(client) {
-      // The pool listens only while a connection is idle, and an error that nobody hears ends the process.
+      // The pool listens only while a connection is idle, and an error with no listener ends the process.
       client.on('error', lost)
       if (!(await isDirect(client))) return
       direct.add(client)
@@ -138,13 +138,13 @@ export function createPool(url: string, role: keyof typeof ROLES, logger: Logger
 
   async function borrow<T>(work: (client: pg.ClientBase) => Promise<T>): Promise<T> {
     const client = await pool.connect()
-    let sound = false
+    let healthy = false
     try {
       const result = await work(client)
-      sound = true
+      healthy = true
       return result
     } finally {
-      client.release(!sound)
+      client.release(!healthy)
     }
   }
 
@@ -156,6 +156,6 @@ export function createPool(url: string, role: keyof typeof ROLES, logger: Logger
       single((session) => session.rows<Row>(statement, values)),
     executeSql: (text, values) => single((session) => session.executeSql(text, values)),
     transaction: (work) => borrow((client) => inTransaction(client, work)),
-    close: async () => void (await closing(pool.end())),
+    close: async () => void (await waitForClose(pool.end())),
   }
 }

@@ -6,14 +6,14 @@ const UNSTORABLE = /[\0\p{Surrogate}\uffff]/gu
 const ESCAPED = /\uffff([0-9a-f]{4})/g
 const MAX_BYTES = 2000
 
-/** Undone by `unescapeText`. The escape is U+FFFF, which Unicode keeps for such private uses. */
+/** `unescapeText` reverses this. The escape is U+FFFF, which Unicode keeps for such private uses. */
 export const escapeText = (text: string) =>
   text.replace(UNSTORABLE, (unit) => `\uffff${unit.charCodeAt(0).toString(16).padStart(4, '0')}`)
 
 export const unescapeText = (text: string) =>
   text.includes('\uffff') ? text.replace(ESCAPED, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16))) : text
 
-/** Text that fits an index. A long value becomes its start and its hash, so it still equals only itself. */
+/** Makes text fit an index. A long value becomes its start and its hash, so it still equals only itself. */
 export function fitText(text: string): string {
   const escaped = escapeText(text)
   if (escaped.length * 3 <= MAX_BYTES || Buffer.byteLength(escaped) <= MAX_BYTES) return escaped

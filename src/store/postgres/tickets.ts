@@ -1,18 +1,17 @@
-// How jobs stand in pg-boss: a queue for each lane, and in it a ticket `{ id }` for each job that waits there.
+// pg-boss has a queue for each lane, and in it a ticket `{ id }` for each job that waits there. This file and the
+// migrations reach into pg-boss's private tables, which is why package.json pins its exact version.
 import type { JobInsert, PgBoss } from 'pg-boss'
 import type { JobRow } from '../sql/rows.ts'
 import type { Session } from './pool.ts'
 import type { Ticketed } from './writes.ts'
 
 export const QUEUE_SCHEMA = 'postern_queue'
-/** A ticket whose holder has been silent for this long is handed out again. */
-const HEARTBEAT_SECONDS = 15
 const MAX_INT = 2 ** 31 - 1
 const LAST_DATE = Date.UTC(9999, 0)
 
 /** Postern decides when a job is given up, so pg-boss must never run out of retries or drop an old ticket. */
 const QUEUE_OPTIONS = {
-  heartbeatSeconds: HEARTBEAT_SECONDS,
+  heartbeatSeconds: 15,
   expireInSeconds: 86_400,
   retryLimit: MAX_INT,
   retryDelay: 0,
@@ -24,7 +23,7 @@ const queueOf = (lane: string) => lane.replace(/[^\w.-]/g, (unit) => `/${unit.ch
 const laneOf = (queue: string) => queue.replace(/\/(\d+)\//g, (_, code) => String.fromCharCode(Number(code)))
 
 const EPOCH = Date.UTC(2020, 0)
-/** Three of these fit in an integer. Each is 44 years; tickets due later than that go in the order they were made. */
+/** Each of our three priorities has a band of 44 years in an integer. Tickets due later go in the order they were made. */
 const BAND_SECONDS = 1_400_000_000
 
 /**
@@ -41,8 +40,8 @@ const firstIn = (state: string) => `(SELECT start_after FROM ${QUEUE_SCHEMA}.job
 const WAITS = `SELECT name, date_part('epoch', least(${firstIn('created')}, ${firstIn('retry')}) - now()) * 1000 AS ms
   FROM ${QUEUE_SCHEMA}.queue q`
 
-const LAPSED = `SELECT 1 FROM ${QUEUE_SCHEMA}.queue q, LATERAL (SELECT 1 FROM ${QUEUE_SCHEMA}.job_common
-  WHERE name = q.name AND state = 'active' AND heartbeat_on < now() - interval '${HEARTBEAT_SECONDS} s' LIMIT 1) AS one`
+const EXPIRED = `SELECT 1 FROM ${QUEUE_SCHEMA}.queue q, LATERAL (SELECT 1 FROM ${QUEUE_SCHEMA}.job_common
+  WHERE name = q.name AND state = 'active' AND heartbeat_on < now() - heartbeat_seconds * interval '1 s' LIMIT 1) AS one`
 
 /** A ticket that this process has fetched. `retryCount` lets pg-boss ignore us once it has gone to someone else. */
 export interface Ticket {
@@ -57,13 +56,13 @@ export interface Tickets {
   issue(transaction: Session, rows: Ticketed<JobRow>[]): Promise<void>
   /** For each lane with a waiting ticket, how long until the first is due, by the database's clock. */
   waits(): Promise<[lane: string, ms: number][]>
-  /** Whether any holder has fallen silent. It reads only the active tickets. */
-  anyLapsed(): Promise<boolean>
-  /** Due tickets of one priority, the longest due first. */
+  /** Tells whether any worker's lease has expired. It reads only the active tickets. */
+  anyExpired(): Promise<boolean>
+  /** Fetches due tickets of one priority, the longest due first. */
   fetch(options: { lane: string; rank: number; limit: number; now: number }): Promise<Ticket[]>
   /** `touch` is a heartbeat, `fail` puts tickets back in their place, and `deleteJob` ends them. */
   apply(action: 'touch' | 'fail' | 'deleteJob', tickets: Ticket[]): Promise<void>
-  /** Makes sure that the lane has its queue, and gives its name. */
+  /** Makes sure that the lane has its queue, and returns its name. */
   open(lane: string): Promise<string>
   isOpen(lane: string): boolean
 }
@@ -77,14 +76,14 @@ function groupBy<T>(items: T[], keyOf: (item: T) => string): Map<string, T[]> {
   return groups
 }
 
-function toInsert({ id, ticket, priority, dueAt }: Ticketed<JobRow>): JobInsert {
+function toInsert({ id, ticket, priority, dueAt }: Ticketed<JobRow>, heartbeatSeconds: number): JobInsert {
   const at = dueAt as number
-  // What is due now must not wait for a database whose clock is behind ours.
+  // A job that is due now must not wait for a database whose clock is behind ours.
   const startAfter = at > Date.now() ? new Date(Math.min(Math.ceil(at), LAST_DATE)).toISOString() : undefined
-  return { id: ticket as string, data: { id }, priority: priorityOf(priority, at), startAfter }
+  return { id: ticket as string, data: { id }, priority: priorityOf(priority, at), startAfter, heartbeatSeconds }
 }
 
-export function createTickets(boss: PgBoss, db: Session): Tickets {
+export function createTickets(boss: PgBoss, db: Session, leaseSeconds: number): Tickets {
   const opened = new Set<string>()
 
   async function open(lane: string) {
@@ -101,7 +100,8 @@ export function createTickets(boss: PgBoss, db: Session): Tickets {
     async issue(transaction, rows) {
       const issued = rows.filter(({ ticket }) => ticket)
       for (const [lane, group] of groupBy(issued, (row) => row.lane as string)) {
-        await boss.insert(await open(lane), group.map(toInsert), { db: transaction })
+        const inserts = group.map((row) => toInsert(row, leaseSeconds))
+        await boss.insert(await open(lane), inserts, { db: transaction })
       }
     },
 
@@ -110,7 +110,7 @@ export function createTickets(boss: PgBoss, db: Session): Tickets {
       return rows.flatMap(({ name, ms }) => (ms === null ? [] : [[laneOf(name), ms]]))
     },
 
-    anyLapsed: async () => (await db.rows(LAPSED)).length > 0,
+    anyExpired: async () => (await db.rows(EXPIRED)).length > 0,
 
     async fetch({ lane, rank, limit, now }) {
       const queue = await open(lane)

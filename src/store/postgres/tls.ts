@@ -24,7 +24,7 @@ function defaultRoot(): string | undefined {
   return process.env.PGSSLROOTCERT || (existsSync(file) ? file : undefined)
 }
 
-/** The URL as the driver must be given it. */
+/** Rewrites the URL's TLS parameters for the driver. */
 export const withTls = (url: string) =>
   changed(url, (query) => {
     const asPsql = query.get('uselibpqcompat') === 'true'
@@ -32,18 +32,18 @@ export const withTls = (url: string) =>
       query.delete('sslrootcert')
       if (query.get('sslmode') !== 'disable') query.set('sslmode', 'verify-full')
     }
-    // It means the same to the driver, which then prints no warning and cannot change its mind in a later version.
+    // These modes all mean `verify-full` to the driver, which then prints no warning and cannot change its mind in a later version.
     if (!asPsql && CHECKED_MODES.includes(query.get('sslmode') ?? '')) query.set('sslmode', 'verify-full')
   })
 
-/** The URL with `psql`'s own authority, for when the system's do not know the certificate. */
+/** Returns the URL with `psql`'s default authority if the certificate was not trusted, and otherwise `undefined`. */
 export function withDefaultRoot(error: unknown, url: string): string | undefined {
   const root = UNTRUSTED.test(String((error as NodeJS.ErrnoException).code)) && defaultRoot()
   if (!root || root === 'system' || /[?&]sslrootcert=/.test(url)) return undefined
   return changed(url, (query) => query.set('sslrootcert', root))
 }
 
-/** Adds the URL to use, without its password, to an error of TLS. */
+/** Adds the URL to use, without its password, to a TLS error. */
 export function explainTls(error: unknown, url: string): unknown {
   const { code = '', message = '' } = error as NodeJS.ErrnoException
   const instead = (parameters: Record<string, string>) =>
@@ -56,15 +56,15 @@ export function explainTls(error: unknown, url: string): unknown {
     }).replaceAll('%2F', '/')
   const unchecked = instead({ sslmode: 'require', sslrootcert: '', uselibpqcompat: 'true' })
 
-  let mend: string
+  let advice: string
   if (UNTRUSTED.test(code)) {
     const checked = instead({ sslmode: 'verify-full', sslrootcert: '/path/to/ca.pem' })
-    mend = `To encrypt without checking the certificate, as psql's sslmode=require does, use ${unchecked} instead. Safer is to name its authority, with ${checked} instead`
+    advice = `To encrypt without checking the certificate, as psql's sslmode=require does, use ${unchecked} instead. Safer is to name its authority, with ${checked} instead`
   } else if (code === 'ERR_TLS_CERT_ALTNAME_INVALID') {
     const byAuthority = /[?&]sslrootcert=(?!system)/.test(url)
-    mend = `To leave the name unchecked, as psql does, use ${byAuthority ? instead({ sslmode: 'verify-ca', uselibpqcompat: 'true' }) : unchecked} instead`
+    advice = `To leave the name unchecked, as psql does, use ${byAuthority ? instead({ sslmode: 'verify-ca', uselibpqcompat: 'true' }) : unchecked} instead`
   } else if (message.includes('does not support SSL')) {
-    mend = `To go without TLS, use ${instead({ sslmode: 'disable', sslrootcert: '' })} instead`
+    advice = `To go without TLS, use ${instead({ sslmode: 'disable', sslrootcert: '' })} instead`
   } else return error
-  return new Error(`${messageOf(error)}. ${mend}`)
+  return new Error(`${messageOf(error)}. ${advice}`)
 }

@@ -1,4 +1,4 @@
-// Each kind of write as one statement for a whole group of changes.
+// Each kind of write is one statement for a whole group of changes.
 import type { Claim } from '../contract.ts'
 import type { Counter } from '../sql/plan-commit.ts'
 import type { InsertRow, ParkedRow, RemoveRow, RowChange, UpdateRow } from '../sql/rows.ts'
@@ -36,7 +36,7 @@ const termsOf = (rows: { id: string; terms: string[] }[]) =>
 const TERM = { term: 'text', id: 'text' }
 const JOB = { id: 'text', version: 'int', status: 'text', lane: 'text', ticket: 'uuid', doc: 'text' }
 
-/** In key order, so that two instances wait for each other and do not deadlock. */
+/** Inserts in key order, so that two instances wait for each other and do not deadlock. */
 export const insertClaims = (session: Session, claims: Claim[]) =>
   write(
     session,

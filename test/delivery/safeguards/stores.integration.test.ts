@@ -1,4 +1,4 @@
-// Turns and brakes through the built service, on each store.
+// Fair turns and safeguards through the built service, on each store.
 import { describe, expect, test, vi } from 'vitest'
 import { createClient } from '../../../src/client/index.ts'
 import { plain, welcome } from '../../support/api.ts'
