@@ -4,7 +4,7 @@ import assert from 'node:assert/strict'
 import { chmodSync, cpSync, existsSync, mkdirSync, readFileSync, statSync } from 'node:fs'
 import { basename, dirname, join, posix } from 'node:path'
 import { assertNoDevTools, assertServes } from './production.js'
-import { cloneHead, envWithNode, run, workspace } from './workspace.js'
+import { cloneHead, envWithNode, reportSkip, run, workspace } from './workspace.js'
 
 const isRoot = process.getuid() === 0
 const clone = cloneHead()
@@ -32,6 +32,10 @@ const INSTRUCTIONS = {
   FROM(text) {
     const [, major, name = 'final'] = /^node:(\d+)\S*(?: AS (\w+))?$/.exec(text)
     stage = { root: join(workspace, `stage-${name}`), workdir: '/', base: envWithNode(major), env: {} }
+    if (!stage.base) {
+      reportSkip('the check of the Dockerfile', major)
+      process.exit()
+    }
     stages.set(name, stage)
   },
   WORKDIR(path) {
@@ -79,8 +83,11 @@ assert.equal(dirname(stage.env.DATABASE_URL), stage.volume)
 
 // The image's user must be able to reach its files, and a Node that may lie in root's home.
 chmodSync(workspace, 0o755)
-const bin = join(stage.root, 'bin')
-cpSync(run(['node', '-p', 'process.execPath'], { env: stage.base }).trim(), join(bin, 'node'))
+const node = run(['node', '-p', 'process.execPath'], { env: stage.base }).trim()
+// conda-forge's Node finds its libraries by its own path, so it stays where it is.
+const isConda = existsSync(join(node, '../../conda-meta'))
+const bin = isConda ? dirname(node) : join(stage.root, 'bin')
+if (!isConda) cpSync(node, join(bin, 'node'))
 const env = await assertServes([...stage.entrypoint, ...stage.command], {
   cwd,
   env: { PATH: bin, ...stage.env },

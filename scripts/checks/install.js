@@ -3,7 +3,7 @@ import assert from 'node:assert/strict'
 import { readdirSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { assertNoDevTools, assertServes, assertSmall } from './production.js'
-import { cloneHead, envWithNode, newProject, run, workspace } from './workspace.js'
+import { cloneHead, envWithNode, newProject, reportSkip, run, workspace } from './workspace.js'
 
 const USES_THE_LIBRARY = `
   import { openService } from 'postern'
@@ -25,6 +25,10 @@ const tarball = readdirSync(workspace).find((name) => name.endsWith('.tgz'))
 
 for (const [source, spec] of Object.entries({ tarball: join(workspace, tarball), git: `git+file://${clone}` })) {
   for (const [major, env] of Object.entries(nodes)) {
+    if (!env) {
+      reportSkip(`the install from ${source}`, major)
+      continue
+    }
     const cwd = newProject(`${source}-${major}`)
     run(['npm', 'install', spec], { cwd, env })
     assertNoDevTools(cwd)
@@ -33,6 +37,7 @@ for (const [source, spec] of Object.entries({ tarball: join(workspace, tarball),
     await assertServes([join(cwd, 'node_modules/.bin/postern'), 'serve'], { cwd, env: bare })
     const printed = run(['node', '--input-type=module', '-e', USES_THE_LIBRARY], { cwd, env: bare })
     assert.equal(printed.trim(), `${major} function function Hello`)
+    run(['node', 'node_modules/postern/examples/stripe-receipt.js'], { cwd, env: bare })
     console.log(`ok: installed from ${source} on Node ${major}, in ${megabytes} MB`)
   }
 }

@@ -9,7 +9,7 @@ import { createInterface } from 'node:readline'
 import { json } from 'node:stream/consumers'
 
 const DEV_TOOL =
-  /(?:^|node_modules\/)(wrangler|workerd|miniflare|esbuild|typescript|vitest|vite|@biomejs|node|playwright-core|fast-check)$/
+  /(?:^|node_modules\/)(wrangler|workerd|miniflare|esbuild|typescript|vitest|vite|@biomejs|tsx|playwright-core|fast-check)$/
 const MAX_MEGABYTES = 150
 const DEADLINE_MS = 120_000
 

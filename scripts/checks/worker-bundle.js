@@ -1,12 +1,16 @@
-// In a fresh clone on Node 20: `npx wrangler deploy --dry-run` works, and its bundle fits Cloudflare's free plan.
+// In a fresh clone on Node 24: `npx wrangler deploy --dry-run` works, and its bundle fits Cloudflare's free plan.
 import assert from 'node:assert/strict'
-import { cloneHead, envWithNode, run, workspace } from './workspace.js'
+import { cloneHead, envWithNode, reportSkip, run, workspace } from './workspace.js'
 
 /** After compression. */
 const FREE_PLAN_KIB = 3_000_000 / 1024
 
+const env = envWithNode(24)
+if (!env) {
+  reportSkip("the check of the Worker's bundle", 24)
+  process.exit()
+}
 const cwd = cloneHead()
-const env = envWithNode(20)
 run(['npm', 'ci'], { cwd, env })
 const offline = {
   ...env,

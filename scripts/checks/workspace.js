@@ -1,6 +1,6 @@
 // Where the checks work: a temporary folder, away from the checkout and its tools. They are plain JavaScript because
 // they start on a machine that has only Node 20.
-import { execFileSync, spawnSync } from 'node:child_process'
+import { spawnSync } from 'node:child_process'
 import { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { delimiter, join } from 'node:path'
@@ -37,20 +37,23 @@ export function cloneHead() {
 }
 
 /** An empty npm project. */
-export function newProject(name, fields = {}) {
+export function newProject(name) {
   const dir = join(workspace, name)
   mkdirSync(dir)
-  writeFileSync(join(dir, 'package.json'), JSON.stringify({ private: true, type: 'module', ...fields }))
+  writeFileSync(join(dir, 'package.json'), JSON.stringify({ private: true, type: 'module' }))
   return dir
 }
 
-/** An environment whose `node` has this major version: the machine's own, or else one from npm. */
+/** An environment whose `node` has this major version: the machine's own, or else conda-forge's. `undefined` without either. */
 export function envWithNode(major) {
-  const own = execFileSync('node', ['--version'], { env: machineEnv, encoding: 'utf8' })
-  if (own.startsWith(`v${major}.`)) return machineEnv
+  if (run(['node', '--version']).startsWith(`v${major}.`)) return machineEnv
+  if (spawnSync('micromamba', ['--version']).error) return undefined
   const dir = join(workspace, `node-${major}`)
   if (!existsSync(dir)) {
-    run(['npm', 'install', `node@${major}`], { cwd: newProject(`node-${major}`, { allowScripts: { node: true } }) })
+    run(['micromamba', 'create', '-y', '-p', dir, '--override-channels', '-c', 'conda-forge', `nodejs=${major}`])
   }
-  return { ...machineEnv, PATH: join(dir, 'node_modules/node/bin') + delimiter + machineEnv.PATH }
+  return { ...machineEnv, PATH: join(dir, 'bin') + delimiter + machineEnv.PATH }
 }
+
+export const reportSkip = (what, major) =>
+  console.log(`skipped: ${what} needs Node ${major}, or micromamba to fetch it`)
