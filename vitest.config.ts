@@ -36,7 +36,7 @@ export default defineConfig({
     isolate: false,
     expect: { requireAssertions: true, poll: { timeout: 20_000, interval: 20 } },
     // Node itself loads built code and users' filters, as it does in production.
-    server: { deps: { external: [/\.[cm]?js(?:\?|$)/] } },
+    server: { deps: { external: [/^\/[^\0]*\.[cm]?js(?:\?|$)/] } },
     projects: Object.entries(PROJECTS).map(([name, include], index) => ({
       extends: true,
       test: {

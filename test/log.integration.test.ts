@@ -62,6 +62,6 @@ test('what does not fit the buffer is dropped in whole lines, and counted', asyn
   await metric('sent_total')
   child.kill('SIGTERM')
   const all = await reading
-  expect(all.find((line) => line.dropped).dropped).toBeGreaterThanOrEqual(dropped)
+  expect(all.reduce((sum, line) => sum + (line.dropped ?? 0), 0)).toBeGreaterThanOrEqual(dropped)
   expect(all.filter(({ id }) => id).length + dropped).toBe(4000)
 })
