@@ -210,8 +210,7 @@ export class Run implements FilterContext {
   file(name: unknown, site: number, isOptional = false): string {
     const { programs, sites } = this.setup.bundle
     const written = isMarkup(name) ? name.val : this.text(name, site)
-    if (Object.hasOwn(programs, written)) return written
-    const path = resolveName(sites[site]?.file ?? '', written)
+    const path = written.startsWith('.') ? resolveName(sites[site]?.file ?? '', written) : written
     if (Object.hasOwn(programs, path)) return path
     return isOptional ? DEFINITIONS : this.refuse(site, name, `There is no file "${path.slice(0, 100)}".`)
   }
