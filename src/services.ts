@@ -1,6 +1,6 @@
 import { type Cryptography, webCryptography } from './base/cryptography.ts'
 import { type Clock, elapsedBy, type Logger } from './base/environment.ts'
-import { MB } from './base/limits.ts'
+import { LIMITS, MB } from './base/limits.ts'
 import type { Tracer } from './base/tracer.ts'
 import { createCallbackReceiver } from './delivery/follow-up/callbacks.ts'
 import { createControl } from './delivery/follow-up/control.ts'
@@ -9,7 +9,6 @@ import { createBudget } from './delivery/intake/budget.ts'
 import { createCompose } from './delivery/intake/compose.ts'
 import { createIntake } from './delivery/intake/intake.ts'
 import { templateRouteError } from './delivery/intake/routing.ts'
-import { createAccept } from './delivery/intake/slices.ts'
 import { createWatch } from './delivery/intake/watch.ts'
 import { type Cipher, createCipher } from './delivery/record/cipher.ts'
 import { createRepository } from './delivery/record/repository.ts'
@@ -19,7 +18,6 @@ import type { CallReport } from './delivery/sending/context.ts'
 import { createDispatcher, type Dispatcher } from './delivery/sending/dispatcher.ts'
 import { mailRoute } from './delivery/sending/mail-route.ts'
 import type { Route } from './delivery/sending/route.ts'
-import { createBodies } from './http/body/read.ts'
 import type { Services } from './http/context.ts'
 import type { Job } from './message/job.ts'
 import { didYouMean } from './message/request/invalid-input.ts'
@@ -54,7 +52,7 @@ export interface AppOptions {
   random?(): number
   /** Stored bytes in flight to one provider at a time. */
   bytesInFlight?: number
-  /** Bytes: the largest request, and the bodies that are held, for a runtime with less memory than Node has. */
+  /** For a runtime with less memory than Node has: the size of the largest request, and the memory budget of all. */
   memory?: { requestBytes: number; heldBytes: number }
   tracer?: Tracer
   cryptography?: Cryptography
@@ -176,23 +174,23 @@ export async function createServices(options: AppOptions): Promise<Services & { 
   )
   const keyLifeMs = Math.max(settings.retention.recordMs, MIN_KEY_LIFE_MS)
   const callers = new Set(settings.access.callers.map(({ name }) => name)).size
+  const { requestBytes = LIMITS.requestBytes, heldBytes = HELD_BYTES } = options.memory ?? {}
   const intake = createIntake({
     ...parts,
+    compose,
+    cryptography,
     maxBacklog: settings.maxBacklog,
     callers,
     keyLifeMs,
     onSafeguardHit,
-    cryptography,
+    atomicBytes: heldBytes,
   })
-  const { requestBytes, heldBytes = HELD_BYTES } = options.memory ?? {}
-  const own = heldBytes / 12
 
   return {
     ...parts,
     settings,
     limiter,
     templates,
-    compose,
     cryptography,
     tracking,
     billing,
@@ -203,8 +201,9 @@ export async function createServices(options: AppOptions): Promise<Services & { 
     pauses,
     monitor,
     refusals: createRefusals(),
-    bodies: createBodies({ requestBytes, limit: heldBytes, own }),
-    accept: createAccept(intake, createBudget({ limit: heldBytes - own, own }), heldBytes - own),
+    budget: createBudget({ limit: heldBytes, ownBytes: heldBytes / 6 }),
+    requestBytes,
+    intake,
     control: createControl(parts),
     watch: createWatch(store, repository),
     onCall: (listener) => void callListeners.push(listener),

@@ -29,6 +29,8 @@ export const LIMITS = {
   pageSize: 200,
 } as const
 
+export const sizeInWords = (bytes: number) => (bytes >= MB ? `${bytes / MB} MB` : `${bytes / KB} KB`)
+
 const encoder = new TextEncoder()
 
 /** Whether `text` takes more than `limit` bytes in UTF-8. Encodes only when the length leaves it open. */

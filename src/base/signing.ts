@@ -1,4 +1,5 @@
 // The parts that webhook signatures are made of.
+import { joinBytes } from './text.ts'
 
 const TOLERANCE_MS = 300_000
 const encoder = new TextEncoder()
@@ -27,14 +28,8 @@ export function toBase64(bytes: Uint8Array): string {
 export const toHex = (bytes: Uint8Array) => Array.from(bytes, (byte) => byte.toString(16).padStart(2, '0')).join('')
 
 /** `prefix` followed by the body's own bytes, which are never decoded on the way. */
-export function signedContent(prefix: string, body: string | Uint8Array): Uint8Array<ArrayBuffer> {
-  if (typeof body === 'string') return utf8(prefix + body)
-  const head = utf8(prefix)
-  const content = new Uint8Array(head.length + body.length)
-  content.set(head)
-  content.set(body, head.length)
-  return content
-}
+export const signedContent = (prefix: string, body: string | Uint8Array): Uint8Array<ArrayBuffer> =>
+  typeof body === 'string' ? utf8(prefix + body) : joinBytes([utf8(prefix), body])
 
 /** Takes the same time wherever the two differ. */
 function sameSignature(given: string, expected: string): boolean {

@@ -24,6 +24,16 @@ export async function sha256Hex(input: string | Uint8Array<ArrayBuffer>): Promis
   return Array.from(new Uint8Array(digest), (byte) => byte.toString(16).padStart(2, '0')).join('')
 }
 
+export function joinBytes(parts: Uint8Array[]): Uint8Array<ArrayBuffer> {
+  const joined = new Uint8Array(parts.reduce((sum, { length }) => sum + length, 0))
+  let end = 0
+  for (const part of parts) {
+    joined.set(part, end)
+    end += part.length
+  }
+  return joined
+}
+
 export const messageOf = (error: unknown) => (error instanceof Error ? error.message : String(error))
 
 /** The text in pieces of about `size`, none of which ends within a character. */

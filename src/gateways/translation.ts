@@ -1,10 +1,8 @@
-// What the ways in share: each turns its own form of a mail into a request of ours, and says what that changed.
+// What the gateways share: each turns its own form of a mail into a request of ours, and says what that changed.
 import mime from 'mime'
 import { LIMITS } from '../base/limits.ts'
 import { toBase64, utf8 } from '../base/signing.ts'
-import type { Origin } from '../delivery/intake/compose.ts'
-import type { Submission } from '../delivery/intake/intake.ts'
-import type { Services } from '../http/context.ts'
+import type { Send } from '../delivery/intake/intake.ts'
 import { parseOrThrow } from '../message/request/fields.ts'
 import { InvalidInput } from '../message/request/invalid-input.ts'
 import { sendRequest } from '../message/request/send-request.ts'
@@ -132,20 +130,17 @@ export function placeFiles(files: File[], html: unknown, warnings: string[]): { 
   return { attachments, html: renamed.size && cited ? cited.replace(/\bcid:([^"'<>)]{1,300})/gi, relink) : html }
 }
 
-/** `identity` is what makes a repeat under `idempotencyKey` the same request. */
-export function toSubmission(
-  { compose }: Services,
-  translate: () => Translation,
-  origin: Origin,
-  repeat: { idempotencyKey?: string; identity: unknown },
-): Submission {
-  function draft() {
+/** Runs a gateway's translation, and checks its result as `/send` would. */
+export function toSend(translate: () => Translation, idempotency?: Send['idempotency']): Send {
+  try {
     const { send, warnings, raw } = translate()
-    return compose(parseOrThrow(sendRequest, send), { ...origin, warnings, raw })
+    return { request: parseOrThrow(sendRequest, send), warnings, raw, idempotency }
+  } catch (error) {
+    if (error instanceof InvalidInput) return { request: error, idempotency }
+    throw error
   }
-  return { caller: origin.caller, idempotencyKey: repeat.idempotencyKey, request: repeat.identity, draft }
 }
 
-/** The index of each entry after the first keeps their keys apart. */
-export const keyAt = (key: string | undefined, index: number) =>
-  key === undefined || !index ? key : `${key}\t${index}`
+/** The idempotency key of one mail of a request. The first mail has the request's own, and the others add their index. */
+export const idempotencyAt = (key: string | undefined, index: number, identity: unknown) =>
+  key === undefined ? undefined : { key: index ? `${key}\t${index}` : key, identity }

@@ -3,8 +3,9 @@ import type { Clock, Logger } from '../base/environment.ts'
 import type { Tracer } from '../base/tracer.ts'
 import type { Control } from '../delivery/follow-up/control.ts'
 import type { Tracking } from '../delivery/follow-up/tracking.ts'
-import type { Compose } from '../delivery/intake/compose.ts'
-import type { Accept } from '../delivery/intake/slices.ts'
+import type { Budget, Reservation } from '../delivery/intake/budget.ts'
+import type { Intake } from '../delivery/intake/intake.ts'
+import type { Accepted } from '../delivery/intake/store-drafts.ts'
 import type { Watch } from '../delivery/intake/watch.ts'
 import type { Repository } from '../delivery/record/repository.ts'
 import type { Pauses } from '../delivery/safeguards/pauses.ts'
@@ -17,7 +18,6 @@ import type { Settings } from '../settings/settings.ts'
 import type { Limiter, Store } from '../store/contract.ts'
 import type { Billing } from '../stripe/billing.ts'
 import type { Templates } from '../templates/contract.ts'
-import type { Bodies } from './body/read.ts'
 
 /** What routes and pages work with. */
 export interface Services {
@@ -29,14 +29,15 @@ export interface Services {
   throttledLogger: Logger
   tracer?: Tracer
   refusals: Refusals
-  bodies: Bodies
+  budget: Budget
+  /** The size of the largest request. */
+  requestBytes: number
   store: Store
   limiter: Limiter
   repository: Repository
   templates: Templates
   providers: Provider[]
-  compose: Compose
-  accept: Accept
+  intake: Intake
   pauses: Pauses
   monitor: Monitor
   control: Control
@@ -62,5 +63,9 @@ export interface Env {
     trace?: string
     /** Set on routes that need a key. */
     caller: Caller
+    /** Set by `budgetedJson`. */
+    reservation: Reservation
+    /** Set once a send is stored. */
+    accepted?: Accepted
   }
 }

@@ -1,5 +1,6 @@
 import type { Context } from 'hono'
 import { MB } from '../base/limits.ts'
+import { withBody } from '../http/body/read.ts'
 import type { Services } from '../http/context.ts'
 
 export interface PageEnv {
@@ -19,8 +20,8 @@ const filled = (params: URLSearchParams): Fields => Object.fromEntries([...param
 export const queryOf = (c: PageContext) => filled(new URL(c.req.url).searchParams)
 
 export const formOf = (c: PageContext) =>
-  c.env.services.bodies.with(c, { holder: 'page visitors', limit: FORM_BYTES }, (open) =>
-    filled(new URLSearchParams(new TextDecoder().decode(open()))),
+  withBody(c, { budget: c.env.services.budget, owner: 'page visitors', limit: FORM_BYTES }, (bytes) =>
+    filled(new URLSearchParams(new TextDecoder().decode(bytes))),
   )
 
 export const pick = (fields: Fields, names: readonly string[]): Fields =>

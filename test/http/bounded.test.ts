@@ -4,8 +4,8 @@ import { request } from 'node:http'
 import * as fc from 'fast-check'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { createBudget } from '../../src/delivery/intake/budget.ts'
-import { readBatch } from '../../src/http/body/batch.ts'
-import { createBodies } from '../../src/http/body/read.ts'
+import { readBatch, valueOfMessage } from '../../src/http/body/batch.ts'
+import { readStream } from '../../src/http/body/read.ts'
 import { StoreUnavailable } from '../../src/store/contract.ts'
 import { plain, welcome } from '../support/api.ts'
 import { startCommand } from '../support/command.ts'
@@ -23,7 +23,7 @@ test('a batch that is cut into entries reads as JSON.parse reads it', async () =
   await fc.assert(
     fc.asyncProperty(fc.array(entry, { minLength: 1 }), fc.nat(2), async (messages, indent) => {
       const text = JSON.stringify({ messages }, null, indent) + ' '.repeat(150_001)
-      expect((await readBatch(text)).map(({ value }) => value())).toEqual(JSON.parse(text).messages)
+      expect((await readBatch(text)).map(valueOfMessage)).toEqual(JSON.parse(text).messages)
     }),
     { seed: 3, numRuns: 200 },
   )
@@ -104,22 +104,18 @@ test.for([0, 23 * MB])('uploads that stall after %i bytes do not keep others out
 test('of a flood of refused uploads, 48 are read on for a while and the rest are answered at once', async () => {
   vi.useFakeTimers()
   onTestFinished(() => void vi.useRealTimers())
-  const bodies = createBodies({ limit: 10, own: 0 })
+  const budget = createBudget({ limit: 10, ownBytes: 0 })
   const chunk = { value: new Uint8Array(100) }
   const never = () => new Promise(() => {})
-  const reader = (read) => ({ read, releaseLock() {} })
-  const whole = [chunk, { done: true }]
-  bodies.from(
-    reader(async () => whole.shift()),
-    { holder: 'crm' },
-    never,
-  )
+  const overdrawn = budget.reserve('crm')
+  overdrawn.add(100)
+  overdrawn.waitForRoom()
   const refusals = []
   for (let n = 0; n < 60; n++) {
     const read = vi.fn(never).mockResolvedValueOnce(chunk)
-    bodies
-      .from(reader(read), { holder: 'shop' }, never)
-      .catch(({ name }) => refusals.push([name, read.mock.calls.length]))
+    readStream({ read, releaseLock() {} }, budget.reserve('shop'), MB).catch(({ name }) =>
+      refusals.push([name, read.mock.calls.length]),
+    )
   }
 
   await vi.advanceTimersByTimeAsync(5200)
@@ -128,16 +124,27 @@ test('of a flood of refused uploads, 48 are read on for a while and the rest are
   expect(refusals.slice(12)).toEqual(Array(48).fill(['Busy', 2]))
 })
 
-test('callers that wait for the budget take turns, small work passes, and a wait ends', async () => {
-  const budget = createBudget({ limit: 100, own: 10 })
-  const first = budget.tryTake('bulk', 95)
+test('the caller that holds the least goes next, small work passes, and a wait ends', async () => {
+  const budget = createBudget({ limit: 100, ownBytes: 10 })
+  function holding(caller, bytes) {
+    const reservation = budget.reserve(caller)
+    reservation.add(bytes)
+    return reservation
+  }
+  const first = holding('bulk', 150)
+  expect(first.waitForRoom()).toBeUndefined()
   const order = []
-  const wait = (caller) => budget.take(caller, 80).then((hold) => order.push(caller) && hold.resize(0))
+  async function wait(caller) {
+    const reservation = holding(caller, 40)
+    await reservation.waitForRoom()
+    order.push(caller)
+    reservation.release()
+  }
   const all = Promise.all([wait('bulk'), wait('bulk'), wait('bulk'), wait('shop')])
-  expect(budget.tryTake('bulk', 1)).toBeUndefined()
-  budget.tryTake('crm', 10).resize(0)
-  await expect(budget.take('crm', 50, 10)).rejects.toThrow('busy')
-  first.resize(0)
+  expect(holding('crm', 10).waitForRoom()).toBeUndefined()
+  await expect(holding('crm', 50).waitForRoom(10)).rejects.toThrow('busy')
+  expect(order).toEqual([])
+  first.release()
   await all
-  expect(order).toEqual(['bulk', 'shop', 'bulk', 'bulk'])
+  expect(order).toEqual(['shop', 'bulk', 'bulk', 'bulk'])
 })

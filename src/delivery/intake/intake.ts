@@ -1,159 +1,201 @@
-import type { Cryptography } from '../../base/cryptography.ts'
-import type { Logger } from '../../base/environment.ts'
-import type { Status } from '../../message/job.ts'
-import { Conflict, Forbidden } from '../../message/refusals.ts'
+// Takes mail in. Every API parses its input into sends and hands them to this file, which renders and stores them.
+import { yieldIfLarge, yieldToEventLoop } from '../../base/environment.ts'
+import { KB, LIMITS, MB } from '../../base/limits.ts'
+import type { Mail } from '../../message/mail.ts'
+import { Forbidden, TooLarge } from '../../message/refusals.ts'
 import { InvalidInput } from '../../message/request/invalid-input.ts'
-import type { Change, Claim, Store } from '../../store/contract.ts'
-import { type Draft, logFields, type Repository } from '../record/repository.ts'
-import type { SafeguardHit } from '../safeguards/contract.ts'
-import { BacklogFull, createBacklog } from './backlog.ts'
+import type { SendRequest } from '../../message/request/send-request.ts'
+import { StoreUnavailable } from '../../store/contract.ts'
+import type { Draft } from '../record/repository.ts'
+import type { Reservation } from './budget.ts'
+import type { Compose, Origin } from './compose.ts'
+import {
+  type Accepted,
+  createDraftStore,
+  type DraftStoreOptions,
+  type Idempotency,
+  type Rendered,
+} from './store-drafts.ts'
 
-export interface Submission {
-  caller: string
-  idempotencyKey?: string
-  /** The validated request. Under one key, an equal request is a repeat and another is a conflict. */
-  request: unknown
-  /** May throw, or give, why it cannot be sent. */
-  draft(): Draft | InvalidInput | Forbidden
+/** A batch is rendered a slice at a time, so that other requests get their turn. A slice ends at either of these. */
+const SLICE_BYTES = 2 * MB
+const SLICE_MS = 60
+/** Rendering costs time as well as memory, so a template's bytes count this many times against the budget. */
+const RENDERED_WEIGHT = 4
+/** About what a job's record takes, apart from its mail. */
+const RECORD_BYTES = KB
+
+/** One mail that a caller asks for. */
+export interface Send extends Pick<Origin, 'warnings' | 'raw'> {
+  /** A request that did not parse is kept as its error, because a repeat under a used key still gets its first answer. */
+  request: SendRequest | InvalidInput
+  idempotency?: Idempotency
 }
 
-/** One send of a request, still as it came. */
-export interface Entry {
-  bytes: number
-  /** Parses and checks it. May throw `InvalidInput`. */
-  open(): Submission
+/** The HTTP request or SMTP message that brings the sends. */
+export interface Source {
+  origin: Origin
+  reservation: Reservation
 }
 
-export interface Accepted {
-  id: string
-  status: Status
-  warnings?: string[]
-  /** It was accepted before, under the same idempotency key. */
-  replayed?: true
+/** Several sends, still in the form of their API. Each is parsed when its turn comes, so that few are in memory at once. */
+export interface SendBatch<Item> {
+  items: Item[]
+  /** It may throw `InvalidInput`. */
+  parse(item: Item, index: number): Send
 }
 
-export type Refusal = InvalidInput | Forbidden | Conflict | BacklogFull
-
-/**
- * Stores one caller's submissions durably and together, and answers for each in order. With `isWhole`, it stores all or
- * none, and the first one's key stands for them all. Rejects when the store is unavailable.
- */
-export type Intake = (submissions: Submission[], isWhole?: boolean) => Promise<(Accepted | Refusal)[]>
-
-export interface IntakeOptions {
-  store: Store
-  repository: Repository
-  logger: Logger
-  cryptography: Cryptography
-  maxBacklog: number
-  /** How many callers share the backlog. */
-  callers: number
-  onSafeguardHit(trip: SafeguardHit): void
-  /** How long an idempotency key is kept at the least. */
-  keyLifeMs: number
+export interface AtomicOptions {
+  /** Put before the paths in an item's errors, with `#` standing for the item's index. */
+  errorPath?: string
+  /** Check the sends, and store nothing. */
+  dryRun?: boolean
+  /** The name of a tag that gives each mail the id of the first. It is for search, and goes to no provider. */
+  firstIdTag?: string
 }
 
-const sortKeys = (_: string, value: unknown) =>
-  typeof value === 'object' && value !== null && !Array.isArray(value)
-    ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)))
-    : value
+export type Intake = ReturnType<typeof createIntake>
 
-/** Stands until the commit or the replay gives a better answer, which fails only if retention comes between them. */
-const JUST_LAPSED = new Conflict('idempotency_conflict', 'This idempotency key has just lapsed; send again.')
-
-type Key = Pick<Claim, 'key' | 'fingerprint'>
-
-async function keyOf({ caller, idempotencyKey, request }: Submission, { sha256Hex }: Cryptography): Promise<Key> {
-  return { key: `caller:${caller}:${idempotencyKey}`, fingerprint: await sha256Hex(JSON.stringify(request, sortKeys)) }
+function sizeOf(draft: Draft | Error): number {
+  if (draft instanceof Error) return RECORD_BYTES
+  const { html = '', text = '', raw = '', attachments, headers } = draft.payload as Mail
+  const texts = [html, text, raw, ...attachments.map(({ content }) => content), ...Object.values(headers)]
+  return texts.concat(draft.warnings ?? []).reduce((sum, { length }) => sum + length, RECORD_BYTES)
 }
 
-export function tryDraft(submission: Submission): Draft | InvalidInput | Forbidden {
-  try {
-    return submission.draft()
-  } catch (error) {
-    if (error instanceof InvalidInput || error instanceof Forbidden) return error
-    throw error
-  }
+const totalSize = (sends: Rendered[]) => sends.reduce((sum, { draft }) => sum + sizeOf(draft), 0)
+
+const weightOf = ({ draft }: Rendered) => sizeOf(draft) * ('template' in draft && draft.template ? RENDERED_WEIGHT : 1)
+
+function withPath(error: Error, errorPath: string, index: number): Error {
+  if (!(error instanceof InvalidInput)) return error
+  const prefix = errorPath.replace('#', String(index))
+  const errors = error.errors.map(({ path, message }) => ({ path: [prefix, path].filter(Boolean).join('.'), message }))
+  return new InvalidInput(errors, error.code)
 }
 
-export function createIntake(options: IntakeOptions): Intake {
-  const { store, repository, logger, cryptography, maxBacklog, callers, keyLifeMs, onSafeguardHit } = options
-  const backlog = createBacklog(store, maxBacklog, callers)
+/** `atomicBytes` is the most that several mails may come to when they are stored in one transaction. */
+export function createIntake(options: DraftStoreOptions & { compose: Compose; atomicBytes: number }) {
+  const { compose, atomicBytes } = options
+  const { storeDrafts, storeOne, isKeyUsed, reportRefusal } = createDraftStore(options)
 
-  /** Replaces the answer of each submission whose key had been used before. */
-  async function replay(answers: (Accepted | Refusal)[], repeats: Map<number, Key>) {
-    const claims = new Map((await store.claims([...repeats.values()].map(({ key }) => key))).map((c) => [c.key, c]))
-    const jobs = await store.jobs([...claims.values()].flatMap(({ jobId }) => jobId ?? []))
-    for (const [index, { key, fingerprint }] of repeats) {
-      const claim = claims.get(key)
-      if (!claim) continue
-      const job = jobs.find(({ id }) => id === claim.jobId)
-      if (claim.fingerprint !== fingerprint) {
-        answers[index] = new Conflict('idempotency_conflict', 'This idempotency key was used for a different request.')
-      } else if (job) {
-        answers[index] = { id: job.id, status: job.status, warnings: job.warnings, replayed: true }
-      } else {
-        answers[index] = new Conflict(
-          'message_erased',
-          `This was accepted as ${claim.jobId}, which has since been erased.`,
-        )
-      }
-    }
-  }
-
-  return async (submissions, isWhole = false) => {
-    const caller = submissions[0]?.caller
-    if (caller === undefined) return []
-    const drafts = submissions.map(tryDraft)
-    const places = await backlog.reserve(caller, drafts.filter((draft) => !(draft instanceof Error)).length)
-    const answers: (Accepted | Refusal)[] = []
-    // A repeat gets its first answer even if the request would now be refused, so every key that is not newly
-    // claimed is looked up.
-    const repeats = new Map<number, Key>()
-    const changes: Change[] = []
-    const indexes: number[] = []
-    const spoiler =
-      isWhole &&
-      places < drafts.length &&
-      (drafts.find((draft) => draft instanceof Error) ?? new BacklogFull(maxBacklog))
-
+  function render({ request, idempotency, warnings, raw }: Send, origin: Origin): Rendered {
+    if (request instanceof InvalidInput) return { draft: request, idempotency }
     try {
-      for (const [index, draft] of drafts.entries()) {
-        const submission = submissions[index] as Submission
-        const key = submission.idempotencyKey === undefined ? undefined : await keyOf(submission, cryptography)
-        if (key) repeats.set(index, key)
-        if (draft instanceof Error || spoiler || changes.length >= places) {
-          answers.push(draft instanceof Error ? draft : spoiler || new BacklogFull(maxBacklog))
-          continue
-        }
-        const claim = key && { ...key, jobId: draft.id, keepUntil: draft.createdAt + keyLifeMs }
-        changes.push({ claim, insert: [await repository.seal(draft)] })
-        indexes.push(index)
-        answers.push(JUST_LAPSED)
-      }
-
-      // They share a transaction. The first goes last, so that the others can yield to an earlier claim of its key.
-      if (isWhole && changes.length > 1) {
-        for (const change of changes.slice(1)) change.unless = changes[0]?.claim?.key
-        changes.reverse()
-        indexes.reverse()
-      }
-      for (const [place, result] of (await repository.save(changes)).entries()) {
-        const job = changes[place]?.insert?.[0]?.job
-        const index = indexes[place] as number
-        if (!result.ok || !job) continue
-        repeats.delete(index)
-        answers[index] = { id: job.id, status: job.status, warnings: job.warnings }
-        logger.info(Object.assign(logFields(job), { template: job.template }), `${job.kind} accepted`)
-        if (job.warnings) logger.warn({ ...logFields(job), warnings: job.warnings }, 'accepted with warnings')
-      }
-    } finally {
-      backlog.settle(caller, places)
+      return { draft: compose(request, warnings || raw ? { ...origin, warnings, raw } : origin), idempotency }
+    } catch (error) {
+      if (error instanceof InvalidInput || error instanceof Forbidden) return { draft: error, idempotency }
+      throw error
     }
-    if (repeats.size) await replay(answers, repeats)
-    if (answers.some((answer) => answer instanceof BacklogFull)) onSafeguardHit({ safeguard: 'backlog_full', caller })
-    if (answers.some((answer) => answer instanceof Forbidden))
-      onSafeguardHit({ safeguard: 'sender_not_allowed', caller })
-    return answers
+  }
+
+  /** Parses and renders the items from `start` on, until they fill a slice. */
+  function renderSlice<Item>({ items, parse }: SendBatch<Item>, start: number, origin: Origin): Rendered[] {
+    const slice: Rendered[] = []
+    const endsAt = performance.now() + SLICE_MS
+    for (let index = start, bytes = 0; index < items.length; index++) {
+      let rendered: Rendered
+      try {
+        rendered = render(parse(items[index] as Item, index), origin)
+      } catch (error) {
+        if (!(error instanceof InvalidInput)) throw error
+        rendered = { draft: error }
+      }
+      slice.push(rendered)
+      bytes += sizeOf(rendered.draft)
+      if (bytes > SLICE_BYTES || performance.now() > endsAt) break
+    }
+    return slice
+  }
+
+  /** Yields the batch in rendered slices, each of which it has counted against the budget with its `weight`. */
+  async function* slicesOf<Item>(batch: SendBatch<Item>, { origin, reservation }: Source, laterWaitMs?: number) {
+    for (let start = 0; start < batch.items.length; ) {
+      if (start) await yieldToEventLoop()
+      const wait = reservation.waitForRoom(start ? laterWaitMs : undefined)
+      if (wait) await wait
+      const slice = renderSlice(batch, start, origin)
+      const weight = slice.reduce((sum, rendered) => sum + weightOf(rendered), 0)
+      reservation.add(weight)
+      await yieldIfLarge(totalSize(slice))
+      yield { slice, weight }
+      start += slice.length
+    }
+  }
+
+  return {
+    /** Stores a job that is no mail, such as a subscriber call, or throws why not. */
+    acceptDraft: storeOne,
+
+    /** Renders and stores one mail, or throws why not. */
+    async acceptOne(send: Send, { origin, reservation }: Source): Promise<Accepted> {
+      const wait = reservation.waitForRoom()
+      if (wait) await wait
+      const rendered = render(send, origin)
+      reservation.add(weightOf(rendered))
+      await yieldIfLarge(sizeOf(rendered.draft))
+      return storeOne(origin.caller, rendered)
+    },
+
+    /** Stores each send that it can, and answers for each in order. It rejects only if none has been stored. */
+    async acceptEach<Item>(batch: SendBatch<Item>, source: Source): Promise<(Accepted | Error)[]> {
+      const answers: (Accepted | Error)[] = []
+      const refuseRest = (error: Error) => answers.concat(Array(batch.items.length - answers.length).fill(error))
+      let storedBytes = 0
+      try {
+        // Once a part of the batch is stored, "try again" would be the wrong answer, so it waits as long as it must.
+        for await (const { slice, weight } of slicesOf(batch, source, Number.POSITIVE_INFINITY)) {
+          for (const [index, answer] of (await storeDrafts(source.origin.caller, slice)).entries()) {
+            answers.push(answer)
+            if (!(answer instanceof Error || answer.replayed)) storedBytes += sizeOf((slice[index] as Rendered).draft)
+          }
+          source.reservation.add(-weight)
+          if (storedBytes <= LIMITS.batchRenderedBytes) continue
+          const limit = `${LIMITS.batchRenderedBytes / MB} MB`
+          return refuseRest(
+            new TooLarge(`The mails before this one come to over ${limit}. Send the rest in another batch.`),
+          )
+        }
+      } catch (error) {
+        if (storedBytes && error instanceof StoreUnavailable) return refuseRest(error)
+        throw error
+      }
+      return answers
+    },
+
+    /** Stores all of the sends in one transaction, or throws the first refusal and stores none. */
+    async acceptAll<Item>(batch: SendBatch<Item>, source: Source, atomic: AtomicOptions = {}): Promise<Accepted[]> {
+      const { errorPath = '', dryRun, firstIdTag } = atomic
+      const { caller } = source.origin
+      const sends: Rendered[] = []
+      const refusal = (error: Error) =>
+        withPath(
+          error,
+          errorPath,
+          sends.findIndex(({ draft }) => draft === error),
+        )
+      let bytes = 0
+      for await (const { slice } of slicesOf(batch, source)) {
+        sends.push(...slice)
+        const failed = slice.map(({ draft }) => draft).find((draft) => draft instanceof Error)
+        // A repeat gets its first answer even if it would be refused today.
+        if (failed && (dryRun || !(await isKeyUsed(caller, sends[0])))) {
+          if (!dryRun) reportRefusal(caller, failed)
+          throw refusal(failed)
+        }
+        bytes += totalSize(slice)
+        if (bytes > atomicBytes && batch.items.length > 1) {
+          const limit = `${Math.floor(atomicBytes / MB)} MB`
+          throw new TooLarge(`Mails that are stored all or nothing may come to ${limit}. Send fewer at a time.`)
+        }
+      }
+      if (dryRun) return []
+      const drafts = sends.flatMap(({ draft }) => (draft instanceof Error ? [] : draft))
+      if (firstIdTag) for (const draft of drafts) draft.tags = { ...draft.tags, [firstIdTag]: (drafts[0] as Draft).id }
+      const answers = await storeDrafts(caller, sends, true)
+      const refused = answers.find((answer) => answer instanceof Error)
+      if (refused) throw refusal(refused)
+      return answers as Accepted[]
+    },
   }
 }

@@ -1,5 +1,4 @@
-import { breathe } from '../../base/breathe.ts'
-import type { Clock } from '../../base/environment.ts'
+import { type Clock, yieldIfLarge } from '../../base/environment.ts'
 import { type Kind, newId } from '../../message/id.ts'
 import { attemptsMade, isWaiting, type Job, type Status, type Summary } from '../../message/job.ts'
 import { laneOf } from '../../message/lane.ts'
@@ -91,7 +90,7 @@ export function createRepository(options: {
     const stencil = draft.fixedText && (await stencils.of(draft.fixedText, html))
     const text = encodePayload(payload, stencil)
     const size = text.length + (stencil ? html.length : 0)
-    await breathe(size)
+    await yieldIfLarge(size)
     const body = keyId ? await cipher.seal(id, text) : text
     if (!sendAt) recent.keep(id, payload, size)
     const job: Job = {
@@ -135,7 +134,7 @@ export function createRepository(options: {
     if (!bytes) return { ok: false, reason: 'its content is no longer stored' }
     try {
       const payload = await decodePayload(await cipher.open(job, bytes), (id) => stencils.pieces(id, job.keyId))
-      await breathe(bytes.length)
+      await yieldIfLarge(bytes.length)
       return { ok: true, payload: payload as T }
     } catch (error) {
       if (error instanceof StoreUnavailable) throw error

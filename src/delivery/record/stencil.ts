@@ -1,8 +1,8 @@
 // Most of a mail's HTML is its template's own text. That is stored once, as a stencil, and a mail holds only the rest.
 import { KB } from '../../base/limits.ts'
+import { memo } from '../../base/memo.ts'
 import { sha256Hex } from '../../base/text.ts'
 import type { Store, StoredStencil } from '../../store/contract.ts'
-import { memo } from '../../templates/memo.ts'
 import type { Cipher } from './cipher.ts'
 
 /** HTML in pieces: a string stands for itself, and a number for that piece of the stencil. */
@@ -71,7 +71,7 @@ export interface Stencils {
 
 export function createStencils(store: Store, cipher: Cipher): Stencils {
   const made = new WeakMap<string[], Promise<Stencil | undefined>>()
-  const slotOf = memo(MAX_REMEMBERED, (): { reading?: Promise<string[]> } => ({}))
+  const slotOf = memo(MAX_REMEMBERED, (_id: string): { reading?: Promise<string[]> } => ({}))
 
   async function make(fixedText: string[]): Promise<Stencil | undefined> {
     const pieces = worthwhile(fixedText)

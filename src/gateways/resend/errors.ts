@@ -23,10 +23,10 @@ function nameOf({ status, code, message }: Problem, paths: string): string {
 
 export function resendError(problem: Problem) {
   const { status, errors = [], detail } = problem.body()
-  const faults = errors.map(({ path, message }) => {
+  const described = errors.map(({ path, message }) => {
     const field = FIELDS.reduce((name, alias) => name.replace(...alias), path)
     return field ? `${field}: ${message}` : message
   })
   const name = nameOf(problem, errors.map(({ path }) => path).join())
-  return { status, body: { statusCode: status, name, message: faults.join('; ') || detail } }
+  return { status, body: { statusCode: status, name, message: described.join('; ') || detail } }
 }

@@ -1,15 +1,13 @@
 import { type Context, Hono } from 'hono'
 import { LIMITS } from '../../base/limits.ts'
-import type { Entry } from '../../delivery/intake/slices.ts'
+import type { Reservation } from '../../delivery/intake/budget.ts'
 import type { Guards } from '../../http/auth.ts'
 import { parseJson, SURELY_SMALL } from '../../http/body/json.ts'
 import type { Env, Services } from '../../http/context.ts'
-import { optionalJson, withJsonText } from '../../http/input.ts'
+import { budgetedJson, idempotencyKeyOf, optionalJson, sourceOf } from '../../http/input.ts'
 import { toProblem } from '../../http/problem.ts'
 import { rescheduleRequest } from '../../http/queries.ts'
 import { ownJob } from '../../http/routes/messages.ts'
-import { acceptOne, idempotencyKeyOf } from '../../http/routes/send.ts'
-import { stampedJson } from '../../http/stamp.ts'
 import { isId, timeOf } from '../../message/id.ts'
 import type { Job } from '../../message/job.ts'
 import type { Mail } from '../../message/mail.ts'
@@ -17,33 +15,22 @@ import { parseOrThrow } from '../../message/request/fields.ts'
 import { asFields } from '../../providers/http/untrusted.ts'
 import type { JobFilter } from '../../store/contract.ts'
 import { pagesOf } from '../../store/pages.ts'
-import { invalid, keyAt, toSubmission } from '../translation.ts'
+import { idempotencyAt, invalid, toSend } from '../translation.ts'
 import { scheduledAt, translateEmail, withBytesPacked } from './email.ts'
 import { resendError } from './errors.ts'
 import { toEmail } from './view.ts'
 
 const MAX_PAGE = 100
 
-const parse = (text: string) => parseJson(text.length > SURELY_SMALL ? withBytesPacked(text) : text)
+const parseBody = (text: string, reservation?: Reservation) =>
+  parseJson(text.length > SURELY_SMALL ? withBytesPacked(text) : text, reservation)
 
 export function resendRoutes(services: Services, guards: Guards) {
-  const { accept, store, repository, control, clock } = services
+  const { intake, store, repository, control, clock } = services
 
-  function entryOf(c: Context<Env>, email: unknown, bytes: number, idempotencyKey?: string, identity = email): Entry {
-    const origin = {
-      caller: c.get('caller').name,
-      requestId: c.get('requestId'),
-      trace: c.get('trace'),
-      via: 'resend' as const,
-    }
-    return {
-      bytes,
-      open: () =>
-        toSubmission(services, () => translateEmail(email, clock.now()), origin, { idempotencyKey, identity }),
-    }
-  }
+  const jsonBody = budgetedJson(services, parseBody)
 
-  async function batch(c: Context<Env>, emails: unknown, bytes: number) {
+  async function acceptBatch(c: Context<Env>, emails: unknown) {
     if (!Array.isArray(emails) || !emails.length || emails.length > LIMITS.batchMessages) {
       throw invalid('', `The body must be a list of 1 to ${LIMITS.batchMessages} emails.`)
     }
@@ -51,14 +38,17 @@ export function resendRoutes(services: Services, guards: Guards) {
     if (validation !== 'strict' && validation !== 'permissive')
       throw invalid('x-batch-validation', 'must be strict or permissive')
     const key = idempotencyKeyOf(c)
-    // The first entry of a strict batch answers for the whole request.
-    const identityAt = (at: number) => (validation === 'strict' && !at ? emails : emails[at])
-    const entries = emails.map((email, at) => entryOf(c, email, bytes / emails.length, keyAt(key, at), identityAt(at)))
-    const caller = c.get('caller').name
-    if (validation === 'strict')
-      return { data: (await accept.whole(caller, entries, { at: (index) => `${index}.` })).map(({ id }) => ({ id })) }
+    const parse = (email: unknown, index: number) => {
+      // The first entry of a strict batch answers for the whole request.
+      const identity = validation === 'strict' && !index ? emails : email
+      return toSend(() => translateEmail(email, clock.now()), idempotencyAt(key, index, identity))
+    }
+    const [batch, source] = [{ items: emails, parse }, sourceOf(c, 'resend')]
+    if (validation === 'strict') {
+      return { data: (await intake.acceptAll(batch, source, { errorPath: '#' })).map(({ id }) => ({ id })) }
+    }
 
-    const answers = await accept(caller, entries)
+    const answers = await intake.acceptEach(batch, source)
     const problems = answers.map((answer) => (answer instanceof Error ? toProblem(answer) : undefined))
     if (problems.every((problem) => problem?.status === 503)) throw problems[0]
     return {
@@ -86,19 +76,14 @@ export function resendRoutes(services: Services, guards: Guards) {
   const ownMail = (c: Context<Env>) => ownJob(services, c, 'mail')
 
   return new Hono<Env>()
-    .post('/emails', guards.caller, async (c) => {
-      const { id, warnings } = await withJsonText(services, c, (read, bytes) =>
-        acceptOne(services, c.get('caller').name, {
-          bytes,
-          open: () => entryOf(c, parse(read()), bytes, idempotencyKeyOf(c)).open(),
-        }),
-      )
-      return stampedJson(c, { id, warnings }, 200)
+    .post('/emails', guards.caller, jsonBody, async (c) => {
+      const email = await c.req.json<unknown>()
+      const send = toSend(() => translateEmail(email, clock.now()), idempotencyAt(idempotencyKeyOf(c), 0, email))
+      const { id, warnings } = await intake.acceptOne(send, sourceOf(c, 'resend'))
+      return c.json({ id, warnings })
     })
 
-    .post('/emails/batch', guards.caller, async (c) =>
-      c.json(await withJsonText(services, c, (read, bytes) => batch(c, parse(read()), bytes))),
-    )
+    .post('/emails/batch', guards.caller, jsonBody, async (c) => c.json(await acceptBatch(c, await c.req.json())))
 
     .get('/emails', guards.caller, async (c) => {
       const { limit: asked = '20', after, before } = c.req.query()

@@ -13,9 +13,9 @@ const FIELDS: [RegExp, string][] = [
 
 export function sendgridError(problem: Problem) {
   const { status, detail, errors = [{ path: '', message: detail }] } = problem.body()
-  const faults = errors.map(({ path, message }) => {
+  const described = errors.map(({ path, message }) => {
     const field = FIELDS.reduce((name, alias) => name.replace(...alias), path) || null
     return { message: field ? `${field}: ${message}` : message, field, help: null }
   })
-  return { status: status === 422 ? 400 : status, body: { errors: faults } }
+  return { status: status === 422 ? 400 : status, body: { errors: described } }
 }

@@ -1,6 +1,8 @@
 // A request to SendGrid's mail/send, as one mail for each personalization.
+
 import { LIMITS, MB } from '../../base/limits.ts'
 import { asFields, type Fields } from '../../providers/http/untrusted.ts'
+import type { Templates } from '../../templates/contract.ts'
 import {
   type File,
   fieldsOf,
@@ -93,11 +95,8 @@ function readContent(content: unknown, attachments: unknown, warnings: string[])
   return { text: bodies.plain, ...placed }
 }
 
-/** Throws `InvalidInput` for what is wrong with the request as a whole. Each of `mails` does so for its own part. */
-export function translateRequest(
-  request: unknown,
-  hasTemplate: (name: string) => boolean,
-): { mails: (() => Translation)[]; isSandbox: boolean } {
+/** Reads what the mails share, and throws `InvalidInput` if that is wrong. `translate` then reads one personalization. */
+export function translateRequest(request: unknown, templates: Templates) {
   const {
     personalizations,
     from,
@@ -130,7 +129,7 @@ export function translateRequest(
   if (!all.length) throw invalid('personalizations', 'is required')
   // The SDK for Node drops the data unless the id starts with `d-`, so that may stand before any name of ours.
   const name = String(template_id)
-  const template = !hasTemplate(name) && hasTemplate(name.replace(/^d-/, '')) ? name.slice(2) : template_id
+  const template = !templates.get(name) && templates.get(name.replace(/^d-/, '')) ? name.slice(2) : template_id
   const usualTime = fromUnixTime(send_at, 'send_at')
   const usualHeaders = Object.entries(fieldsOf(headers, 'headers'))
 
@@ -175,5 +174,5 @@ export function translateRequest(
     }
     return { send, warnings }
   }
-  return { mails: all.map((personalization) => () => translate(personalization)), isSandbox }
+  return { personalizations: all, translate, isSandbox }
 }

@@ -1,8 +1,7 @@
 // A tree of parts as one text, one HTML and a list of files.
 import libmime from 'libmime'
 import { deriveText } from '../../templates/finishing/plain-text.ts'
-import { withoutMarks } from '../../templates/finishing/slots.ts'
-import { escapeHtml } from '../../templates/rendering/filters/markup.ts'
+import { escapeHtml, withoutMarks } from '../../templates/finishing/slots.ts'
 import { type File, placeFiles } from '../translation.ts'
 import { decodeBytes, headerOf, type Part } from './mime.ts'
 

@@ -1,8 +1,9 @@
 import type { Readable } from 'node:stream'
+import { readStream } from '../../http/body/read.ts'
 import type { Services } from '../../http/context.ts'
 import { Problem, toProblem } from '../../http/problem.ts'
 import { StoreUnavailable } from '../../store/contract.ts'
-import { keyAt, toSubmission } from '../translation.ts'
+import { idempotencyAt, type Translation, toSend } from '../translation.ts'
 import { type Envelope, translateMessage } from './message.ts'
 
 export const reply = (responseCode: number, text: string) =>
@@ -15,26 +16,22 @@ export async function receive(
   envelope: Envelope,
   data: AsyncIterator<Uint8Array> & object,
 ): Promise<string> {
-  const { bodies, accept, limiter, settings, refusals, logger, throttledLogger } = services
+  const { budget, intake, limiter, settings, refusals, logger, throttledLogger } = services
   const origin = { caller, requestId: crypto.randomUUID(), via: 'smtp' as const }
+  const reservation = budget.reserve(caller)
   try {
     const limit = settings.access.rateLimitPerMinute
     if (limit && (await limiter.count(caller)).count > limit) {
       throw new Problem(429, 'rate_limited', `This caller is over its ${limit} requests a minute.`)
     }
     const reader = { read: () => data.next(), releaseLock() {} }
-    const accepted = await bodies.from(reader, { holder: caller }, async (open, size) => {
-      const bytes = open()
-      const { mails, key, identity } = await translateMessage(
-        Buffer.from(bytes.buffer, bytes.byteOffset, size),
-        envelope,
-      )
-      const entries = mails.map((mail, at) => ({
-        bytes: size / mails.length,
-        open: () => toSubmission(services, () => mail, origin, { idempotencyKey: keyAt(key, at), identity }),
-      }))
-      return accept.whole(caller, entries)
-    })
+    const message = await readStream(reader, reservation, services.requestBytes)
+    // Decoding its parts copies the message, so it counts twice.
+    await reservation.waitForRoom()
+    reservation.add(message.length)
+    const { mails, key, identity } = await translateMessage(Buffer.from(message.buffer), envelope)
+    const parse = (mail: Translation, index: number) => toSend(() => mail, idempotencyAt(key, index, identity))
+    const accepted = await intake.acceptAll({ items: mails, parse }, { origin, reservation })
     // Clients take the word after "queued as" for the id.
     const [first, ...others] = accepted.map(({ id }) => id)
     return `Ok: queued as ${first}${others.length ? ` and ${others.length} more` : ''}`
@@ -50,6 +47,8 @@ export async function receive(
       isPassing ? 451 : status === 413 ? 552 : 550,
       error instanceof StoreUnavailable ? 'The store cannot be reached or written. Try again.' : message,
     )
+  } finally {
+    reservation.release()
   }
 }
 

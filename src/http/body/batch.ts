@@ -1,44 +1,43 @@
+import { yieldToEventLoop } from '../../base/environment.ts'
 import { LIMITS, MB } from '../../base/limits.ts'
+import type { Reservation } from '../../delivery/intake/budget.ts'
 import { parseOrThrow } from '../../message/request/fields.ts'
 import { InvalidInput } from '../../message/request/invalid-input.ts'
 import { batchRequest } from '../../message/request/send-request.ts'
 import { cutEntries, parseJson, SURELY_SMALL } from './json.ts'
 
-/** Up to this size, the messages of a batch may all be in memory at once. */
-const KEPT_BYTES = MB
+/** The check of a large batch's syntax lets other requests in after this many characters. */
+const STEP_CHARS = MB
 
-/** The messages of a batch, each to be built when its turn comes. Throws unless the whole text is a batch in JSON. */
-export async function readBatch(text: string): Promise<{ bytes: number; value(): unknown }[]> {
+/** A message of a batch. In a large batch it is still JSON text, so that it takes little memory until its turn comes. */
+export type BatchMessage = { value: unknown } | { json: string }
+
+export const valueOfMessage = (message: BatchMessage) => ('json' in message ? parseJson(message.json) : message.value)
+
+/** The messages of a batch. Throws unless the whole text is a batch in JSON. */
+export async function readBatch(text: string, reservation?: Reservation): Promise<BatchMessage[]> {
   if (text.length <= SURELY_SMALL) {
-    const { messages } = parseOrThrow(batchRequest, parseJson(text))
-    return messages.map((message) => ({ bytes: text.length / messages.length, value: () => message }))
+    return parseOrThrow(batchRequest, parseJson(text, reservation)).messages.map((value) => ({ value }))
   }
 
-  const { shell, parts } = cutEntries(text, LIMITS.batchMessages)
+  const { skeleton, parts } = cutEntries(text, LIMITS.batchMessages)
   if (parts.length > LIMITS.batchMessages) {
     throw new InvalidInput([{ path: 'messages', message: `must hold at most ${LIMITS.batchMessages} messages` }])
   }
-  const { messages } = parseOrThrow(batchRequest, parseJson(shell))
+  const { messages } = parseOrThrow(batchRequest, parseJson(skeleton))
 
-  // A fault of syntax anywhere must be found before anything is stored.
-  const kept = new Map<number, unknown>()
-  let read = 0
-  for (const [place, part] of parts.entries()) {
+  // A syntax error anywhere must be found before anything is stored. A message that is too large fails alone, later.
+  let checked = 0
+  for (const part of parts) {
     try {
-      const value = parseJson(part)
-      if (text.length <= KEPT_BYTES) kept.set(place, value)
+      parseJson(part)
     } catch (error) {
       if (!(error instanceof InvalidInput)) throw error
     }
-    read += part.length
-    if (read < KEPT_BYTES) continue
-    read = 0
-    await new Promise((resolve) => setTimeout(resolve))
+    checked += part.length
+    if (checked < STEP_CHARS) continue
+    checked = 0
+    await yieldToEventLoop()
   }
-
-  return messages.map((message) => {
-    if (!Array.isArray(message)) return { bytes: 0, value: () => message }
-    const part = parts[message[0]] ?? ''
-    return { bytes: part.length, value: () => kept.get(message[0]) ?? parseJson(part) }
-  })
+  return messages.map((value) => (Array.isArray(value) ? { json: parts[value[0]] ?? '' } : { value }))
 }

@@ -1,21 +1,20 @@
-// JSON.parse builds 60 bytes for each `{},` of its input, and cannot be stopped. So a large text is measured first.
+// JSON.parse cannot be stopped, and builds twenty times the size of a text such as `[{},{},…]`. So values are counted first.
 
 import { KB, LIMITS } from '../../base/limits.ts'
-import { decodeText } from '../../base/text.ts'
+import type { Reservation } from '../../delivery/intake/budget.ts'
 import { InvalidInput } from '../../message/request/invalid-input.ts'
 import { Problem } from '../problem.ts'
 
 /** A shorter text cannot hold too many values. */
 export const SURELY_SMALL = LIMITS.jsonValues
 
+/** The values of a shorter text are not worth counting. */
+const COUNTED_FROM = 4 * KB
+/** About the memory that one parsed value takes. */
+const VALUE_BYTES = 60
+
 const [QUOTE, BACKSLASH, COMMA, COLON] = [34, 92, 44, 58]
 const [OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = [91, 93, 123, 125]
-
-export function toText(bytes: Uint8Array): string {
-  const text = decodeText(bytes)
-  if (text === undefined) throw new Problem(400, 'malformed_json', 'The body is not UTF-8.')
-  return text
-}
 
 /** Where the string that opens at `start` closes. */
 function endOfString(text: string, start: number): number {
@@ -27,8 +26,8 @@ function endOfString(text: string, start: number): number {
   return text.length
 }
 
-/** Throws when there are too many values, naming the field in which that became so. */
-function checkSize(text: string) {
+/** Counts the values. If there are too many, it throws, and names the field in which the count passed the limit. */
+function countValues(text: string): number {
   let [depth, values, from, to] = [0, 0, 0, 0]
   let field = ''
   for (let at = 0; at < text.length; at++) {
@@ -46,11 +45,13 @@ function checkSize(text: string) {
       throw new InvalidInput([{ path: field, message }])
     }
   }
+  return values
 }
 
 /** Throws `InvalidInput` for a structure that is too large to build, and a 400 for what is not JSON. */
-export function parseJson(text: string): unknown {
-  if (text.length > SURELY_SMALL) checkSize(text)
+export function parseJson(text: string, reservation?: Reservation): unknown {
+  const values = text.length > COUNTED_FROM ? countValues(text) : 0
+  reservation?.add(values * VALUE_BYTES)
   try {
     return JSON.parse(text)
   } catch (error) {
@@ -61,11 +62,11 @@ export function parseJson(text: string): unknown {
 
 /**
  * Cuts the objects out of the lists that an object holds, as a batch holds its messages, so that each can be built by
- * itself. In `shell`, each has become `[its place in parts]`; so has a list in such a list. It stops after `most`.
+ * itself. In `skeleton`, each entry has become `[its index in parts]`. It stops after `most` entries.
  */
-export function cutEntries(text: string, most: number): { shell: string; parts: string[] } {
+export function cutEntries(text: string, most: number): { skeleton: string; parts: string[] } {
   const parts: string[] = []
-  let [shell, copied, depth, start] = ['', 0, 0, 0]
+  let [skeleton, copied, depth, start] = ['', 0, 0, 0]
   let inList = false
   for (let at = 0; at < text.length && parts.length <= most; at++) {
     const code = text.charCodeAt(at)
@@ -74,10 +75,10 @@ export function cutEntries(text: string, most: number): { shell: string; parts: 
       if (++depth === 2) inList = code === OPEN_LIST
       else if (depth === 3) start = at
     } else if ((code === CLOSE_LIST || code === CLOSE_OBJECT) && depth-- === 3 && inList) {
-      shell += `${text.slice(copied, start)}[${parts.length}]`
+      skeleton += `${text.slice(copied, start)}[${parts.length}]`
       parts.push(text.slice(start, at + 1))
       copied = at + 1
     }
   }
-  return { shell: shell + text.slice(copied), parts }
+  return { skeleton: skeleton + text.slice(copied), parts }
 }

@@ -1,53 +1,38 @@
+// Reads a request's body under the memory budget.
 import type { Context } from 'hono'
-import { KB, LIMITS, MB } from '../../base/limits.ts'
-import { Busy } from '../../message/refusals.ts'
+import { KB, MB, sizeInWords } from '../../base/limits.ts'
+import { joinBytes } from '../../base/text.ts'
+import type { Budget, Reservation } from '../../delivery/intake/budget.ts'
+import { Busy, TooLarge } from '../../message/refusals.ts'
 import { Problem } from '../problem.ts'
-import { createUploads, type Upload } from './uploads.ts'
 
-/** A body up to this size is no more than the socket's own buffer, and is not counted. */
+/** A body up to this size is in the socket's buffer anyway, so it is read at once. */
 const SMALL_BYTES = 64 * KB
-/** For so long, the rest of a refused body is read and thrown away: many clients hear no answer before they have sent it. */
+/** The rest of a refused body is read and thrown away for this long, since many clients hear no answer while they send. */
 const DISCARD_MS = 4000
 /** More large bodies than this would not be through in that time, and each would hold its connection's buffers meanwhile. */
-const MOST_DISCARDING = 48
+const MAX_DISCARDING = 48
 
-const incomplete = () =>
-  new Problem(400, 'incomplete_body', 'The request ended before its body did, or its gzip is damaged.')
-
-/** Where a body's bytes come from. */
+/** Where a body's bytes come from: a web stream's reader, or an SMTP connection. */
 export interface BodyReader {
   read(): Promise<{ done?: false; value: Uint8Array } | { done: true }>
   releaseLock(): void
 }
 
-type Use<T> = (open: () => Uint8Array<ArrayBuffer>, size: number) => T
-type Options = { holder: string; limit?: number }
+type Bytes = Uint8Array<ArrayBuffer>
 
-export interface Bodies {
-  /**
-   * Reads the body and hands it to `use`, through `open`, which gives it once. It counts against `holder`'s memory until
-   * `use` has finished. One over `limit` is refused as soon as that is known. With `inflates`, gzip is undone, and
-   * counts as what it becomes.
-   */
-  with<T>(c: Context, options: Options & { inflates?: boolean }, use: Use<T>): Promise<Awaited<T>>
-  /** The same for a body that is no HTTP request's. */
-  from<T>(reader: BodyReader, options: Options, use: Use<T>): Promise<Awaited<T>>
-}
+const incomplete = () =>
+  new Problem(400, 'incomplete_body', 'The request ended before its body did, or its gzip is damaged.')
 
 function checkSize(size: number, limit: number) {
-  if (size <= limit || Number.isNaN(size)) return
-  throw new Problem(
-    413,
-    'too_large',
-    `The request is larger than ${limit >= MB ? `${limit / MB} MB` : `${limit / KB} KB`}.`,
-  )
+  if (size > limit) throw new TooLarge(`The request is larger than ${sizeInWords(limit)}.`)
 }
 
 /** How many bodies are being thrown away. They share about 250 MB a second, which leaves the process time for others. */
 let discarding = 0
 
 async function discard(reader: BodyReader) {
-  if (discarding >= MOST_DISCARDING) return
+  if (discarding >= MAX_DISCARDING) return
   let timer: ReturnType<typeof setTimeout> | undefined
   const late = new Promise((resolve) => {
     timer = setTimeout(resolve, DISCARD_MS)
@@ -66,81 +51,62 @@ async function discard(reader: BodyReader) {
   clearTimeout(timer)
 }
 
-function join(chunks: Uint8Array[], size: number) {
-  const whole = new Uint8Array(size)
-  let end = 0
-  for (const chunk of chunks.splice(0)) {
-    whole.set(chunk, end)
-    end += chunk.length
+/** Reads a stream to its end. Its bytes count as they arrive, so announcing a large body holds no memory. */
+export async function readStream(reader: BodyReader, reservation: Reservation, limit: number): Promise<Bytes> {
+  const chunks: Uint8Array[] = []
+  let size = 0
+  let refused = false
+  async function read() {
+    for (let next = await reader.read(); !next.done && !refused; next = await reader.read()) {
+      size += next.value.length
+      checkSize(size, limit)
+      chunks.push(next.value)
+      reservation.add(next.value.length)
+      await reservation.waitForRoom()
+    }
   }
-  return whole
+  try {
+    await Promise.race([new Promise((_, evict) => reservation.startUpload(evict)), read()])
+    reservation.endUpload()
+    return joinBytes(chunks.splice(0))
+  } catch (error) {
+    refused = true
+    chunks.length = 0
+    reservation.release()
+    if (error instanceof Busy) await discard(reader)
+    throw error instanceof Busy || error instanceof TooLarge ? error : incomplete()
+  } finally {
+    // Cancelling the stream would cut the connection before the answer is out.
+    reader.releaseLock()
+  }
 }
 
-export function createBodies(memory: { requestBytes?: number; limit: number; own: number }): Bodies {
-  const { requestBytes = LIMITS.requestBytes } = memory
-  const openUpload = createUploads(memory)
-
-  async function stream(reader: BodyReader, upload: Upload, dropped: Promise<never>, limit: number) {
-    const chunks: Uint8Array[] = []
-    let size = 0
-    let refused = false
-    async function read() {
-      for (let next = await reader.read(); !next.done && !refused; next = await reader.read()) {
-        size += next.value.length
-        checkSize(size, limit)
-        chunks.push(next.value)
-        await upload.grow(next.value.length)
-      }
-    }
-    try {
-      await Promise.race([read(), dropped])
-      upload.arrived()
-      return { chunks, size }
-    } catch (error) {
-      refused = true
-      chunks.length = 0
-      if (!(error instanceof Busy)) throw error instanceof Problem ? error : incomplete()
-      await discard(reader)
-      throw error
-    } finally {
-      // Cancelling the stream would cut the connection before the answer is out.
-      reader.releaseLock()
-    }
+/** Reads an HTTP body of at most `limit` bytes. With `gunzip`, gzip is undone, and counts as what it becomes. */
+export async function readBody(c: Context, reservation: Reservation, limit: number, gunzip = false): Promise<Bytes> {
+  const length = Number(c.req.header('content-length'))
+  checkSize(length, limit)
+  const isGzip = gunzip && /^(x-)?gzip$/i.test(c.req.header('content-encoding') ?? '')
+  const body = length <= SMALL_BYTES && !isGzip ? undefined : c.req.raw.body
+  if (body) {
+    const stream = isGzip ? body.pipeThrough(new DecompressionStream('gzip'), { preventCancel: true }) : body
+    return readStream(stream.getReader(), reservation, limit)
   }
+  const buffer = await c.req.raw.arrayBuffer().catch(() => Promise.reject(incomplete()))
+  const bytes = new Uint8Array(buffer)
+  reservation.add(bytes.length)
+  return bytes
+}
 
-  async function from<T>(
-    reader: BodyReader,
-    { holder, limit = requestBytes }: Options,
-    use: Use<T>,
-  ): Promise<Awaited<T>> {
-    let drop: (reason: Busy) => void = () => {}
-    const dropped = new Promise<never>((_, reject) => {
-      drop = reject
-    })
-    const upload = openUpload(holder, (reason) => drop(reason))
-    try {
-      const { chunks, size } = await stream(reader, upload, dropped, limit)
-      return await use(() => join(chunks, size), size)
-    } finally {
-      upload.end()
-    }
-  }
-
-  return {
-    from,
-    async with(c, options, use): Promise<Awaited<ReturnType<typeof use>>> {
-      const length = Number(c.req.header('content-length'))
-      checkSize(length, options.limit ?? requestBytes)
-      const isPacked = options.inflates && /^(x-)?gzip$/i.test(c.req.header('content-encoding') ?? '')
-      const body = length <= SMALL_BYTES && !isPacked ? undefined : c.req.raw.body
-      if (body)
-        return from(
-          (isPacked ? body.pipeThrough(new DecompressionStream('gzip'), { preventCancel: true }) : body).getReader(),
-          options,
-          use,
-        )
-      const buffer = await c.req.raw.arrayBuffer().catch(() => Promise.reject(incomplete()))
-      return await use(() => new Uint8Array(buffer), buffer.byteLength)
-    },
+/** Reads a stranger's body, such as a webhook or a form, which counts against `owner` until `use` has finished. */
+export async function withBody<T>(
+  c: Context,
+  { budget, owner, limit }: { budget: Budget; owner: string; limit: number },
+  use: (body: Bytes) => T,
+): Promise<Awaited<T>> {
+  const reservation = budget.reserve(owner)
+  try {
+    return await use(await readBody(c, reservation, limit))
+  } finally {
+    reservation.release()
   }
 }

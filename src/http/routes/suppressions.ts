@@ -4,7 +4,7 @@ import { iso } from '../../message/view.ts'
 import type { Suppression } from '../../store/contract.ts'
 import type { Guards } from '../auth.ts'
 import type { Env, Services } from '../context.ts'
-import { jsonBody, valid } from '../input.ts'
+import { budgetedJson, valid } from '../input.ts'
 import { Problem } from '../problem.ts'
 import { emailParam, importRequest, pageOf, suppressionsQuery, suppressRequest } from '../queries.ts'
 import { suppressionsCsv } from '../suppressions-csv.ts'
@@ -32,12 +32,12 @@ export function suppressionRoutes(services: Services, guards: Guards) {
       const rows = await store.suppressions({ limit: limit + 1, cursor }, prefix)
       return c.json(pageOf(rows.map(view), limit, ({ email }) => email))
     })
-    .post('/suppressions', guards.admin, jsonBody(services), valid('json', suppressRequest), async (c) => {
+    .post('/suppressions', guards.admin, budgetedJson(services), valid('json', suppressRequest), async (c) => {
       const { email, reason } = c.req.valid('json')
       return c.json(view(await suppress(services, email, reason)), 201)
     })
     .get('/suppressions/export', guards.admin, () => suppressionsCsv(store))
-    .post('/suppressions/import', guards.admin, jsonBody(services), valid('json', importRequest), async (c) => {
+    .post('/suppressions/import', guards.admin, budgetedJson(services), valid('json', importRequest), async (c) => {
       const given = c.req.valid('json').suppressions
       const known = new Set((await store.suppressed(given.map(({ email }) => email))).map(({ email }) => email))
       const fresh = given.filter(({ email }) => !known.has(email) && known.add(email))

@@ -1,8 +1,9 @@
-import { type Context, Hono } from 'hono'
+import { Hono } from 'hono'
 import { LIMITS } from '../../base/limits.ts'
 import { iso } from '../../message/view.ts'
 import { WebhookUndecided } from '../../providers/contract.ts'
 import type { Guards } from '../auth.ts'
+import { withBody } from '../body/read.ts'
 import type { Env, Services } from '../context.ts'
 import { valid } from '../input.ts'
 import { Problem } from '../problem.ts'
@@ -13,15 +14,14 @@ const badSignature = () =>
   new Problem(400, 'bad_signature', 'The signature is missing, wrong or stale, or no webhook secret is set.')
 
 export function webhookRoutes(
-  { billing, providers, tracking, store, clock, throttledLogger, bodies, cryptography }: Services,
+  { billing, providers, tracking, store, clock, throttledLogger, budget, cryptography }: Services,
   guards: Guards,
 ) {
-  const withBody = <T>(c: Context, use: (body: Uint8Array<ArrayBuffer>) => T) =>
-    bodies.with(c, { holder: 'webhook senders', limit: LIMITS.webhookBytes }, (open) => use(open()))
+  const reading = { budget, owner: 'webhook senders', limit: LIMITS.webhookBytes }
 
   return new Hono<Env>()
     .post('/webhooks/stripe', async (c) => {
-      const record = await withBody(c, (body) =>
+      const record = await withBody(c, reading, (body) =>
         billing.receive(body, c.req.header('stripe-signature') ?? '', c.get('requestId')),
       )
       if (!record) throw badSignature()
@@ -36,7 +36,7 @@ export function webhookRoutes(
         tell('webhook refused', reason)
         return badSignature()
       }
-      const events = await withBody(c, async (body) => {
+      const events = await withBody(c, reading, async (body) => {
         if (!provider?.readWebhook) throw refusal('no webhook secret is set for it')
         const request = { body, headers: c.req.raw.headers, now: clock.now(), cryptography }
         const found = await provider.readWebhook(request)

@@ -1,3 +1,4 @@
+import { joinBytes } from '../../base/text.ts'
 import { firstIdAt } from '../../message/id.ts'
 import type { Job } from '../../message/job.ts'
 import type { Claim, JobFilter, Paging, Store } from '../contract.ts'
@@ -27,17 +28,6 @@ function indexesOf({ to, replyTo, tag, status, template, caller }: JobFilter): I
     { table: 'jobs', column: 'caller', value: caller },
   ]
   return all.filter((index): index is Index => Boolean(index.value))
-}
-
-function join(parts: Uint8Array[]): Uint8Array {
-  if (parts.length === 1 && parts[0]) return parts[0]
-  const whole = new Uint8Array(parts.reduce((sum, part) => sum + part.length, 0))
-  let offset = 0
-  for (const part of parts) {
-    whole.set(part, offset)
-    offset += part.length
-  }
-  return whole
 }
 
 type JobQueries = Pick<Store, 'jobs' | 'bodies' | 'stencil' | 'claims' | 'list' | 'finished' | 'keyIds'>
@@ -112,7 +102,7 @@ export function jobQueries({ query, inList }: Database): JobQueries {
       )
       const parts = new Map<string, Uint8Array[]>()
       for (const { id, bytes } of rows) parts.set(id, [...(parts.get(id) ?? []), bytes])
-      return new Map([...parts].map(([id, each]) => [id, join(each)]))
+      return new Map([...parts].map(([id, each]) => [id, each.length > 1 ? joinBytes(each) : (each[0] as Uint8Array)]))
     },
 
     stencil: async (id) =>

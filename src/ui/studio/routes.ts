@@ -29,7 +29,7 @@ const fromThisMachine: MiddlewareHandler = (c, next) => {
 }
 
 export function studioRoutes(services: Services) {
-  const { templates, settings, compose, accept } = services
+  const { templates, settings, intake, budget } = services
 
   function previewOf(c: PageContext, fields: Fields): Preview {
     const name = c.req.param('template') ?? ''
@@ -59,9 +59,8 @@ export function studioRoutes(services: Services) {
         locale,
       })
       const caller = settings.access.keyless ? 'local' : 'admin'
-      const draft = () => compose(request, { caller, requestId: c.env.requestId })
-      const [answer] = await accept(caller, [{ bytes: 0, open: () => ({ caller, request, draft }) }])
-      if (!answer || answer instanceof Error) throw answer
+      const source = { origin: { caller, requestId: c.env.requestId }, reservation: budget.reserve(caller) }
+      const answer = await intake.acceptOne({ request }, source).finally(source.reservation.release)
       return notice('good', html`Queued for ${to}. <a href="${messagePath(answer.id)}">Follow it</a>`)
     } catch (error) {
       const problem = toProblem(error)

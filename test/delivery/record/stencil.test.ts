@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto'
 import { mkdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { DatabaseSync } from 'node:sqlite'
 import * as fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { createCutter, joinCut } from '../../../src/delivery/record/stencil.ts'
+import { open } from '../../../src/store/sqlite/file.ts'
 import { fakeProviders, scratchDir } from '../../support/scratch.ts'
 import { startService } from '../../support/service.ts'
 
@@ -25,8 +25,10 @@ async function setUp(more = {}) {
       return startService({ ...env, TEMPLATES_DIR, DATABASE_URL, ...more, ...settings })
     },
     sql(statement) {
-      using db = new DatabaseSync(DATABASE_URL)
-      return db.prepare(statement).all()
+      const db = open(DATABASE_URL)
+      const rows = db.prepare(statement).all()
+      db.close()
+      return rows
     },
   }
 }
