@@ -136,6 +136,9 @@ function parkedRow(parked: ParkedEvent): ParkedRow {
   }
 }
 
+/** A lone surrogate, or a NUL before Node 24, would not come back from the database, and the key would not be recognised. */
+const storableKey = (key: string) => key.toWellFormed().replaceAll('\0', '\ufffd')
+
 export function toRows({
   claim,
   unless,
@@ -149,9 +152,8 @@ export function toRows({
   stripeEvent,
 }: Change): RowChange {
   const rows: RowChange = {}
-  // A lone surrogate would not come back from the database as it went in, and the key would not be recognised.
-  if (claim) rows.claim = { ...claim, key: claim.key.toWellFormed() }
-  if (unless) rows.unless = unless.toWellFormed()
+  if (claim) rows.claim = { ...claim, key: storableKey(claim.key) }
+  if (unless) rows.unless = storableKey(unless)
   if (count) rows.count = count
   if (suppress) rows.suppress = suppress
   if (stripeEvent) rows.stripeEvent = stripeEvent
