@@ -20,7 +20,7 @@ export async function serveLoopback(handle) {
 export const startProxy = (target, spoil) =>
   serveLoopback(async (request, response, count) => {
     const { method, url, body } = request
-    const { host: _, connection: __, ...headers } = request.headers
+    const { host: _, connection: __, 'content-length': ___, ...headers } = request.headers
     const reply = await fetch(target + url, { method, headers, body: body || undefined })
     const answer = await reply.text()
     if (await spoil(request, response, count)) return
