@@ -1,14 +1,26 @@
-// Data that released versions stored, as record.ts saved it. Format 1 is from commit df16cd5.
+// Data that released versions stored, as record.ts saved it. Format 1 is from commit df16cd5, and format 2 from aa19a74.
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { gunzipSync } from 'node:zlib'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { usePostgres } from '../postgres/server.ts'
+import { plain } from '../support/api.ts'
 import { startCommand } from '../support/command.ts'
 import { sql } from '../support/postgres.ts'
+import { startReceiver } from '../support/receiver.ts'
 import { fakeProviders, scratchDir } from '../support/scratch.ts'
 import { builtCheckout, wranglerDev } from '../workers/wrangler.ts'
-import { ENV, providersOn, SETTLED, wireOf } from './scenario.ts'
+import {
+  CALLBACK_SECRET,
+  callbackOf,
+  ENV,
+  hasSmtp,
+  PARKED_ID,
+  SETTLED,
+  sendByCompatibleApis,
+  sendNameless,
+  wireOf,
+} from './scenario.ts'
 
 const postgres = usePostgres()
 
@@ -37,15 +49,42 @@ const OPEN = {
   },
 }
 
+/** Checks what format 1 could not hold. */
+async function checkSinceFormat2({ service, store, saved, resend, receiver }) {
+  expect(await sendByCompatibleApis(service, store)).toEqual(saved.compatible)
+  expect(await sendNameless(service, 'in-doubt')).toBe(saved.nameless)
+  await expect.poll(() => receiver.requests.map(callbackOf)).toEqual(expect.arrayContaining(saved.callbacks))
+
+  if (hasSmtp(store)) {
+    expect((await service.until(saved.partlySent, 'sent')).recipients).toMatchObject([
+      { email: 'jane@example.com', status: 'sent' },
+      { email: 'refused@example.com', status: 'failed', detail: '550 No such user' },
+      { email: 'later@example.com', status: 'sent' },
+    ])
+  }
+
+  expect((await service.admin.get('/pauses')).body).toEqual(saved.pauses)
+  for (const { id } of saved.paused) expect((await service.admin.message(id)).status).toBe('queued')
+  await service.admin.post('/resume?caller=crm')
+  await service.admin.post('/resume?template=welcome')
+  for (const { id, provider } of saved.paused) await service.admin.until(id, { status: 'sent', provider })
+
+  resend.fail({ status: 200, body: { id: PARKED_ID } })
+  await service.until(await service.send(plain()), 'delivered')
+}
+
 describe.for(readdirSync(import.meta.dirname).filter((name) => name.startsWith('format-')))('%s', (format) => {
   test.for(Object.keys(OPEN))(
     'on %s opens whole, and mail in doubt goes again as it was',
     { timeout: 180_000 },
     async (store) => {
       const saved = JSON.parse(gunzipSync(readFileSync(join(import.meta.dirname, format, `${store}.json.gz`))))
-      const names = providersOn(store)
+      const names = Object.keys(saved.calls)
       const { fakes, env } = await fakeProviders(names)
-      const service = await OPEN[store](Buffer.from(saved.data, 'base64'), { ...ENV, ...env }, saved.file)
+      const receiver = await startReceiver(() => [200])
+      const settings = { ...ENV, ...env, CALLBACK_URL: receiver.url, CALLBACK_SECRET }
+      if (hasSmtp(store)) settings.SMTP_LISTEN = '127.0.0.1:0'
+      const service = await OPEN[store](Buffer.from(saved.data, 'base64'), settings, saved.file)
 
       const calls = () =>
         Object.fromEntries(names.map((name, index) => [name, fakes[index].requests.map(wireOf).sort()]))
@@ -67,6 +106,8 @@ describe.for(readdirSync(import.meta.dirname).filter((name) => name.startsWith('
         pending: 0,
       })
       expect((await service.get(`/messages/${contact.id}`)).status).toBe(404)
+
+      if (format !== 'format-1') await checkSinceFormat2({ service, store, saved, resend: fakes[0], receiver })
     },
   )
 })
