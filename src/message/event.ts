@@ -19,17 +19,17 @@ export type EventType = (typeof EVENT_TYPES)[number]
 
 /** A delivery event, as an adapter reads it from a webhook. It has `messageId`, `providerMessageId` or both. */
 export interface ProviderEvent {
-  /** The same for every redelivery of this event, and different for any other. */
+  /** An id that is the same for every redelivery of this event, and different for any other. */
   id: string
   type: EventType
   /** Milliseconds since the epoch. */
   at: number
-  /** Equal to the `providerMessageId` that the send returned. */
+  /** The `providerMessageId` that the send returned. */
   providerMessageId?: string
   /** Our own id, where the provider echoes it. */
   messageId?: string
-  /** A bare address. Absent when the provider does not say which recipient it means. */
+  /** A bare address. `undefined` if the provider does not say which recipient it means. */
   recipient?: string
-  /** The provider's own words. Never a clicked link, which may be a secret. */
+  /** The provider's own words. They never hold a clicked link, which may be a secret. */
   detail?: string
 }

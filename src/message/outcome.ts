@@ -1,4 +1,4 @@
-/** The error taxonomy. Retry and failover look at nothing else. `unknown`: the mail may have gone out. */
+/** The error codes that decide retries and failover. `unknown` means that the mail may have gone out. */
 export const ERROR_CODES = {
   rate_limited: { retryable: true, unknown: false },
   quota_exceeded: { retryable: true, unknown: false },
@@ -18,11 +18,11 @@ export type ErrorCode = keyof typeof ERROR_CODES
 export interface RateHint {
   /** The steady limit, in requests a second. */
   perSecond?: number
-  /** The allowance is used up for this long. Given only where no steady limit can be told. */
+  /** How long the allowance is used up for. An adapter gives this only if it cannot tell a steady limit. */
   pauseMs?: number
 }
 
-/** A recipient whom the server turned away, where it answers for each. A retryable code puts them off. */
+/** A recipient that was refused by a server that answers for each one. With a retryable code, it is deferred. */
 export interface RefusedRecipient {
   email: string
   code: ErrorCode
@@ -35,7 +35,7 @@ export interface Success {
   providerMessageId?: string
   /** What the provider said it left out, such as a header. */
   warnings?: string[]
-  /** Those who did not get it. A provider that gives this must heed the mail's `skip`. */
+  /** The recipients that did not get the mail. A provider that defers any must respect the mail's `skip`. */
   refused?: RefusedRecipient[]
   rate?: RateHint
 }
@@ -45,9 +45,9 @@ export interface Failure {
   code: ErrorCode
   /** The provider's own words. */
   message: string
-  /** From `Retry-After` or the provider's equivalent. */
+  /** The wait that the provider asks for, by `Retry-After` or its equivalent. */
   retryAfterMs?: number
-  /** Given when it failed because each recipient was turned away. */
+  /** Each recipient's refusal, if the mail failed because all of them were refused. */
   refused?: RefusedRecipient[]
   rate?: RateHint
 }

@@ -5,7 +5,7 @@ import { isWaiting, type Job, type JobEvent, recipientsOf, STATUSES } from './jo
 export const RECIPIENT_STATUSES = [...STATUSES, 'deferred'] as const
 type RecipientStatus = (typeof RECIPIENT_STATUSES)[number]
 
-/** The strongest first. */
+/** The status that each event gives a recipient. An earlier row wins over a later one. */
 const BY_EVENT: [EventType, RecipientStatus][] = [
   ['complained', 'complained'],
   ['bounced', 'bounced'],
@@ -14,18 +14,19 @@ const BY_EVENT: [EventType, RecipientStatus][] = [
   ['failed', 'failed'],
 ]
 
-function fateOf(job: Job, key: string, events: JobEvent[]): { status: RecipientStatus; detail?: string } {
+function statusOf(job: Job, key: string, events: JobEvent[]): { status: RecipientStatus; detail?: string } {
   if (job.omit?.includes(key)) {
-    const told = job.events.findLast(({ type, recipient }) => type === 'suppressed' && recipient === key)
-    return { status: 'suppressed', detail: told?.detail }
+    const event = job.events.findLast(({ type, recipient }) => type === 'suppressed' && recipient === key)
+    return { status: 'suppressed', detail: event?.detail }
   }
   for (const [type, status] of BY_EVENT) {
     const event = events.find((each) => each.type === type && (each.recipient ?? key) === key)
     if (event) return { status, detail: event.detail }
   }
-  const fate = job.fates?.find(({ recipient }) => recipient === key)
-  if (fate) return fate.status === 'deferred' && !isWaiting(job.status) ? { ...fate, status: job.status } : fate
-  // The mail has such a status by an event about someone else.
+  const outcome = job.fates?.find(({ recipient }) => recipient === key)
+  if (outcome)
+    return outcome.status === 'deferred' && !isWaiting(job.status) ? { ...outcome, status: job.status } : outcome
+  // If the mail has one of these statuses, that comes from an event about another recipient.
   return { status: ['delivered', 'bounced', 'complained'].includes(job.status) ? 'sent' : job.status }
 }
 
@@ -33,7 +34,7 @@ function fateOf(job: Job, key: string, events: JobEvent[]): { status: RecipientS
 export function recipientViews(job: Job) {
   const events = job.events.filter(({ round }) => round === job.round)
   return (job.kind === 'mail' ? recipientsOf(job) : []).map((email) => {
-    const { status, detail = null } = fateOf(job, addressKey(email), events)
+    const { status, detail = null } = statusOf(job, addressKey(email), events)
     return { email, status, detail }
   })
 }

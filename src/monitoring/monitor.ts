@@ -11,10 +11,10 @@ import { createWorkerReports } from './workers.ts'
 export interface Monitor {
   /** Shares this process's view of the providers, and sends the alerts that are due. It never rejects. */
   review(): Promise<void>
-  /** The mail providers, as the processes that call them see them. */
+  /** Returns the health of each mail provider, as seen by all the processes that call it. */
   health(): Promise<Health[]>
   onCall(report: CallReport): void
-  onSafeguardHit(trip: SafeguardHit): void
+  onSafeguardHit(hit: SafeguardHit): void
   close(): Promise<void>
 }
 
@@ -50,11 +50,11 @@ export async function createMonitor({
       settings: settings.alerts,
       service: settings.brand.name,
       dashboard: settings.publicUrl && `${settings.publicUrl}/dashboard`,
-      isSpeaker: async () => (await reports?.isYoungest()) ?? true,
+      isReporter: async () => (await reports?.isYoungest()) ?? true,
     })
   let reviewing: Promise<void> | undefined
 
-  // A store that is down is told by the alerts, and by every request.
+  // The alerts and every request already report a store that is down, so this logs it only at debug level.
   const quietly = (work?: Promise<void>) =>
     work?.catch((error) => parts.logger.debug({ reason: messageOf(error) }, 'monitoring could not use the store'))
 
@@ -67,7 +67,7 @@ export async function createMonitor({
     },
     health: async () => (await reports?.health()) ?? ownHealth(),
     onCall: (report) => alerts?.onCall(report),
-    onSafeguardHit: (trip) => alerts?.onSafeguardHit(trip),
+    onSafeguardHit: (hit) => alerts?.onSafeguardHit(hit),
     async close() {
       await reviewing
       await Promise.all([quietly(reports?.withdraw()), transport?.close()])

@@ -1,7 +1,7 @@
 import type { Measured } from '../store/contract.ts'
 import { BUCKETS } from '../store/measures.ts'
 
-/** Within how many seconds half of the mail, and 95 in 100, got there. */
+/** The median and 95th percentile of a duration, in seconds. `undefined` if no mail was measured. */
 export type Times = { median: number; p95: number } | undefined
 
 export interface Rates {
@@ -11,9 +11,9 @@ export interface Rates {
   delivered: number
   bounced: number
   complained: number
-  /** From when it was accepted, or was to be sent, until a provider took it. */
+  /** The time from a mail's acceptance, or its `sendAt`, until a provider took it. */
   handover: Times
-  /** From the same moment until its delivery event. */
+  /** The time from the same moment until its delivery event. */
   delivery: Times
 }
 

@@ -4,7 +4,7 @@ export interface Refusals {
   counts(): { status: string; caller: string; n: number }[]
 }
 
-/** The requests that this process has answered with an error. */
+/** Counts the requests that this process has answered with an error. */
 export function createRefusals(): Refusals {
   const counts = new Map<string, { status: string; caller: string; n: number }>()
   return {

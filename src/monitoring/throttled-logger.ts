@@ -3,8 +3,8 @@ import type { Elapsed, Logger } from '../base/environment.ts'
 const QUIET_MS = 60_000
 
 /**
- * Writes one line a minute of each kind, which is its message with its caller, provider and code. `more` counts those
- * that were left out since the last.
+ * Writes at most one line a minute for each combination of message, caller, provider and code. The others go to the
+ * debug level, and the `more` field of the next line counts them.
  */
 export function createThrottledLogger(logger: Logger, elapsed: Elapsed): Logger {
   const kinds = new Map<string, { until: number; more: number }>()

@@ -6,37 +6,37 @@ import type { FieldError } from '../message/request/invalid-input.ts'
 
 /** Anything the queue delivers to: a mail provider, the callback receiver, Stripe's customer look-up. */
 export interface Destination<Payload> {
-  /** Lower-case letters, digits and hyphens. Stored with each mail, so it must not change. */
+  /** The name has lower-case letters, digits and hyphens. It is stored with each mail, so it must not change. */
   name: string
   /** How long a repeat under the same key is recognised. Leave it out where there are no idempotency keys. */
   idempotencyWindowMs?: number
-  /** Requests a second, from settings. A lower limit in a reply's headers wins. */
+  /** The most requests a second, from the settings. A lower limit in a reply's headers wins. */
   rateLimit?: number
-  /** Its rate is in recipients a second, not requests. */
+  /** Whether the rate limit counts recipients rather than requests. */
   rateCountsRecipients?: boolean
-  /** Calls in flight, where it takes fewer than `PROVIDER_CONCURRENCY`. */
+  /** The most concurrent calls, if the destination takes fewer than `PROVIDER_CONCURRENCY`. */
   concurrency?: number
-  /** What it cannot carry. It is asked before the 202, and again before `send`. */
+  /** Finds what the destination cannot carry. It is called before the 202, and again before `send`. */
   check?(payload: Payload): Finding[]
   /** The same payload and key must put the same bytes on the wire, in every release. */
   send(payload: Payload, key: string): Promise<Outcome>
-  /** Used when several mails without attachments are waiting. */
+  /** The batch call, which is used when several mails without attachments are waiting. */
   batch?: {
     max: number
     /**
-     * Where no key covers a batch, one lost reply puts all its mails in doubt. With this, batches are made only while
-     * mail has waited this long, and each member that is in doubt is repeated by itself.
+     * Set this if no idempotency key covers a batch, so that one lost reply puts all its mails in doubt. Batches are
+     * then made only while mail has waited this long, and each member that is in doubt is repeated by itself.
      */
     onlyBehindMs?: number
-    /** One outcome for each payload, in order, or one failure for the whole call. */
+    /** Returns one outcome for each payload, in order, or one failure for the whole call. */
     send(payloads: Payload[], key: string): Promise<Outcome[] | Failure>
   }
-  /** The service is stopping. A call that has outlasted the usual time-out should end soon. */
+  /** Says that the service is stopping. A call that has outlasted the usual time-out should end soon. */
   hurry?(): void
   close?(): Promise<void>
 }
 
-/** `refuse`: the mail cannot go this way. `warn`: it goes, and the caller is told what is left out. */
+/** A result of `check`. With `refuse` the mail cannot go this way. With `warn` it goes, and the caller is told what is left out. */
 export interface Finding extends FieldError {
   level: 'refuse' | 'warn'
 }
@@ -49,19 +49,19 @@ export interface Provider extends Destination<Mail> {
   typeParameters?: boolean
   /** Whether it sends a mail's `raw` message as it is. If not, such mail is refused. */
   raw?: boolean
-  /** Present once a webhook secret is set. Resolves to `null` when the signature does not hold. */
+  /** Reads a webhook's events, or resolves to `null` if its signature is wrong. `undefined` without a webhook secret. */
   readWebhook?(request: WebhookRequest): Promise<ProviderEvent[] | null>
-  /** Where a signature covers a token and not the events: that token, which then vouches for one body only. */
+  /** For a signature that covers only a token and not the events: returns that token, which is then accepted with one body only. */
   webhookToken?(request: WebhookRequest): WebhookToken
 }
 
 export interface WebhookToken {
   value: string
-  /** When its signature is no longer taken. */
+  /** The time after which the token's signature is too old to be accepted. */
   expiresAt: number
 }
 
-/** A webhook can be neither trusted nor refused just now, so its sender is asked to try again. */
+/** Thrown when a webhook's signature cannot be checked just now, so that its sender is asked to try again. */
 export class WebhookUndecided extends Error {}
 
 export interface WebhookRequest {
@@ -70,6 +70,6 @@ export interface WebhookRequest {
   headers: Headers
   /** Milliseconds since the epoch. */
   now: number
-  /** The runtime's own, which may be faster than Web Crypto. */
+  /** The runtime's own cryptography, which may be faster than Web Crypto. */
   cryptography?: Cryptography
 }

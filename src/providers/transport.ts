@@ -2,10 +2,10 @@ import type { Failure } from '../message/outcome.ts'
 
 export interface HttpRequest {
   method: 'GET' | 'POST'
-  /** Appended to the base URL as it stands; may be empty. */
+  /** The path is appended to the base URL unchanged, and may be empty. */
   path: string
   headers: Record<string, string>
-  /** A list is sent joined. It spares making one large string, for which V8 maps fresh memory each time. */
+  /** The strings of a list are sent one after another. That avoids building one large string, for which V8 maps fresh memory each time. */
   body?: string | string[] | Uint8Array<ArrayBuffer>
   /** Asks for the reply as a `file` of up to this size. */
   fileBytes?: number
@@ -14,11 +14,11 @@ export interface HttpRequest {
 export interface HttpReply {
   ok: true
   status: number
-  /** Names are lower-case. */
+  /** The headers' names are in lower case. */
   headers: Record<string, string | undefined>
-  /** Empty when the body was over `MAX_REPLY_BYTES`, was cut off or did not end in time. */
+  /** The body as text. It is empty if it was over `MAX_REPLY_BYTES`, was cut off or did not end in time. */
   body: string
-  /** Absent when it was over `fileBytes`, or cut off. */
+  /** The body as bytes, if `fileBytes` asked for that. `undefined` if it was larger, or was cut off. */
   file?: Uint8Array
 }
 
@@ -33,14 +33,14 @@ export interface Transport {
   close(): Promise<void>
 }
 
-/** `HTTP_PROXY`, `HTTPS_PROXY` and `NO_PROXY`; empty where unset. */
+/** The values of `HTTP_PROXY`, `HTTPS_PROXY` and `NO_PROXY`. One that is not set is empty. */
 export interface ProxySettings {
   httpProxy: string
   httpsProxy: string
   noProxy: string
 }
 
-/** Each runtime has one: an undici pool on Node, `fetch` on Workers. */
+/** Each runtime has its own way to open a transport: an undici pool on Node, `fetch` on Workers. */
 export type OpenTransport = (options: {
   baseUrl: string
   timeoutMs: number

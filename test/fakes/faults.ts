@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 /**
  * What a loopback provider does in place of its usual answer.
  *
- * | FieldError | Mail goes out | The client sees |
+ * | Fault | Mail goes out | The client sees |
  * |---|---|---|
  * | `{ status, body?, headers? }` | only with `accept: true` | that reply; for SMTP, the answer to the data |
  * | `'drop'` | no | a lost connection |
@@ -13,7 +13,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
  * | `'hang'` | no | nothing, ever |
  * | `'endless'` | yes | the usual status and a body that never ends; over SMTP, no answer |
  */
-export type FieldError =
+export type Fault =
   | { status: number; body?: unknown; headers?: Record<string, string>; accept?: boolean }
   | { afterMs: number }
   | 'drop'
@@ -22,7 +22,7 @@ export type FieldError =
   | 'hang'
   | 'endless'
 
-export const accepts = (fault?: FieldError) =>
+export const accepts = (fault?: Fault) =>
   typeof fault === 'object' ? 'afterMs' in fault || fault.accept === true : fault !== 'drop' && fault !== 'hang'
 
 export interface FakeOptions {
@@ -50,8 +50,8 @@ export interface Delivered {
 
 /** The part that all loopback providers share: scripted faults, held replies, the rate limit and the records. */
 export function createStage<Request>({ latencyMs = 0, rateLimit, keep = true }: FakeOptions) {
-  const queued: { fault: FieldError; times: number }[] = []
-  let script: ((request: Request) => FieldError | undefined) | undefined
+  const queued: { fault: Fault; times: number }[] = []
+  let script: ((request: Request) => Fault | undefined) | undefined
   let held: Promise<void> | undefined
   let [second, used] = [0, 0]
 
@@ -63,11 +63,11 @@ export function createStage<Request>({ latencyMs = 0, rateLimit, keep = true }: 
     /** How many were ever opened. */
     connections: 0,
     /** Gives `fault` to the next `times` requests, after any faults already waiting. */
-    fail(fault: FieldError, times = 1) {
+    fail(fault: Fault, times = 1) {
       if (times > 0) queued.push({ fault, times })
     },
     /** Asks `decide` about every request that has no fault waiting. Without one, clears all faults. */
-    script(decide?: (request: Request) => FieldError | undefined) {
+    script(decide?: (request: Request) => Fault | undefined) {
       script = decide
       if (!decide) queued.length = 0
     },
@@ -87,7 +87,7 @@ export function createStage<Request>({ latencyMs = 0, rateLimit, keep = true }: 
   return {
     controls,
     /** Records a request and gives its fault, if any. */
-    arrive(request: Request): FieldError | undefined {
+    arrive(request: Request): Fault | undefined {
       controls.requestCount++
       if (keep) controls.requests.push(request)
       const [next] = queued
@@ -105,7 +105,7 @@ export function createStage<Request>({ latencyMs = 0, rateLimit, keep = true }: 
       return rateLimit - ++used
     },
     /** Waits as long as the reply should, and gives what is left of the fault. */
-    async delay(fault?: FieldError) {
+    async delay(fault?: Fault) {
       await held
       const ms = latencyMs + (fault?.afterMs ?? 0)
       if (ms) await sleep(ms, undefined, { ref: false })

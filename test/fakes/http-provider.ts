@@ -4,7 +4,7 @@ import { createServer, type IncomingHttpHeaders, type ServerResponse } from 'nod
 import type { AddressInfo } from 'node:net'
 import emailAddresses from 'email-addresses'
 import type { z } from 'zod'
-import { accepts, createStage, type Delivered, type FakeOptions, type FieldError } from './faults.ts'
+import { accepts, createStage, type Delivered, type FakeOptions, type Fault } from './faults.ts'
 
 export interface FakeRequest {
   method: string
@@ -113,7 +113,7 @@ export async function startHttpProvider(rules: Rules, options: FakeOptions) {
     }
   }
 
-  async function answer(request: FakeRequest, response: ServerResponse, given?: FieldError) {
+  async function answer(request: FakeRequest, response: ServerResponse, given?: Fault) {
     const usual = accepts(given) ? usualReply(request, response) : rules.serverError
     const fault = await stage.delay(given)
     if (fault === 'hang' || response.destroyed) return

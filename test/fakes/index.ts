@@ -8,7 +8,7 @@ import { startSequenzy } from './sequenzy.ts'
 import { startSes } from './ses.ts'
 import { startSmtp } from './smtp.ts'
 
-export type { Delivered, FakeOptions, FieldError } from './faults.ts'
+export type { Delivered, FakeOptions, Fault } from './faults.ts'
 export { startResend, startSendgrid, startSequenzy, startSmtp }
 
 /** By the provider's name in `EMAIL_PROVIDER`. */

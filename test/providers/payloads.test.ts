@@ -4,7 +4,7 @@ import { decodeHTML } from 'entities'
 import * as fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { createInbox } from '../../src/providers/inbox/provider.ts'
-import { literalHtml, literalSubject } from '../../src/providers/sequenzy/literal-text.ts'
+import { literalHtml, literalSubject } from '../../src/providers/sequenzy/payload.ts'
 import { CSV, connect, FULL, mail, NAMES } from './connect.ts'
 
 const OFF = { enable: false }

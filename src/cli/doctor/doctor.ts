@@ -45,7 +45,7 @@ async function examine({ dns, ...options }: DoctorOptions): Promise<Result[]> {
     settings = readSettings(env)
   } catch (thrown) {
     if (!(thrown instanceof SettingsError)) throw thrown
-    return [...thrown.faults.map((fault) => error(fault)), resultsOf('others').skipped('They need valid settings.')]
+    return [...thrown.faults.map((message) => error(message)), resultsOf('others').skipped('They need valid settings.')]
   }
   const templates = await checkTemplates()
   const waited = await Promise.all([
@@ -60,9 +60,13 @@ async function examine({ dns, ...options }: DoctorOptions): Promise<Result[]> {
 export async function doctor(options: DoctorOptions): Promise<void> {
   const results = await examine(options)
   const { ok, summary } = verdict(results, options.strict)
-  const lines = results.flatMap(({ level, check, message, mend }) => [
+  const lines = results.flatMap(({ level, check, message, fix }) => [
     `${level.padEnd(9)}${check.padEnd(11)}${message}`,
-    ...(mend ? [`${' '.repeat(20)}→ ${mend}`] : []),
+    ...(fix ? [`${' '.repeat(20)}→ ${fix}`] : []),
   ])
-  print(options.json, { ok, results }, [...lines, `\n${summary}`])
+  // In `--json`, the key for a result's fix is `mend`.
+  print(options.json, { ok, results: results.map(({ fix, ...result }) => ({ ...result, mend: fix })) }, [
+    ...lines,
+    `\n${summary}`,
+  ])
 }

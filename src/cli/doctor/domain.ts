@@ -23,13 +23,13 @@ function rsaBits(base64: string): number {
       const key = createPublicKey({ key: Buffer.from(base64, 'base64'), format: 'der', type })
       return key.asymmetricKeyDetails?.modulusLength ?? 0
     } catch {
-      // It may be in the other form.
+      // The key may be in the other form.
     }
   }
   return 0
 }
 
-/** `guessed`: the selector is only the provider's usual one. */
+/** With `guessed`, the selector is only the provider's usual one, so a missing key is a warning and not an error. */
 async function checkDkim(lookup: TxtLookup, name: string, provider: string, guessed: boolean): Promise<Result> {
   const { ok, warning, error } = resultsOf('dkim')
   const copy = `Copy the DKIM record that ${provider} shows for this domain to ${name}.`
@@ -81,17 +81,17 @@ export async function checkDomain(
 
   const spf = senders.map((provider) => {
     // A return path of the user's own may be an alias of the provider's record, which lists addresses.
-    const wish = returnPath ? { name: returnPath } : (usual(provider)?.spf ?? { name: domain })
-    return checkSpf(lookup, wish).catch(unanswered('spf'))
+    const expected = returnPath ? { name: returnPath } : (usual(provider)?.spf ?? { name: domain })
+    return checkSpf(lookup, expected).catch(unanswered('spf'))
   })
   const dkim = senders.flatMap((provider): (Result | Promise<Result>)[] => {
     const signer = provider === 'smtp' ? 'your mail server' : provider
-    const mend = 'Give --dkim-selector: the s= in the DKIM-Signature header of a mail that it has sent.'
+    const fix = 'Give --dkim-selector: the s= in the DKIM-Signature header of a mail that it has sent.'
     const { domain: signed = domain, selectors } = usual(provider)?.dkim ?? {}
     return (
       (dkimSelector ?? selectors)?.map((selector) =>
         checkDkim(lookup, `${selector}._domainkey.${signed}`, signer, !dkimSelector).catch(unanswered('dkim')),
-      ) ?? [resultsOf('dkim').warning(`The selector of ${signer} is not known.`, mend)]
+      ) ?? [resultsOf('dkim').warning(`The selector of ${signer} is not known.`, fix)]
     )
   })
   const results = await Promise.all([...spf, ...dkim, checkDmarc(lookup, domain).catch(unanswered('dmarc'))])

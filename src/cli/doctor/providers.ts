@@ -27,7 +27,7 @@ async function checkHttp(name: HttpProviderName, { providers, from }: Settings):
 
 function resultOf(name: HttpProviderName, outcome: Outcome, sender: string): Result {
   const { ok, warning, error } = resultsOf(name)
-  const { mend } = HTTP_PROVIDERS[name].settings
+  const { mend: fix } = HTTP_PROVIDERS[name].settings
   const [KEY, URL] = [`${name.toUpperCase()}_API_KEY`, `${name.toUpperCase()}_BASE_URL`]
   if (outcome.ok) return error(`It took a mail with no recipient, which ${name} would not.`, `Check ${URL}.`)
   const { code, message } = outcome
@@ -36,15 +36,15 @@ function resultOf(name: HttpProviderName, outcome: Outcome, sender: string): Res
   if (code === 'quota_exceeded') return error(`The quota is spent. ${message}`, 'Raise the plan, or add a provider.')
   if (code === 'provider_error') return error(`It is failing. ${message}`, "Look at the provider's status page.")
   // Where more than a key is set, a 404 is as likely to be about that.
-  if (code === 'provider_account' && !(mend ? /^HTTP (?:[23]|405)/ : /^HTTP (?:3|40[45])/).test(message)) {
+  if (code === 'provider_account' && !(fix ? /^HTTP (?:[23]|405)/ : /^HTTP (?:3|40[45])/).test(message)) {
     return error(
       `It refuses the key or the sender. ${message}`,
-      mend ?? `Set ${KEY} to a key that may send as ${sender}.`,
+      fix ?? `Set ${KEY} to a key that may send as ${sender}.`,
     )
   }
   return error(
     `Its API does not answer. ${message}`,
-    `Check ${URL}, and that this machine may connect to it.${mend ? ` ${mend}` : ''}`,
+    `Check ${URL}, and that this machine may connect to it.${fix ? ` ${fix}` : ''}`,
   )
 }
 

@@ -3,13 +3,13 @@ export interface Result {
   check: string
   level: 'ok' | 'skipped' | 'warning' | 'error'
   message: string
-  mend?: string
+  fix?: string
 }
 
 /** Makes the results of one check. */
 export function resultsOf(check: string) {
   const at =
     (level: Result['level']) =>
-    (message: string, mend?: string): Result => ({ check, level, message, mend })
+    (message: string, fix?: string): Result => ({ check, level, message, fix })
   return { ok: at('ok'), skipped: at('skipped'), warning: at('warning'), error: at('error') }
 }

@@ -22,7 +22,7 @@ export async function checkTemplates(): Promise<Result> {
     return result.ok(`${templates.list().length} compile, and their samples render.`)
   } catch (thrown) {
     if (!(thrown instanceof TemplateError)) throw thrown
-    return result.error(thrown.message, 'The service does not start until this is mended.')
+    return result.error(thrown.message, 'The service does not start until this is fixed.')
   }
 }
 
@@ -34,7 +34,7 @@ function checkPlace(file: string): Result {
     accessSync(folder, constants.W_OK)
     if (statSync(folder).isDirectory()) return ok(`${file} does not exist yet; the first start makes it.`)
   } catch {
-    // Told below.
+    // The error below covers this case too.
   }
   return error(`${file} cannot be made, since ${folder} is not a folder that can be written.`, 'Change DATABASE_URL.')
 }
@@ -70,8 +70,8 @@ export async function checkStore(env: Environment, settings: Settings, withTempl
       await close()
     }
   } catch (thrown) {
-    const mend = 'Check DATABASE_URL, and that this user may write there.'
-    const faults = thrown instanceof SettingsError ? thrown.faults : [`DATABASE_URL: ${messageOf(thrown)}`]
-    return faults.map((fault) => error(fault, fault.startsWith('DATABASE_URL') ? mend : undefined))
+    const fix = 'Check DATABASE_URL, and that this user may write there.'
+    const messages = thrown instanceof SettingsError ? thrown.faults : [`DATABASE_URL: ${messageOf(thrown)}`]
+    return messages.map((message) => error(message, message.startsWith('DATABASE_URL') ? fix : undefined))
   }
 }

@@ -7,10 +7,10 @@ const COSTS_A_LOOKUP = /^[+?~-]?(?:(?:include|exists):|redirect=|(?:a|mx|ptr)(?:
 const TERM = /^(?:[+?~-]?(?:all|(?:include|exists|ip4|ip6):\S+|(?:a|mx|ptr)(?:[:/]\S+)?)|[a-z][\w.-]*=\S*)$/
 const { ok, warning, error } = resultsOf('spf')
 
-export interface SpfWish {
+export interface ExpectedSpf {
   /** The domain of the return path, which is the one that receivers check. */
   name: string
-  /** What lets the provider's servers send. */
+  /** The domain to include, which lets the provider's servers send. */
   include?: string
   /** Why it may be fine that the record is missing. */
   excuse?: string
@@ -35,10 +35,10 @@ async function follow(lookup: TxtLookup, record: string, seen = { lookups: 0, re
   return seen
 }
 
-export async function checkSpf(lookup: TxtLookup, { name, include, excuse }: SpfWish): Promise<Result> {
+export async function checkSpf(lookup: TxtLookup, { name, include, excuse }: ExpectedSpf): Promise<Result> {
   const mechanism = `include:${include ?? "<your mail server's SPF domain>"}`
-  const lacking = (message: string, mend: string) =>
-    excuse ? warning(message, `${mend} ${excuse}`) : error(message, mend)
+  const lacking = (message: string, fix: string) =>
+    excuse ? warning(message, `${fix} ${excuse}`) : error(message, fix)
   const [record, ...others] = await recordsAt(lookup, name)
   if (!record) return lacking(`${name} has no SPF record.`, `Add a TXT record at ${name}: "v=spf1 ${mechanism} ~all".`)
   if (others.length) {

@@ -5,17 +5,17 @@ import { type Job, type JobEvent, recipientsOf, type Status } from '../../messag
 import type { ParkedEvent, Suppression } from '../../store/contract.ts'
 import { revise } from '../record/transitions.ts'
 
-/** Beyond this many, only events that can change the status are kept. */
+/** Once a mail has this many events, only events that can change the status are kept. */
 const MAX_EVENTS = 300
 const DECISIVE = new Set<EventType>(['delivered', 'bounced', 'complained', 'dropped', 'failed'])
-const TROUBLE = new Set<JobEvent['type']>(['bounced', 'dropped', 'failed', 'soft_bounced'])
+const FAILURES = new Set<JobEvent['type']>(['bounced', 'dropped', 'failed', 'soft_bounced'])
 
 const reached = (job: Job) =>
   recipientsOf(job)
     .map(addressKey)
     .filter((key) => !job.omit?.includes(key))
 
-function fate(job: Job, events: JobEvent[]): Pick<Job, 'status' | 'error'> {
+function statusAfter(job: Job, events: JobEvent[]): Pick<Job, 'status' | 'error'> {
   const current = events.filter(({ round }) => round === job.round)
   const has = (type: EventType) => current.some((event) => event.type === type)
   const arrived = (recipient?: string) =>
@@ -23,22 +23,22 @@ function fate(job: Job, events: JobEvent[]): Pick<Job, 'status' | 'error'> {
       (event) => event.type === 'delivered' && (!recipient || !event.recipient || event.recipient === recipient),
     )
 
-  // A hard bounce can follow a delivery; any other trouble is over once the mail has arrived.
-  const troubles = current
-    .filter(({ type, recipient }) => TROUBLE.has(type) && (type === 'bounced' || !arrived(recipient)))
+  // A hard bounce can follow a delivery; any other failure is over once the mail has arrived.
+  const failures = current
+    .filter(({ type, recipient }) => FAILURES.has(type) && (type === 'bounced' || !arrived(recipient)))
     .sort((a, b) => b.at - a.at || (a.id < b.id ? -1 : 1))
   const lost = (key: string) =>
-    troubles.some(({ type, recipient }) => type !== 'soft_bounced' && (recipient ?? key) === key)
+    failures.some(({ type, recipient }) => type !== 'soft_bounced' && (recipient ?? key) === key)
 
   let status: Status = 'sent'
   if (has('complained')) status = 'complained'
   else if (has('bounced')) status = 'bounced'
   else if (has('delivered')) status = 'delivered'
   // `failed` allows a retry, so it needs every recipient to have been missed.
-  else if (troubles.length && reached(job).every(lost)) status = 'failed'
+  else if (failures.length && reached(job).every(lost)) status = 'failed'
 
-  const [trouble] = troubles
-  const message = trouble && `${trouble.type.replace('_', ' ')}: ${trouble.detail ?? 'the provider gave no reason'}`
+  const [latest] = failures
+  const message = latest && `${latest.type.replace('_', ' ')}: ${latest.detail ?? 'the provider gave no reason'}`
   return { status, error: message ? { code: 'rejected', message } : undefined }
 }
 
@@ -49,7 +49,7 @@ function recipientOf(job: Job, event: ProviderEvent): string | undefined {
   return others.length ? undefined : only
 }
 
-/** The job with its new events, or nothing when all are repeats; and the addresses that they suppress. */
+/** Returns the job with its new events (`undefined` if all are repeats), and the addresses that they suppress. */
 export function applyEvents(job: Job, parked: ParkedEvent[], now: number): { after?: Job; suppress: Suppression[] } {
   const events = [...job.events]
   const suppress: Suppression[] = []
@@ -70,5 +70,5 @@ export function applyEvents(job: Job, parked: ParkedEvent[], now: number): { aft
   const proven = evidence && { call: undefined, providerMessageId: evidence.providerMessageId }
   const accepted =
     proven || job.providerMessageId || ['sent', 'delivered', 'bounced', 'complained'].includes(job.status)
-  return { after: revise(job, { events, ...proven, ...(accepted && fate(job, events)) }, now), suppress }
+  return { after: revise(job, { events, ...proven, ...(accepted && statusAfter(job, events)) }, now), suppress }
 }

@@ -3,20 +3,20 @@ import { iso } from '../../message/view.ts'
 import { isSuccess } from '../../providers/http/reply-failure.ts'
 import type { Transport } from '../../providers/transport.ts'
 import type { Notes, Store } from '../../store/contract.ts'
-import { createFindings } from './conditions.ts'
+import { watchConditions } from './conditions.ts'
 import type { Alert, AlertSettings, Condition } from './contract.ts'
 import { textOf } from './wording.ts'
 
 const NOTE = 'alert:'
-/** A safeguard's alert ends when it has not tripped for this long. */
+/** A safeguard's alert ends when it has stopped no mail for this long. */
 const QUIET_MS = 15 * 60_000
 /** A store that fails for less than this is not down. */
 const DOWN_MS = 3000
 const LONGEST_RETRY_MS = 60_000
 
-interface Standing extends Alert {
+interface FiringAlert extends Alert {
   since: number
-  /** When it was last seen, to the minute. */
+  /** When the condition was last seen, to the nearest minute. */
   seenAt: number
 }
 
@@ -29,26 +29,32 @@ export interface AlertOptions {
   transport: Transport
   clock: Clock
   logger: Logger
-  /** Whether this is the one process that should tell when the store is down, which the store then cannot settle. */
-  isSpeaker(): Promise<boolean>
+  /** Whether this is the one process that reports a store that is down. The store cannot choose one at that time. */
+  isReporter(): Promise<boolean>
 }
 
 const nameOf = ({ alert, provider, caller }: Alert) => `${NOTE}${alert}:${provider ?? caller ?? ''}`
 
 /**
- * Posts each trouble once when it begins and once when it ends. Whoever adds or removes its note tells of it, and undoes
- * that if the receiver does not take it, so that it is told later.
+ * Posts each alert once when it begins and once when it ends. A firing alert has a note in the store, and the process
+ * that adds or removes the note makes the post. If the post fails, it undoes that change, so that a later review tries again.
  */
 export function createAlerts(options: AlertOptions) {
   const { settings, store, notes, transport, clock, logger } = options
-  const findings = createFindings(store, clock, settings)
+  const conditions = watchConditions(store, clock, settings)
   let retry = { at: 0, waitMs: 0 }
-  let speaker = true
-  let down: { since: number; told?: boolean } | undefined
+  let isReporter = true
+  let down: { since: number; posted?: boolean } | undefined
 
-  async function tell({ alert, provider, caller, value }: Alert, since: number, firing: boolean): Promise<boolean> {
-    const fields = { alert, state: firing ? 'firing' : 'resolved', provider, caller, value: firing ? value : undefined }
-    const text = textOf({ alert, provider, caller, value }, firing, options.service, options.dashboard)
+  async function post({ alert, provider, caller, value }: Alert, since: number, isFiring: boolean): Promise<boolean> {
+    const fields = {
+      alert,
+      state: isFiring ? 'firing' : 'resolved',
+      provider,
+      caller,
+      value: isFiring ? value : undefined,
+    }
+    const text = textOf({ alert, provider, caller, value }, isFiring, options.service, options.dashboard)
     const body = JSON.stringify({ text, ...fields, service: options.service, since: iso(since), at: iso(clock.now()) })
     const headers = { 'content-type': 'application/json', 'user-agent': 'postern' }
     const reply = await transport.request({ method: 'POST', path: '', headers, body })
@@ -64,22 +70,23 @@ export function createAlerts(options: AlertOptions) {
     return taken
   }
 
-  async function begin(finding: Condition): Promise<Standing | false | undefined> {
-    const { begins, ends, ...alert } = finding
-    const standing = { ...alert, since: clock.now(), seenAt: clock.now() }
-    if (!(await notes.add(nameOf(alert), JSON.stringify(standing)))) return undefined
-    if (await tell(alert, standing.since, true)) return standing
+  /** Returns `undefined` if another process has begun the alert, and `false` if the post failed. */
+  async function begin(condition: Condition): Promise<FiringAlert | false | undefined> {
+    const { begins, ends, ...alert } = condition
+    const firing = { ...alert, since: clock.now(), seenAt: clock.now() }
+    if (!(await notes.add(nameOf(alert), JSON.stringify(firing)))) return undefined
+    if (await post(alert, firing.since, true)) return firing
     await notes.remove(nameOf(alert))
     return false
   }
 
-  async function end(standing: Standing): Promise<boolean> {
-    if (!(await notes.remove(nameOf(standing))) || (await tell(standing, standing.since, false))) return true
-    await notes.add(nameOf(standing), JSON.stringify(standing))
+  async function end(firing: FiringAlert): Promise<boolean> {
+    if (!(await notes.remove(nameOf(firing))) || (await post(firing, firing.since, false))) return true
+    await notes.add(nameOf(firing), JSON.stringify(firing))
     return false
   }
 
-  /** Whether the store works. */
+  /** Posts or resolves the `store_down` alert, and returns whether the store works. */
   async function checkStore(): Promise<boolean> {
     const alert = { alert: 'store_down' } as const
     const works = await store.ping(down ? undefined : 60_000).then(
@@ -87,33 +94,34 @@ export function createAlerts(options: AlertOptions) {
       () => false,
     )
     if (works) {
-      if (!down?.told || (await tell(alert, down.since, false))) down = undefined
-      speaker = await options.isSpeaker()
+      if (!down?.posted || (await post(alert, down.since, false))) down = undefined
+      isReporter = await options.isReporter()
       return true
     }
     down ??= { since: clock.now() }
-    if (speaker && !down.told && clock.now() - down.since >= DOWN_MS) down.told = await tell(alert, down.since, true)
+    if (isReporter && !down.posted && clock.now() - down.since >= DOWN_MS)
+      down.posted = await post(alert, down.since, true)
     return false
   }
 
   async function review() {
     if (performance.now() < retry.at || !(await checkStore())) return
-    const all = new Map((await notes.list(NOTE)).map(({ name, value }) => [name, JSON.parse(value) as Standing]))
-    for (const finding of await findings.look()) {
-      const name = nameOf(finding)
-      const standing = all.get(name) ?? (finding.begins ? await begin(finding) : undefined)
-      if (standing === false) return
-      if (standing && finding.ends && !(await end(standing))) return
-      if (standing?.caller && finding.begins && Math.abs(clock.now() - standing.seenAt) > 60_000) {
-        await notes.set(name, JSON.stringify({ ...standing, seenAt: clock.now() }))
+    const all = new Map((await notes.list(NOTE)).map(({ name, value }) => [name, JSON.parse(value) as FiringAlert]))
+    for (const condition of await conditions.check()) {
+      const name = nameOf(condition)
+      const firing = all.get(name) ?? (condition.begins ? await begin(condition) : undefined)
+      if (firing === false) return
+      if (firing && condition.ends && !(await end(firing))) return
+      if (firing?.caller && condition.begins && Math.abs(clock.now() - firing.seenAt) > 60_000) {
+        await notes.set(name, JSON.stringify({ ...firing, seenAt: clock.now() }))
       }
-      findings.done(finding)
+      conditions.done(condition)
       all.delete(name)
     }
-    for (const standing of all.values()) {
-      if (standing.caller && clock.now() - standing.seenAt > QUIET_MS && !(await end(standing))) return
+    for (const firing of all.values()) {
+      if (firing.caller && clock.now() - firing.seenAt > QUIET_MS && !(await end(firing))) return
     }
   }
 
-  return { review, onCall: findings.onCall, onSafeguardHit: findings.onSafeguardHit }
+  return { review, onCall: conditions.onCall, onSafeguardHit: conditions.onSafeguardHit }
 }

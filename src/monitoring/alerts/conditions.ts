@@ -1,4 +1,4 @@
-// What is wrong now. A trouble ends well short of where it begins, so that one at the edge is told once.
+// Checks each alert's condition. An alert ends well short of where it begins, so a value at the limit does not flap.
 
 import type { Clock } from '../../base/environment.ts'
 import type { SafeguardHit } from '../../delivery/safeguards/contract.ts'
@@ -9,25 +9,27 @@ import { RISKY, ratesBy } from '../rates.ts'
 import type { AlertSettings, Condition } from './contract.ts'
 
 const MINUTE_MS = 60_000
-/** Rates of fewer mails say nothing. */
+/** A bounce or complaint rate means little until this many mails have been sent. */
 const MIN_SENT = 50
-/** A large disk is not nearly full while it has this much. */
+/** A large disk is not nearly full while it has this much free. */
 const PLENTY_BYTES = 20e9
-const ACCOUNT_FAULTS = ['provider_account', 'quota_exceeded'] as const
+const ACCOUNT_ERRORS = ['provider_account', 'quota_exceeded'] as const
 const AS_IF_HELD = { baseMs: 0, windowMs: 0, holdOnAccountFault: true }
 
-export function createFindings(store: Store, clock: Clock, { waitMs }: AlertSettings) {
-  /** What calls and brakes have shown since it was last dealt with, by the trouble's key. */
+export function watchConditions(store: Store, clock: Clock, { waitMs }: AlertSettings) {
+  /** The conditions that calls and safeguards have shown since the last review, by alert and provider or caller. */
   const events = new Map<string, Condition>()
-  const note = (finding: Condition) => events.set(`${finding.alert} ${finding.provider ?? finding.caller}`, finding)
-  let rates = { at: Number.NEGATIVE_INFINITY, troubles: -1, findings: [] as Condition[] }
+  const note = (condition: Condition) =>
+    events.set(`${condition.alert} ${condition.provider ?? condition.caller}`, condition)
+  let rates = { at: Number.NEGATIVE_INFINITY, complaintsAndBounces: -1, conditions: [] as Condition[] }
 
-  async function rateFindings(now: number): Promise<Condition[]> {
+  async function rateConditions(now: number): Promise<Condition[]> {
     const { counts } = await store.stats()
-    const troubles = counts.bounced + counts.complained
-    if (troubles === rates.troubles && Math.abs(now - rates.at) < MINUTE_MS) return rates.findings
+    const complaintsAndBounces = counts.bounced + counts.complained
+    if (complaintsAndBounces === rates.complaintsAndBounces && Math.abs(now - rates.at) < MINUTE_MS)
+      return rates.conditions
     const [all] = ratesBy((await store.measured?.(now - 24 * 60 * MINUTE_MS)) ?? [], () => '')
-    const findings = (['bounced', 'complained'] as const).map((measure): Condition => {
+    const conditions = (['bounced', 'complained'] as const).map((measure): Condition => {
       const value = all?.sent ? all[measure] / all.sent : 0
       const verdict = {
         begins: (all?.sent ?? 0) >= MIN_SENT && value >= RISKY[measure],
@@ -35,14 +37,14 @@ export function createFindings(store: Store, clock: Clock, { waitMs }: AlertSett
       }
       return { alert: measure === 'bounced' ? 'bounce_rate' : 'complaint_rate', value, ...verdict }
     })
-    rates = { at: now, troubles, findings }
-    return findings
+    rates = { at: now, complaintsAndBounces, conditions }
+    return conditions
   }
 
   return {
     onCall({ kind, provider, outcome }: CallReport) {
       if (kind !== 'mail') return
-      for (const alert of ACCOUNT_FAULTS) {
+      for (const alert of ACCOUNT_ERRORS) {
         if (!outcome.ok && outcome.code === alert && holdsAllMail(outcome, AS_IF_HELD))
           note({ alert, provider, begins: true })
         else if (outcome.ok) note({ alert, provider, begins: events.get(`${alert} ${provider}`)?.begins, ends: true })
@@ -51,24 +53,24 @@ export function createFindings(store: Store, clock: Clock, { waitMs }: AlertSett
 
     onSafeguardHit: ({ safeguard, caller }: SafeguardHit) => void note({ alert: safeguard, caller, begins: true }),
 
-    /** Forgets a finding that has been acted on, unless there has been news of it since. */
-    done(finding: Condition) {
-      for (const [key, each] of events) if (each === finding) events.delete(key)
+    /** Forgets a condition that has been acted on, unless it has been seen again since. */
+    done(condition: Condition) {
+      for (const [key, each] of events) if (each === condition) events.delete(key)
     },
 
-    async look(): Promise<Condition[]> {
+    async check(): Promise<Condition[]> {
       const now = clock.now()
       const waited = now - ((await store.oldestWaiting(now)) ?? now)
-      const findings: Condition[] = [
+      const conditions: Condition[] = [
         ...events.values(),
         { alert: 'mail_waiting', value: waited / MINUTE_MS, begins: waited > waitMs, ends: waited <= waitMs / 2 },
-        ...(await rateFindings(now)),
+        ...(await rateConditions(now)),
       ]
-      const room = await store.room?.().catch(() => undefined)
-      if (!room) return findings
-      const value = room.free / room.total
-      const isBelow = (factor: number) => value < 0.1 * factor && room.free < PLENTY_BYTES * factor
-      return [...findings, { alert: 'disk_full', value, begins: isBelow(1), ends: !isBelow(1.25) }]
+      const disk = await store.room?.().catch(() => undefined)
+      if (!disk) return conditions
+      const value = disk.free / disk.total
+      const isBelow = (factor: number) => value < 0.1 * factor && disk.free < PLENTY_BYTES * factor
+      return [...conditions, { alert: 'disk_full', value, begins: isBelow(1), ends: !isBelow(1.25) }]
     },
   }
 }

@@ -1,6 +1,6 @@
 export interface AlertSettings {
   url: string
-  /** How long due mail may wait. */
+  /** How long mail that is due may wait before the `mail_waiting` alert begins. */
   waitMs: number
 }
 
@@ -16,16 +16,16 @@ export type AlertName =
   | 'bounce_rate'
   | 'complaint_rate'
 
-/** One trouble. It never holds an address or a provider's words, which may quote one. */
+/** One alert. It never holds an address or a provider's words, which may quote one. */
 export interface Alert {
   alert: AlertName
   provider?: string
   caller?: string
-  /** Minutes, or a share from 0 to 1. */
+  /** The measured value: minutes, or a share from 0 to 1. */
   value?: number
 }
 
-/** What a look at one trouble found. With neither verdict, it stays as it is. */
+/** The result of checking one alert's condition. If it neither begins nor ends, the alert stays as it is. */
 export interface Condition extends Alert {
   begins?: boolean
   ends?: boolean

@@ -1,19 +1,19 @@
-/** What a call that has outlasted the usual time-out still gets once the service is stopping. */
+/** Once the service is stopping, a call that has outlasted the usual time-out gets this much longer. */
 const STOP_GRACE_MS = 5000
-/** A timer that is later than this was held up by our own work. */
+/** A timer that fires later than this was delayed by this process's own work. */
 const LATE_MS = 50
 const CATCH_UP_MS = 250
 
-/** The slowest link that an upload is sure to survive where its progress cannot be seen: 100 kB a second. */
+/** The time allowed for an upload whose progress cannot be seen. It assumes a link of 100 kB a second. */
 export const uploadMs = (bytes: number) => Math.floor(bytes / 100_000) * 1000
 
 export interface Deadline {
-  /** The call has got further. It now has `ms` to do so again. */
+  /** Records that the call has made progress, and gives it `ms` to make more. */
   extend(ms: number): void
   clear(): void
 }
 
-/** The time limits of one destination's calls. Each starts with `timeoutMs`; `expire` is told why it ran out. */
+/** Keeps the time limits of one destination's calls. Each starts with `timeoutMs`; `expire` is told why it ran out. */
 export function createDeadlines(timeoutMs: number) {
   const open = new Set<() => void>()
   let stoppedAt = Number.POSITIVE_INFINITY

@@ -10,13 +10,13 @@ export interface FoundEvent {
   providerMessageId: unknown
   messageId?: unknown
   recipient: unknown
-  /** The texts among these are joined. */
+  /** The strings among these are joined to make the event's `detail`. */
   details: unknown[]
 }
 
 const YEAR_3000 = 32_503_680_000_000
 
-/** The event as a list of one, or of none when it is of no known type or names no mail. */
+/** Returns the checked event as a list of one. The list is empty if the event is of no known type or names no mail. */
 export function providerEvent(found: FoundEvent, now: number): ProviderEvent[] {
   const providerMessageId = asId(found.providerMessageId)
   const messageId = asId(found.messageId)

@@ -5,7 +5,7 @@ import { providerWords } from './untrusted.ts'
 
 export const isSuccess = ({ status }: HttpReply) => status >= 200 && status < 300
 
-/** What a status means when nothing else is known. A 2xx gets here only when its body could not be read. */
+/** Says what an HTTP status means when nothing else is known. A 2xx gets here only when its body could not be read. */
 export function codeForStatus(status: number): ErrorCode {
   if (status < 300 || status === 408) return 'timeout'
   if (status === 429) return 'rate_limited'
@@ -15,7 +15,7 @@ export function codeForStatus(status: number): ErrorCode {
   return 'rejected'
 }
 
-/** A send endpoint that is not there means a wrong base URL. The mail is not at fault, so it may go elsewhere. */
+/** A send endpoint that is not there means a wrong base URL. The mail is not to blame, so it may go elsewhere. */
 export const codeForSendStatus = (status: number): ErrorCode =>
   status === 404 || status === 405 ? 'provider_account' : codeForStatus(status)
 
@@ -32,20 +32,19 @@ export function parseRetryAfter(value: string | undefined, now = Date.now()): nu
 }
 
 export interface ReplyReading {
-  /** Where the body says more than the status does. */
+  /** The error code, if the body says more than the status does. */
   code?: ErrorCode
   /** The message found in the body. Without it, the body itself is quoted. */
   words?: string
-  /** Never appears in the message. */
+  /** The API key, which is removed from the message. */
   secret?: string
-  now?: number
 }
 
-/** Turns a reply that is not a success into the taxonomy. */
-export function replyFailure(reply: HttpReply, { code, words, secret, now }: ReplyReading = {}): Failure {
+/** Turns a reply that is not a success into a failure. */
+export function replyFailure(reply: HttpReply, { code, words, secret }: ReplyReading = {}): Failure {
   const said = words || reply.body.trim() || 'no readable body'
   const failed = failure(code ?? codeForStatus(reply.status), providerWords(`HTTP ${reply.status}: ${said}`, secret))
-  const retryAfterMs = parseRetryAfter(reply.headers['retry-after'], now)
+  const retryAfterMs = parseRetryAfter(reply.headers['retry-after'])
   if (retryAfterMs !== undefined) failed.retryAfterMs = retryAfterMs
   return failed
 }

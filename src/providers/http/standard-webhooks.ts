@@ -8,7 +8,7 @@ export function standardWebhookKey(secret: string) {
 }
 
 export interface StandardWebhook {
-  /** One that `standardWebhookKey` can read; any other throws. */
+  /** A secret that `standardWebhookKey` can read. Signing with any other throws. */
   secret: string
   id: string
   /** Unix seconds. */

@@ -5,7 +5,7 @@ export type Fields = Record<string, unknown>
 const MAX_WORDS_CHARS = 500
 const decoder = new TextDecoder()
 
-/** The parsed value, or `undefined` when it is not JSON. */
+/** Returns the parsed value, or `undefined` if the source is not JSON. */
 export function parseJson(source: string | Uint8Array): unknown {
   try {
     return JSON.parse(typeof source === 'string' ? source : decoder.decode(source))
@@ -20,11 +20,11 @@ export const asList = (value: unknown): unknown[] => (Array.isArray(value) ? val
 
 export const asText = (value: unknown): string => (typeof value === 'string' ? value : '')
 
-/** An id that is safe to store, index and log: 1 to 255 visible ASCII characters. */
+/** Accepts only an id that is safe to store, index and log: 1 to 255 visible ASCII characters. */
 export const asId = (value: unknown): string | undefined =>
   typeof value === 'string' && /^[!-~]{1,255}$/.test(value) ? value : undefined
 
-/** A provider's words as one bounded line, with `secret` taken out in case it was echoed. */
+/** Shortens a provider's message to one line, and removes `secret` in case the provider echoed it. */
 export function providerWords(words: string, secret?: string): string {
   // Anything shorter is no secret, and replacing it would garble ordinary words.
   const safe = secret && secret.length >= 4 ? words.replaceAll(secret, '[redacted]') : words

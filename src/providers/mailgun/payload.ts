@@ -1,6 +1,6 @@
 import { utf8 } from '../../base/signing.ts'
 import { type Address, formatAddress, fullType, type Mail } from '../../message/mail.ts'
-import { type Capabilities, checkSize, refuse, warn } from '../capabilities.ts'
+import { type Capabilities, refuse, warn } from '../capabilities.ts'
 import type { Finding } from '../contract.ts'
 import { literally } from '../http/placeholders.ts'
 import { sortTags, type TagRules } from '../http/tags.ts'
@@ -17,18 +17,19 @@ export const capabilities: Capabilities = {
   webhooks: true,
 }
 
-/** For options, headers and variables together. */
+/** The limit for options, headers and variables together. */
 const MAX_OPTION_BYTES = 16_000
 
-/** Each would undo an option below, or stop or delay the mail unseen. */
+/** Each of these headers would undo an option below, or stop or delay the mail unseen. */
 const RESERVED_HEADER = /^x-mailgun-(track|variables|recipient-variables|drop-message|deliver-by|suppress-headers)/i
-/** These cannot stand in the name of a form's field. */
+/** These characters cannot stand in the name of a form's field. */
 const UNQUOTABLE = /["\\]/
 
 const TAGS: TagRules = {
   takes: ([name, value]) => value !== '' && /^[!-~]+$/.test(name) && !UNQUOTABLE.test(name),
   maxBytes: 4000,
-  told: 'Mailgun takes no tag that is empty, has a space, a quote or other than ASCII in its name, or goes past 4,000 bytes in all',
+  description:
+    'Mailgun takes no tag that is empty, has a space, a quote or other than ASCII in its name, or goes past 4,000 bytes in all',
 }
 
 const literal = literally(/%(?=(?:recipient|(?:tag_|mailing_list_)?unsubscribe_)[\w.-]*%)/gi)
@@ -51,7 +52,7 @@ function options(mail: Mail): [string, string][] {
 }
 
 export function check(mail: Mail): Finding[] {
-  const findings = checkSize(mail, 'Mailgun', capabilities)
+  const findings: Finding[] = []
   if (!mail.html && !mail.text) findings.push(refuse('text', 'Mailgun takes no empty body.'))
   for (const name of Object.keys(mail.headers)) {
     if (RESERVED_HEADER.test(name) || UNQUOTABLE.test(name)) {

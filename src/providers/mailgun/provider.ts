@@ -1,6 +1,5 @@
 import { toBase64, utf8 } from '../../base/signing.ts'
-import { httpProvider, type Remark } from '../http/http-provider.ts'
-import { fieldsOf, USER_AGENT } from '../http/json-calls.ts'
+import { fieldsOf, httpProvider, type Remark, USER_AGENT } from '../http/http-provider.ts'
 import { asFields, asList, asText, type Fields, providerWords } from '../http/untrusted.ts'
 import { multipart } from './multipart.ts'
 import { capabilities, check, payload } from './payload.ts'
@@ -10,21 +9,22 @@ import { readWebhook, webhookToken } from './webhook.ts'
 
 function remarksOn({ domain, sending_dns_records }: Fields): Remark[] {
   const { state, type } = asFields(domain)
-  const wanting = asList(sending_dns_records)
+  const problems = asList(sending_dns_records)
     .map(asFields)
     .filter(({ valid, record_type }) => valid !== 'valid' && record_type === 'TXT')
     .map(({ name }) => `Mailgun has not found the TXT record at ${asText(name)}.`)
-  if (state && state !== 'active') wanting.unshift(`The domain is ${asText(state)}.`)
-  if (type === 'sandbox') wanting.unshift('A sandbox domain sends only to its authorized recipients.')
-  return wanting.map((words) => ({
+  if (state && state !== 'active') problems.unshift(`The domain is ${asText(state)}.`)
+  if (type === 'sandbox') problems.unshift('A sandbox domain sends only to its authorized recipients.')
+  return problems.map((words) => ({
     level: 'warning',
     message: providerWords(words),
-    mend: "Look at the domain's page in Mailgun.",
+    fix: "Look at the domain's page in Mailgun.",
   }))
 }
 
 export const mailgun = httpProvider({
   name: 'mailgun',
+  label: 'Mailgun',
   capabilities,
   settings,
   dns: (_, { domain }) => ({ spf: { name: domain, include: 'mailgun.org' }, dkim: { domain } }),

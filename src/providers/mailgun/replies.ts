@@ -7,7 +7,7 @@ import type { HttpReply } from '../transport.ts'
 /** A reply gives an id in angle brackets, and events give it without. */
 export const bareId = (id: unknown) => asId(asText(id).replace(/^<(.*)>$/, '$1'))
 
-/** As in "try again after 120 seconds", or after a date. */
+/** Reads the wait from a message such as "try again after 120 seconds", which may also give a date. */
 function waitIn(words: string): number | undefined {
   const [, seconds, date] = /try again after (?:(\d+) seconds?|(\w{3}, [^.]+?(?:UTC|GMT|[+-]\d{4})))/i.exec(words) ?? []
   return parseRetryAfter(seconds ?? date)

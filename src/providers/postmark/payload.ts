@@ -1,7 +1,7 @@
 import { type Address, formatAddress, fullType, type Mail } from '../../message/mail.ts'
-import { type Capabilities, checkExtensions, checkSize, refuse } from '../capabilities.ts'
+import { type Capabilities, checkExtensions, refuse } from '../capabilities.ts'
 import type { Finding } from '../contract.ts'
-import { unlessEmpty } from '../http/json-calls.ts'
+import { unlessEmpty } from '../http/http-provider.ts'
 import { literally } from '../http/placeholders.ts'
 import { sortTags, type TagRules } from '../http/tags.ts'
 
@@ -27,13 +27,14 @@ const TAGS: TagRules = {
     name.length <= 20 &&
     value.length <= 80 &&
     !carried.some(([other]) => other.toLowerCase() === name.toLowerCase()),
-  told: 'Postmark takes 9 tags, with names of up to 20 characters that differ in more than case, and values of up to 80',
+  description:
+    'Postmark takes 9 tags, with names of up to 20 characters that differ in more than case, and values of up to 80',
 }
 
 const literal = literally(/\{(?=\{{1,2}\s*pm:)/gi)
 
 export function check(mail: Mail): Finding[] {
-  const findings = [...checkSize(mail, 'Postmark', capabilities), ...checkExtensions(mail, 'Postmark', BANNED)]
+  const findings = checkExtensions(mail, 'Postmark', BANNED)
   if (!mail.html && !mail.text) findings.push(refuse('text', 'Postmark takes no empty body.'))
   return [...findings, ...sortTags(mail, TAGS).warnings]
 }

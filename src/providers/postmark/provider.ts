@@ -1,6 +1,5 @@
 import { type Account, keyedSettings } from '../http/account.ts'
-import { httpProvider } from '../http/http-provider.ts'
-import { fieldsOf, jsonPoster, USER_AGENT } from '../http/json-calls.ts'
+import { fieldsOf, httpProvider, jsonPoster, USER_AGENT } from '../http/http-provider.ts'
 import { capabilities, check, payload } from './payload.ts'
 import { readBatchReply, readSendReply } from './replies.ts'
 import { checkWebhookSecret, readWebhook } from './webhook.ts'
@@ -10,6 +9,7 @@ const excuse = "Postmark's own way is a CNAME from that name to pm.mtasv.net, an
 
 export const postmark = httpProvider<Account & { stream?: string }>({
   name: 'postmark',
+  label: 'Postmark',
   capabilities,
   settings: {
     secrets: keyed.secrets,
@@ -18,10 +18,10 @@ export const postmark = httpProvider<Account & { stream?: string }>({
   },
   dns: (domain) => ({ spf: { name: `pm-bounces.${domain}`, include: 'spf.mtasv.net', excuse }, dkim: { domain } }),
   check,
-  open(link) {
-    const { apiKey = '', stream, transport } = link
+  open(account) {
+    const { apiKey = '', stream, transport } = account
     const login = { accept: 'application/json', 'x-postmark-server-token': apiKey }
-    const post = jsonPoster(link, login)
+    const post = jsonPoster(account, login)
     return {
       async send(mail) {
         const reply = await post('/email', payload(mail, stream))
@@ -38,7 +38,7 @@ export const postmark = httpProvider<Account & { stream?: string }>({
           return reply.ok ? readBatchReply(reply, mails, apiKey) : reply
         },
       },
-      readWebhook: (request) => readWebhook(request, link.webhookSecrets),
+      readWebhook: (request) => readWebhook(request, account.webhookSecrets),
       async inspect() {
         // The reply holds the server's tokens, so none of it is ever quoted.
         const server = fieldsOf(
@@ -49,7 +49,7 @@ export const postmark = httpProvider<Account & { stream?: string }>({
           {
             level: 'warning',
             message: 'This server takes mail and delivers none.',
-            mend: "Use a live server's token.",
+            fix: "Use a live server's token.",
           },
         ]
       },

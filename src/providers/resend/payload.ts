@@ -1,7 +1,7 @@
 import { formatAddress, fullType, type Mail } from '../../message/mail.ts'
-import { type Capabilities, checkSize, HOUR_MS, refuse, warn } from '../capabilities.ts'
+import { type Capabilities, HOUR_MS, refuse, warn } from '../capabilities.ts'
 import type { Finding } from '../contract.ts'
-import { unlessBare, unlessEmpty } from '../http/json-calls.ts'
+import { unlessEmpty } from '../http/http-provider.ts'
 
 export const capabilities = {
   idempotencyWindowMs: 24 * HOUR_MS,
@@ -21,7 +21,7 @@ const TAG_TEXT = /^[\w-]{1,256}$/
 const carriesTag = ([name, value]: [string, string]) => TAG_TEXT.test(name) && TAG_TEXT.test(value)
 
 export function check(mail: Mail): Finding[] {
-  const findings = checkSize(mail, 'Resend', capabilities)
+  const findings: Finding[] = []
   if (mail.to.length > MAX_TO) findings.push(refuse('to', `Resend takes at most ${MAX_TO} addresses in "to".`))
   for (const tag of Object.entries(mail.tags)) {
     if (carriesTag(tag)) continue
@@ -43,7 +43,7 @@ export function payload(mail: Mail) {
     subject: mail.subject,
     html: mail.html,
     text: mail.text,
-    headers: unlessBare(mail.headers),
+    headers: unlessEmpty(mail.headers),
     tags: unlessEmpty(tags.map(([name, value]) => ({ name, value }))),
     attachments: unlessEmpty(mail.attachments)?.map((file) => ({
       filename: file.filename,

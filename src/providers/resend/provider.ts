@@ -1,12 +1,22 @@
+import type { Outcome } from '../../message/outcome.ts'
 import { keyedSettings } from '../http/account.ts'
-import { httpProvider } from '../http/http-provider.ts'
-import { jsonPoster } from '../http/json-calls.ts'
+import { fieldsOf, httpProvider, jsonPoster } from '../http/http-provider.ts'
+import { asId } from '../http/untrusted.ts'
+import type { HttpReply } from '../transport.ts'
 import { capabilities, check, payload } from './payload.ts'
-import { readBatchReply, readSendReply } from './replies.ts'
+import { readBatchReply, readFailure } from './replies.ts'
 import { checkWebhookSecret, readWebhook } from './webhook.ts'
+
+/** Adds the rate limit that every reply of Resend's states in a header. */
+function withRate<Result extends Outcome>(outcome: Result, { headers }: HttpReply): Result {
+  const perSecond = Number.parseFloat(headers['ratelimit-limit'] ?? '')
+  if (perSecond > 0 && Number.isFinite(perSecond)) outcome.rate = { perSecond }
+  return outcome
+}
 
 export const resend = httpProvider({
   name: 'resend',
+  label: 'Resend',
   capabilities,
   settings: keyedSettings('resend', { baseUrl: 'https://api.resend.com', checkWebhookSecret }),
   dns: (domain) => ({
@@ -14,12 +24,14 @@ export const resend = httpProvider({
     dkim: { domain, selectors: ['resend'] },
   }),
   check,
-  open(link) {
-    const post = jsonPoster(link)
+  open(account) {
+    const post = jsonPoster(account)
     return {
       async send(mail, key) {
         const reply = await post('/emails', payload(mail), { 'idempotency-key': key })
-        return reply.ok ? readSendReply(reply, link.apiKey) : reply
+        if (!reply.ok) return reply
+        const providerMessageId = asId(fieldsOf(reply).id)
+        return withRate(providerMessageId ? { ok: true, providerMessageId } : readFailure(reply, account.apiKey), reply)
       },
       batch: {
         max: capabilities.batchMax,
@@ -27,10 +39,12 @@ export const resend = httpProvider({
           // In the default, strict mode one bad member would fail all the others.
           const headers = { 'idempotency-key': key, 'x-batch-validation': 'permissive' }
           const reply = await post('/emails/batch', mails.map(payload), headers)
-          return reply.ok ? readBatchReply(reply, mails.length, link.apiKey) : reply
+          if (!reply.ok) return reply
+          const answer = readBatchReply(reply, mails.length, account.apiKey)
+          return Array.isArray(answer) ? answer.map((outcome) => withRate(outcome, reply)) : withRate(answer, reply)
         },
       },
-      readWebhook: (request) => readWebhook(request, link.webhookSecrets),
+      readWebhook: (request) => readWebhook(request, account.webhookSecrets),
     }
   },
 })

@@ -4,7 +4,7 @@ import { asFields, asId, asList, asText, parseJson, providerWords } from '../htt
 import type { HttpReply } from '../transport.ts'
 
 /** Resend calls these a `validation_error`, like any bad field, so only the words tell them apart. */
-const ACCOUNT_FAULT = /api key is invalid|domain is not verified|verify (a|your) domain|only send testing emails/i
+const ACCOUNT_ERROR = /api key is invalid|domain is not verified|verify (a|your) domain|only send testing emails/i
 
 function errorCode(status: number, name: string, message: string): ErrorCode {
   if (status === 429 && name.endsWith('quota_exceeded')) return 'quota_exceeded'
@@ -12,27 +12,16 @@ function errorCode(status: number, name: string, message: string): ErrorCode {
   if (status === 409) return name === 'invalid_idempotent_request' ? 'rejected' : 'provider_error'
   if (status === 403 && name === 'email_above_quota') return 'rejected'
   const code = codeForSendStatus(status)
-  return code === 'rejected' && ACCOUNT_FAULT.test(message) ? 'provider_account' : code
+  return code === 'rejected' && ACCOUNT_ERROR.test(message) ? 'provider_account' : code
 }
 
-function withRate<Result extends Outcome>(outcome: Result, { headers }: HttpReply): Result {
-  const perSecond = Number.parseFloat(headers['ratelimit-limit'] ?? '')
-  if (perSecond > 0 && Number.isFinite(perSecond)) outcome.rate = { perSecond }
-  return outcome
-}
-
-function readFailure(reply: HttpReply, secret?: string): Failure {
+export function readFailure(reply: HttpReply, secret?: string): Failure {
   const body = asFields(parseJson(reply.body))
   const [name, message] = [asText(body.name), asText(body.message)]
   const code = errorCode(reply.status, name, message)
   const failed = replyFailure(reply, { code, words: message && name ? `${message} (${name})` : message, secret })
   if (code === 'rate_limited') failed.retryAfterMs ??= parseRetryAfter(reply.headers['ratelimit-reset'])
-  return withRate(failed, reply)
-}
-
-export function readSendReply(reply: HttpReply, secret?: string): Outcome {
-  const providerMessageId = isSuccess(reply) && asId(asFields(parseJson(reply.body)).id)
-  return providerMessageId ? withRate({ ok: true, providerMessageId }, reply) : readFailure(reply, secret)
+  return failed
 }
 
 /** `errors` names members by their place in the request. `data` lists only the others, so its places shift. */
@@ -46,15 +35,13 @@ export function readBatchReply(reply: HttpReply, size: number, secret?: string):
   let taken = 0
   for (let index = 0; index < size; index++) {
     const refusal = refusals.get(index)
-    const code = refusal && ACCOUNT_FAULT.test(refusal) ? 'provider_account' : 'rejected'
+    const code = refusal && ACCOUNT_ERROR.test(refusal) ? 'provider_account' : 'rejected'
     outcomes.push(
       refusal ? failure(code, providerWords(refusal, secret)) : { ok: true, providerMessageId: ids[taken++] },
     )
   }
-  if (taken === ids.length && taken + refusals.size === size && ids.every(Boolean)) {
-    return outcomes.map((outcome) => withRate(outcome, reply))
-  }
+  if (taken === ids.length && taken + refusals.size === size && ids.every(Boolean)) return outcomes
   // Some of the mails may have gone out, and there is no telling which.
   const words = `the reply does not account for each of the ${size} mails in the batch`
-  return withRate(replyFailure(reply, { code: 'timeout', words }), reply)
+  return replyFailure(reply, { code: 'timeout', words })
 }

@@ -1,7 +1,7 @@
 import type { Address, Mail } from '../../message/mail.ts'
-import { type Capabilities, checkSize, refuse, warn } from '../capabilities.ts'
+import { type Capabilities, refuse, warn } from '../capabilities.ts'
 import type { Finding } from '../contract.ts'
-import { unlessBare, unlessEmpty } from '../http/json-calls.ts'
+import { unlessEmpty } from '../http/http-provider.ts'
 import { sortTags, type TagRules } from '../http/tags.ts'
 
 export const capabilities: Capabilities = {
@@ -26,11 +26,11 @@ const EVENT_FIELDS =
 const TAGS: TagRules = {
   takes: ([name, value]) => value !== '' && !EVENT_FIELDS.includes(name),
   maxBytes: 10_000,
-  told: "SendGrid takes no tag that is empty, has an event field's name or goes past 10,000 bytes in all",
+  description: "SendGrid takes no tag that is empty, has an event field's name or goes past 10,000 bytes in all",
 }
 
 export function check(mail: Mail): Finding[] {
-  const findings = checkSize(mail, 'SendGrid', capabilities)
+  const findings: Finding[] = []
   if (!mail.subject) findings.push(refuse('subject', 'SendGrid takes no empty subject.'))
   if (!mail.html && !mail.text) findings.push(refuse('text', 'SendGrid takes no empty body.'))
   const seen = new Set<string>()
@@ -90,7 +90,7 @@ export function payload(mail: Mail) {
       { type: 'text/plain', value: mail.text },
       { type: 'text/html', value: mail.html },
     ].filter(({ value }) => value),
-    headers: unlessBare(mail.headers),
+    headers: unlessEmpty(mail.headers),
     attachments: unlessEmpty(mail.attachments)?.map(({ filename, content, contentType, contentId }) => ({
       filename,
       content,

@@ -1,6 +1,5 @@
 import { keyedSettings } from '../http/account.ts'
-import { httpProvider } from '../http/http-provider.ts'
-import { jsonPoster } from '../http/json-calls.ts'
+import { httpProvider, jsonPoster } from '../http/http-provider.ts'
 import { capabilities, check, payload } from './payload.ts'
 import { readSendReply } from './replies.ts'
 import { checkWebhookSecret } from './signature.ts'
@@ -10,6 +9,7 @@ const excuse = "With SendGrid's automated security this is not needed: give its 
 
 export const sendgrid = httpProvider({
   name: 'sendgrid',
+  label: 'SendGrid',
   capabilities,
   settings: keyedSettings('sendgrid', { baseUrl: 'https://api.sendgrid.com', checkWebhookSecret }),
   dns: (domain) => ({
@@ -17,14 +17,14 @@ export const sendgrid = httpProvider({
     dkim: { domain, selectors: ['s1', 's2'] },
   }),
   check,
-  open(link) {
-    const post = jsonPoster(link)
+  open(account) {
+    const post = jsonPoster(account)
     return {
       async send(mail) {
         const reply = await post('/v3/mail/send', payload(mail))
-        return reply.ok ? readSendReply(reply, link.apiKey) : reply
+        return reply.ok ? readSendReply(reply, account.apiKey) : reply
       },
-      readWebhook: (request) => readWebhook(request, link.webhookSecrets),
+      readWebhook: (request) => readWebhook(request, account.webhookSecrets),
     }
   },
 })

@@ -1,8 +1,7 @@
 import { type Address, formatAddress, fullType, type Mail } from '../../message/mail.ts'
-import { type Capabilities, checkSize, HOUR_MS, refuse, warn } from '../capabilities.ts'
+import { type Capabilities, HOUR_MS, refuse, warn } from '../capabilities.ts'
 import type { Finding } from '../contract.ts'
-import { unlessBare, unlessEmpty } from '../http/json-calls.ts'
-import { literalHtml, literalSubject, textAsHtml } from './literal-text.ts'
+import { unlessEmpty } from '../http/http-provider.ts'
 
 export const capabilities: Capabilities = {
   idempotencyWindowMs: 14 * 24 * HOUR_MS,
@@ -24,7 +23,7 @@ const SKIPPED_HEADER =
   /^(from|sender|to|b?cc|reply-to|subject|date|message-id|return-path|received|mime-version|dkim-signature)$|^(content|x-sequenzy|x-ses|arc|resent)-/i
 
 /** Sequenzy sends the mail without such a header and reports success, so it has to be caught beforehand. */
-function headerFault(name: string, value: string): string | undefined {
+function headerError(name: string, value: string): string | undefined {
   if (SKIPPED_HEADER.test(name)) return 'Sequenzy would leave this header out.'
   if (!/^[a-z\d-]{1,100}$/i.test(name)) return 'Sequenzy takes header names of up to 100 letters, digits and hyphens.'
   if (/[^ -~]/.test(value)) return 'Sequenzy takes only printable ASCII in a header.'
@@ -33,13 +32,13 @@ function headerFault(name: string, value: string): string | undefined {
 }
 
 export function check(mail: Mail): Finding[] {
-  const findings = checkSize(mail, 'Sequenzy', capabilities)
+  const findings: Finding[] = []
   if (mail.replyTo.length > 1) findings.push(refuse('replyTo', 'Sequenzy takes only one reply-to address.'))
   const headers = Object.entries(mail.headers)
   if (headers.length > MAX_HEADERS) findings.push(refuse('headers', `Sequenzy takes at most ${MAX_HEADERS} headers.`))
   for (const [name, value] of headers) {
-    const fault = headerFault(name, value)
-    if (fault) findings.push(refuse(`headers.${name}`, fault))
+    const error = headerError(name, value)
+    if (error) findings.push(refuse(`headers.${name}`, error))
   }
   for (const field of ['to', 'cc', 'bcc'] as const) {
     if (mail[field].length > MAX_PER_FIELD) {
@@ -50,8 +49,23 @@ export function check(mail: Mail): Finding[] {
     }
   }
   if (mail.html && mail.text) findings.push(warn('text', 'Sequenzy has no text part; only the HTML is sent.'))
-  if (unlessBare(mail.tags)) findings.push(warn('tags', 'Sequenzy has no tags; they are kept for search only.'))
+  if (unlessEmpty(mail.tags)) findings.push(warn('tags', 'Sequenzy has no tags; they are kept for search only.'))
   return findings
+}
+
+// Sequenzy treats every subject and body as a template, and has no switch or escape for it. An unknown merge tag
+// silently becomes nothing and a known one shows subscriber data, so no opening `{{` or `{%` may reach it.
+
+/** Closing braces stay as they are: CSS is full of `}}`, and character references mean nothing inside `<style>`. */
+export const literalHtml = (html: string) => html.replace(/\{[{%]+/g, (run) => run.replaceAll('{', '&#123;'))
+
+/** A subject has no character references, so a zero-width space separates the two characters. */
+export const literalSubject = (subject: string) => subject.replace(/\{(?=[{%])/g, '{\u200B')
+
+/** Sequenzy has no text part. Line breaks become `<br>` because Outlook ignores `white-space`. */
+function textAsHtml(text: string): string {
+  const escaped = text.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;')
+  return `<div style="white-space:pre-wrap">${escaped.replace(/\r\n?|\n/g, '<br>')}</div>`
 }
 
 const bare = ({ email }: Address) => email
@@ -68,7 +82,7 @@ export function payload(mail: Mail) {
     replyToName: replyTo?.name || undefined,
     subject: literalSubject(mail.subject),
     body: literalHtml(mail.html || textAsHtml(mail.text ?? '')),
-    headers: unlessBare(mail.headers),
+    headers: unlessEmpty(mail.headers),
     attachments: unlessEmpty(mail.attachments)?.map((file) => ({
       filename: file.filename,
       content: file.content,

@@ -1,7 +1,8 @@
 import { z } from 'zod'
 import { exceedsBytes, KB } from '../../base/limits.ts'
 import type { Destination } from '../contract.ts'
-import { type ApiOptions, jsonPoster } from '../http/json-calls.ts'
+import { jsonPoster } from '../http/http-provider.ts'
+import type { Transport } from '../transport.ts'
 import { readSubscriberReply } from './replies.ts'
 
 const MAX_DEPTH = 8
@@ -74,12 +75,16 @@ export type SubscriberPath = keyof typeof SUBSCRIBER_CALLS
 
 export interface SubscriberCall {
   path: SubscriberPath
-  /** As the path's schema returned it. */
+  /** The request's body, as the path's schema returned it. */
   body: Record<string, unknown>
 }
 
 /** Delivers subscriber calls. They take no idempotency key: events dedupe on `eventId`, and the rest repeat harmlessly. */
-export function createSequenzySubscribers(options: ApiOptions & { rateLimit?: number }): Destination<SubscriberCall> {
+export function createSequenzySubscribers(options: {
+  apiKey?: string
+  transport: Transport
+  rateLimit?: number
+}): Destination<SubscriberCall> {
   const post = jsonPoster(options)
   return {
     name: 'sequenzy',

@@ -1,6 +1,6 @@
 import { fromBase64 } from '../../base/signing.ts'
 
-/** The DER values that stand side by side in `bytes`: each whole, and its content. */
+/** Splits `bytes` into its consecutive DER values, and returns each one both whole and without its header. */
 function valuesIn(bytes: Uint8Array<ArrayBuffer> | undefined) {
   const values = []
   for (let at = 0; bytes && at < bytes.length; ) {

@@ -1,10 +1,10 @@
+import { toBase64, utf8 } from '../../base/signing.ts'
 import { type Address, type Attachment, formatAddress, fullType, type Mail } from '../../message/mail.ts'
-import { type Capabilities, checkExtensions, checkSize, refuse, warn } from '../capabilities.ts'
+import { type Capabilities, checkExtensions, refuse, warn } from '../capabilities.ts'
 import type { Finding } from '../contract.ts'
-import { unlessEmpty } from '../http/json-calls.ts'
+import { unlessEmpty } from '../http/http-provider.ts'
 import { literally } from '../http/placeholders.ts'
 import { sortTags, type TagRules } from '../http/tags.ts'
-import { encodedWords, isPlain } from './encoded-words.ts'
 
 export const capabilities: Capabilities = {
   maxMailBytes: 40e6,
@@ -19,7 +19,7 @@ export const capabilities: Capabilities = {
 
 const MAX_HEADERS = 15
 const MAX_HEADER_CHARS = 996
-/** For an attachment's type, and for its content id. */
+/** The limit for an attachment's type, and for its content id. */
 const MAX_FIELD_CHARS = 78
 
 const BANNED = `ade adp app asp bas bat cer chm cmd com cpl crt csh der exe fxp gadget hlp hta inf ins isp its js
@@ -29,10 +29,28 @@ const BANNED = `ade adp app asp bas bat cer chm cmd com cpl crt csh der exe fxp 
 
 const TAGS: TagRules = {
   takes: (tag) => tag.every((text) => /^[\w-]{1,256}$/.test(text)),
-  told: 'SES takes only A-Z, a-z, 0-9, _ and - in a tag',
+  description: 'SES takes only A-Z, a-z, 0-9, _ and - in a tag',
 }
 
 const literal = literally(/\{(?=\{\s*(?:ses:|amazonSES))/gi)
+
+/** An encoded word of this many bytes stays within the 75 characters that RFC 2047 allows. */
+const WORD_BYTES = 45
+
+/** Whether the text would come through a header unchanged: printable ASCII that no reader takes for an encoded word. */
+const isPlain = (text: string) => !/[^ -~]|=\?/.test(text)
+
+/** Writes the text as RFC 2047 encoded words, without splitting a character between two of them. */
+export function encodedWords(text: string): string {
+  const words: number[][] = []
+  for (const char of text) {
+    const bytes = utf8(char)
+    const last = words.at(-1)
+    if (last && last.length + bytes.length <= WORD_BYTES) last.push(...bytes)
+    else words.push([...bytes])
+  }
+  return words.map((bytes) => `=?UTF-8?B?${toBase64(Uint8Array.from(bytes))}?=`).join(' ')
+}
 
 const isMessageId = (name: string) => name.toLowerCase() === 'message-id'
 
@@ -44,7 +62,7 @@ const headersOf = ({ headers }: Mail) =>
 const typeOf = (file: Attachment) => (fullType(file).length > MAX_FIELD_CHARS ? file.contentType : fullType(file))
 
 export function check(mail: Mail): Finding[] {
-  const findings = [...checkSize(mail, 'SES', capabilities), ...checkExtensions(mail, 'SES', BANNED)]
+  const findings = checkExtensions(mail, 'SES', BANNED)
   const headers = headersOf(mail)
   if (headers.length > MAX_HEADERS) findings.push(refuse('headers', `SES takes at most ${MAX_HEADERS} headers.`))
   for (const { Name, Value } of headers) {

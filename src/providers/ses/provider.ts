@@ -1,5 +1,4 @@
-import { httpProvider } from '../http/http-provider.ts'
-import { fieldsOf } from '../http/json-calls.ts'
+import { fieldsOf, httpProvider } from '../http/http-provider.ts'
 import { remarksOn } from './inspect.ts'
 import { capabilities, check, payload } from './payload.ts'
 import { readSendReply } from './replies.ts'
@@ -12,21 +11,22 @@ const excuse = 'SES needs this only on a custom MAIL FROM name: give that as --r
 
 export const ses = httpProvider({
   name: 'ses',
+  label: 'SES',
   capabilities,
   settings,
   rateCountsRecipients: true,
   dns: (domain) => ({ spf: { name: domain, include: 'amazonses.com', excuse }, dkim: { domain } }),
   check,
-  open(link) {
-    const call = signedCalls(link)
-    const sns = createSns(link.webhookSecrets, (origin) => link.connect(link.snsBaseUrl ?? origin))
+  open(account) {
+    const call = signedCalls(account)
+    const sns = createSns(account.webhookSecrets, (origin) => account.connect(account.snsBaseUrl ?? origin))
     return {
       async send(mail) {
-        const reply = await call('/v2/email/outbound-emails', payload(mail, link.configurationSet))
-        return reply.ok ? readSendReply(reply, link.apiKey) : reply
+        const reply = await call('/v2/email/outbound-emails', payload(mail, account.configurationSet))
+        return reply.ok ? readSendReply(reply, account.apiKey) : reply
       },
       readWebhook: (request) => readWebhook(request, sns),
-      inspect: async () => remarksOn(fieldsOf(await call('/v2/email/account')), link),
+      inspect: async () => remarksOn(fieldsOf(await call('/v2/email/account')), account),
     }
   },
 })

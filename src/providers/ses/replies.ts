@@ -3,9 +3,9 @@ import { codeForSendStatus, isSuccess, replyFailure } from '../http/reply-failur
 import { asFields, asId, asText, parseJson } from '../http/untrusted.ts'
 import type { HttpReply } from '../transport.ts'
 
-const ACCOUNT_FAULT = /^(AccountSuspended|SendingPaused|MailFromDomainNotVerified|RequestExpired)$/
+const ACCOUNT_ERROR = /^(AccountSuspended|SendingPaused|MailFromDomainNotVerified|RequestExpired)$/
 
-/** As in `ThrottlingException:http://internal.amazon.com/…`, without the suffix and the address. */
+/** Reads the error's name from a header such as `ThrottlingException:http://internal.amazon.com/…`, here `Throttling`. */
 const errorName = ({ headers }: HttpReply) => (headers['x-amzn-errortype'] ?? '').replace(/(Exception)?(:.*)?$/, '')
 
 export const isExpired = (reply: HttpReply) => errorName(reply) === 'ExpiredToken'
@@ -17,7 +17,7 @@ function errorCode(reply: HttpReply, name: string, message: string): ErrorCode {
   if (status === 429 || name === 'Throttling') return /daily .*quota/i.test(message) ? 'quota_exceeded' : 'rate_limited'
   if (name === 'LimitExceeded') return 'quota_exceeded'
   if (isExpired(reply)) return 'unreachable'
-  if (ACCOUNT_FAULT.test(name) || (name === 'MessageRejected' && /not verified/i.test(message)))
+  if (ACCOUNT_ERROR.test(name) || (name === 'MessageRejected' && /not verified/i.test(message)))
     return 'provider_account'
   return status === 413 ? 'unsupported' : codeForSendStatus(status)
 }

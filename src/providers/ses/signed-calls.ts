@@ -1,8 +1,7 @@
 import { utf8 } from '../../base/signing.ts'
 import { messageOf } from '../../base/text.ts'
 import { type Failure, failure } from '../../message/outcome.ts'
-import type { Link } from '../http/http-provider.ts'
-import { USER_AGENT } from '../http/json-calls.ts'
+import { type ConnectedAccount, USER_AGENT } from '../http/http-provider.ts'
 import { providerWords } from '../http/untrusted.ts'
 import type { HttpReply } from '../transport.ts'
 import { isExpired } from './replies.ts'
@@ -19,9 +18,9 @@ const CREDENTIALS_MS = 10_000
 /** The signer keeps a derived key for each day and secret. */
 const MAX_CACHED_KEYS = 8
 
-/** A role's credentials on ECS, EKS or EC2, which AWS's package finds, keeps and renews. */
+/** Loads AWS's package, which finds, caches and renews a role's credentials on ECS, EKS or EC2. */
 async function openRoles(region: string): Promise<FindCredentials> {
-  // Named by a variable, so that it stays out of the Worker's bundle.
+  // The package is named by a variable, so that it stays out of the Worker's bundle.
   const name = '@aws-sdk/credential-provider-node'
   const { defaultProvider }: typeof import('@aws-sdk/credential-provider-node') = await import(name)
   return defaultProvider({ clientConfig: { region } })
@@ -35,7 +34,14 @@ function inTime<T>(work: Promise<T>): Promise<T> {
 }
 
 /** Makes one signed request for each call: a POST with a body, a GET without. aws4fetch's own `fetch` would repeat it. */
-export function signedCalls({ region, accessKeyId, apiKey, sessionToken, baseUrl, transport }: Link<SesAccount>) {
+export function signedCalls({
+  region,
+  accessKeyId,
+  apiKey,
+  sessionToken,
+  baseUrl,
+  transport,
+}: ConnectedAccount<SesAccount>) {
   const fixed = accessKeyId && apiKey ? { accessKeyId, secretAccessKey: apiKey, sessionToken } : undefined
   const cache = new Map<string, ArrayBuffer>()
   let signing: Promise<typeof import('aws4fetch')> | undefined

@@ -2,7 +2,7 @@
 
 import { fromBase64, utf8 } from '../../base/signing.ts'
 import { WebhookUndecided } from '../contract.ts'
-import { USER_AGENT } from '../http/json-calls.ts'
+import { USER_AGENT } from '../http/http-provider.ts'
 import { asText, type Fields } from '../http/untrusted.ts'
 import type { Transport } from '../transport.ts'
 import { publicKeyOf } from './certificate.ts'
@@ -23,7 +23,7 @@ const signedText = (message: Fields) =>
     .flatMap((name) => (typeof message[name] === 'string' ? `${name}\n${message[name]}\n` : []))
     .join('')
 
-/** Amazon signs for anyone's topic, so only `topics` are believed. `connect` is given the origin of a topic's region. */
+/** Amazon signs for anyone's topic, so only `topics` are trusted. `connect` is given the origin of a topic's region. */
 export function createSns(topics: string[], connect: (origin: string) => Transport) {
   const regions = new Map<unknown, { origin: string; transport: Transport }>(
     topics.map((arn) => {
@@ -33,7 +33,7 @@ export function createSns(topics: string[], connect: (origin: string) => Transpo
   )
   const keys = new Map<string, ReturnType<typeof importKey>>()
 
-  /** A way to fetch the URL in `field`, if it is on exactly the topic's host. A pattern would also admit S3's buckets. */
+  /** Returns a function that fetches the URL in `field`, but only on exactly the topic's host. A pattern would also admit S3's buckets. */
   function fetcher(message: Fields, field: string, allowed: RegExp) {
     const region = regions.get(message.TopicArn)
     const url = asText(message[field])
@@ -59,7 +59,7 @@ export function createSns(topics: string[], connect: (origin: string) => Transpo
   }
 
   return {
-    /** Throws `WebhookUndecided` when the certificate cannot be had. */
+    /** Throws `WebhookUndecided` when the certificate cannot be fetched. */
     async isGenuine(message: Fields): Promise<boolean> {
       const download = fetcher(message, 'SigningCertURL', /^\/SimpleNotificationService-[A-Za-z\d]{1,64}\.pem$/)
       const hash = HASHES.get(message.SignatureVersion)
@@ -73,7 +73,7 @@ export function createSns(topics: string[], connect: (origin: string) => Transpo
       return crypto.subtle.verify(RSA, await key, signature, utf8(signedText(message)))
     },
 
-    /** `false` when its address is not Amazon's. Throws `WebhookUndecided` when that does not answer. */
+    /** Confirms a subscription, or returns `false` if its URL is not Amazon's. Throws `WebhookUndecided` if Amazon does not answer. */
     async confirm(message: Fields): Promise<boolean> {
       const visit = fetcher(message, 'SubscribeURL', /^\/\?[!-~]+$/)
       await visit?.()

@@ -6,9 +6,9 @@ import { asFields, asId, asList, asText, type Fields, parseJson } from '../http/
 import type { createSns } from './sns.ts'
 
 interface Reading {
-  /** The field that describes it. */
+  /** The field of the notification that describes this type of event. */
   part: string
-  /** The list in that part. Without one, it is about all of the mail's recipients. */
+  /** The field in that part that lists the recipients. If `undefined`, the event is about all of the mail's recipients. */
   recipients?: string
   type(part: Fields): EventType | undefined
 }

@@ -24,13 +24,13 @@ export const isUncovered = (call: Call, keyWindowMs: number | undefined, now: nu
 export const isOutOfRepeats = ({ blindRepeats }: Call, { maxBlindRepeats = Infinity }: RetryPolicy) =>
   blindRepeats !== undefined && blindRepeats >= maxBlindRepeats
 
-/** Whether the fault is waited out, with no deadline. */
+/** Whether mail waits, with no deadline, for this error to pass. */
 export const isHeld = (code: ErrorCode, policy: RetryPolicy) =>
   code === 'quota_exceeded' || (code === 'provider_account' && policy.holdOnAccountFault === true)
 
 const ABOUT_ONE_SENDER = /sender|send ?as|domain|verif|from address|emails from|relay/i
 
-/** Whether such a fault stops all mail at its provider. One caller's unverified sender must not hold up the others. */
+/** Whether the error stops all mail at its provider. One caller's unverified sender must not hold up the others. */
 export const holdsAllMail = ({ code, message }: JobError, policy: RetryPolicy) =>
   isHeld(code, policy) && (code === 'quota_exceeded' || !ABOUT_ONE_SENDER.test(message))
 
@@ -39,7 +39,7 @@ export const probeInterval = ({ baseMs }: RetryPolicy) => Math.min(baseMs * 60, 
 
 export const boundRetryAfter = (ms: number) => Math.min(Math.max(ms, 0), MAX_RETRY_AFTER_MS)
 
-/** Between half and all of `baseMs` doubled for each try, so that mails that failed together spread out. */
+/** Returns between half and all of `baseMs` doubled for each try, so that mails that failed together spread out. */
 export function backoff(baseMs: number, tries: number, random: number): number {
   const ceiling = Math.min(baseMs * 2 ** Math.min(tries, 40), Math.max(MAX_BACKOFF_MS, baseMs))
   return Math.ceil(ceiling * (0.5 + random / 2))
@@ -48,44 +48,51 @@ export function backoff(baseMs: number, tries: number, random: number): number {
 export interface Situation extends Pick<Job, 'tries' | 'failingSince' | 'refusals'> {
   code: ErrorCode
   retryAfterMs?: number
-  /** Set when the fault is held for this mail alone: how many attempts it has had. */
+  /** The attempts that the mail has had, if the error holds this mail alone. Otherwise `undefined`. */
   heldAlone?: number
-  /** Who gave the error. */
+  /** The provider that gave the error. */
   provider: string
   /** Every provider, in failover order. */
   providers: string[]
-  /** An earlier attempt's outcome is unknown. */
+  /** Whether an earlier attempt's outcome is unknown, which binds the mail to this provider. */
   pinned: boolean
   now: number
-  /** From 0 up to 1. */
+  /** A random number from 0 up to 1. */
   random: number
 }
 
-/** Whether, when and where a failed attempt is tried again. */
+/** Decides whether, when and where a failed attempt is tried again. */
 export function decide(situation: Situation, policy: RetryPolicy): Decision {
   const { code, provider, now, tries, failingSince = now } = situation
   const pinned = situation.pinned || ERROR_CODES[code].unknown
   const stay = pinned ? provider : undefined
-  const told = boundRetryAfter(situation.retryAfterMs ?? 0)
+  const retryAfterMs = boundRetryAfter(situation.retryAfterMs ?? 0)
 
   if (code === 'rejected' || code === 'expired') return { action: 'fail', expired: false, pinned }
   if (code === 'rate_limited') {
     const { refusals } = situation
-    return { action: 'retry', at: now + told, provider: refusals ? provider : stay, pinned, spent: false, refusals }
+    return {
+      action: 'retry',
+      at: now + retryAfterMs,
+      provider: refusals ? provider : stay,
+      pinned,
+      spent: false,
+      refusals,
+    }
   }
 
   const refusals = [...(pinned ? [] : (situation.refusals ?? [])), { provider, code }]
   const next = pinned ? undefined : situation.providers.find((name) => !refusals.some((each) => each.provider === name))
   if (next) return { action: 'retry', at: now, provider: next, pinned, spent: false, refusals }
 
-  // Nobody is left to ask. If any provider's reason may pass, the mail waits for that one.
+  // Every provider has refused. If any provider's reason may pass, the mail waits for that one.
   const passing = refusals.filter((each) => ERROR_CODES[each.code].retryable || isHeld(each.code, policy))
   if (!passing.length) return { action: 'fail', expired: false, pinned }
   if (passing.every((each) => isHeld(each.code, policy))) {
     const wait = Math.max(probeInterval(policy), backoff(policy.baseMs, situation.heldAlone ?? 0, situation.random))
     return { action: 'retry', at: now + wait, provider: stay, pinned, spent: false }
   }
-  const at = now + Math.max(told, backoff(policy.baseMs, tries, situation.random))
+  const at = now + Math.max(retryAfterMs, backoff(policy.baseMs, tries, situation.random))
   if (at > failingSince + policy.windowMs) return { action: 'fail', expired: true, pinned }
   return { action: 'retry', at, provider: stay, pinned, spent: true }
 }
