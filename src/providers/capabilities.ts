@@ -21,6 +21,17 @@ export interface Capabilities {
   webhooks: boolean
 }
 
+/** What most HTTP providers can do. Each adapter adds its limits, and says where it differs. */
+export const USUAL_CAPABILITIES = {
+  textPart: true,
+  recipientNames: true,
+  severalReplyTo: true,
+  tags: true,
+  typeParameters: true,
+  unicodeMailboxes: false,
+  webhooks: true,
+}
+
 export const HOUR_MS = 3_600_000
 
 export const refuse = (path: string, message: string): Finding => ({ level: 'refuse', path, message })

@@ -53,7 +53,7 @@ test('a sound set-up passes, with no mail sent and no database made', async () =
   expect(existsSync(join(cwd, 'data'))).toBe(false)
 })
 
-test('each wrong key is named with its mend, and never shown', async () => {
+test('each wrong key is named with its fix, and never shown', async () => {
   const { env } = await fakeProviders(ALL)
   const keys = { RESEND_API_KEY: 'wrong-secret', SENDGRID_API_KEY: 'wrong-secret', SEQUENZY_API_KEY: 'wrong-secret' }
   const wrong = { ...env, ...keys, SMTP_URL: env.SMTP_URL.replace('loopback-password', 'wrong-secret') }
@@ -103,7 +103,7 @@ test('an account that takes mail and will not deliver it is told of, and a key t
   expect(await levels(Array(3).fill({ status: 403 }))).toEqual([])
   const wrong = { AWS_SECRET_ACCESS_KEY: 'wrong', POSTMARK_API_KEY: 'wrong', MAILGUN_DOMAIN: 'other.test' }
   expect(await checkProviders(readSettings({ ...ENV, ...env, ...wrong }))).toMatchObject(
-    Object.keys(wrong).map((name) => ({ level: 'error', mend: expect.stringContaining(name) })),
+    Object.keys(wrong).map((name) => ({ level: 'error', fix: expect.stringContaining(name) })),
   )
 })
 
@@ -155,7 +155,7 @@ test.for([
   ['dmarc', 'no valid policy', DMARC_AT, 'v=DMARC1; p=rejcet'],
   ['dmarc', 'look-up of _dmarc.acme.test failed', DMARC_AT, null],
 ])('%s: %s', async ([check, words, name, records]) => {
-  const fault = { check, level: 'error', message: expect.stringContaining(words), mend: expect.any(String) }
+  const fault = { check, level: 'error', message: expect.stringContaining(words), fix: expect.any(String) }
   expect(await domainFaults({ [name]: records })).toEqual([fault])
 })
 

@@ -22,7 +22,7 @@ export async function connect(name: HttpProviderName, { timeoutMs = 30_000, rate
     await fake.close()
     await provider.close()
   })
-  return { fake, provider, account, faults: read.faults }
+  return { fake, provider, account, faults: read.errors }
 }
 
 /** What an adapter makes of a webhook's post. */

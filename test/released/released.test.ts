@@ -9,7 +9,8 @@ import { startCommand } from '../support/command.ts'
 import { sql } from '../support/postgres.ts'
 import { startReceiver } from '../support/receiver.ts'
 import { fakeProviders, scratchDir } from '../support/scratch.ts'
-import { builtCheckout, wranglerDev } from '../workers/wrangler.ts'
+import { builtCheckout } from '../workers/bundle.ts'
+import { startWorker } from '../workers/workerd.ts'
 import {
   CALLBACK_SECRET,
   callbackOf,
@@ -42,14 +43,23 @@ const OPEN = {
     const path = join(project.dir, 'state', file)
     mkdirSync(dirname(path), { recursive: true })
     writeFileSync(path, data)
-    const worker = await wranglerDev(project.dir, { vars })
+    const worker = await startWorker(project.dir, { vars })
     onTestFinished(worker.kill)
     expect((await worker.get('/cdn-cgi/handler/scheduled')).status).toBe(200)
     return worker
   },
 }
 
-/** Checks what format 1 could not hold. */
+/** Checks that the pauses still stand, and that their mail goes once they end. They also hold some mail in doubt. */
+async function resume(service, saved) {
+  expect((await service.admin.get('/pauses')).body).toEqual(saved.pauses)
+  for (const { id } of saved.paused) expect((await service.admin.message(id)).status).toBe('queued')
+  await service.admin.post('/resume?caller=crm')
+  await service.admin.post('/resume?template=welcome')
+  for (const { id, provider } of saved.paused) await service.admin.until(id, { status: 'sent', provider })
+}
+
+/** Checks what else format 1 could not hold. */
 async function checkSinceFormat2({ service, store, saved, resend, receiver }) {
   expect(await sendByCompatibleApis(service, store)).toEqual(saved.compatible)
   expect(await sendNameless(service, 'in-doubt')).toBe(saved.nameless)
@@ -62,12 +72,6 @@ async function checkSinceFormat2({ service, store, saved, resend, receiver }) {
       { email: 'later@example.com', status: 'sent' },
     ])
   }
-
-  expect((await service.admin.get('/pauses')).body).toEqual(saved.pauses)
-  for (const { id } of saved.paused) expect((await service.admin.message(id)).status).toBe('queued')
-  await service.admin.post('/resume?caller=crm')
-  await service.admin.post('/resume?template=welcome')
-  for (const { id, provider } of saved.paused) await service.admin.until(id, { status: 'sent', provider })
 
   resend.fail({ status: 200, body: { id: PARKED_ID } })
   await service.until(await service.send(plain()), 'delivered')
@@ -86,9 +90,14 @@ describe.for(readdirSync(import.meta.dirname).filter((name) => name.startsWith('
       if (hasSmtp(store)) settings.SMTP_LISTEN = '127.0.0.1:0'
       const service = await OPEN[store](Buffer.from(saved.data, 'base64'), settings, saved.file)
 
+      if (saved.pauses) await resume(service, saved)
+
+      const isRepeat = (call) => !saved.paused?.some(({ id }) => call.includes(id))
       const calls = () =>
-        Object.fromEntries(names.map((name, index) => [name, fakes[index].requests.map(wireOf).sort()]))
-      await expect.poll(calls, { timeout: 60_000 }).toEqual(saved.calls)
+        Object.fromEntries(
+          names.map((name, index) => [name, fakes[index].requests.map(wireOf).filter(isRepeat).sort()]),
+        )
+      await expect.poll(calls, { timeout: 30_000 }).toEqual(saved.calls)
       for (const id of saved.inDoubt) await service.until(id, 'sent')
 
       const { sent, failed, contact } = saved.messages

@@ -2,6 +2,7 @@ import { messageOf } from '../../base/text.ts'
 import type { Mail } from '../../message/mail.ts'
 import type { Outcome } from '../../message/outcome.ts'
 import { openUndiciTransport } from '../../node/undici-transport.ts'
+import { prefixOf } from '../../providers/http/account.ts'
 import { providerWords } from '../../providers/http/untrusted.ts'
 import { HTTP_PROVIDERS, type HttpProviderName, isHttpProvider } from '../../providers/registry.ts'
 import type { ConnectionOptions } from '../../providers/smtp/connection.ts'
@@ -27,8 +28,9 @@ async function checkHttp(name: HttpProviderName, { providers, from }: Settings):
 
 function resultOf(name: HttpProviderName, outcome: Outcome, sender: string): Result {
   const { ok, warning, error } = resultsOf(name)
-  const { mend: fix } = HTTP_PROVIDERS[name].settings
-  const [KEY, URL] = [`${name.toUpperCase()}_API_KEY`, `${name.toUpperCase()}_BASE_URL`]
+  const { settings } = HTTP_PROVIDERS[name]
+  const fix = settings.fix ?? settings.mend
+  const [KEY, URL] = [`${prefixOf(name)}_API_KEY`, `${prefixOf(name)}_BASE_URL`]
   if (outcome.ok) return error(`It took a mail with no recipient, which ${name} would not.`, `Check ${URL}.`)
   const { code, message } = outcome
   if (code === 'rejected') return ok('It takes the key.')

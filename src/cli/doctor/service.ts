@@ -15,10 +15,10 @@ const { ok, warning, error } = resultsOf('store')
 export async function checkTemplates(): Promise<Result> {
   const result = resultsOf('templates')
   try {
-    const { templates, faults } = await openLocalTemplates()
-    const [fault] = faults
-    if (fault)
-      return result.warning(`${fault.file}:${fault.line}: ${fault.cause}`, 'It is not in use. Run "postern check".')
+    const { templates, errors } = await openLocalTemplates()
+    const [first] = errors
+    if (first)
+      return result.warning(`${first.file}:${first.line}: ${first.cause}`, 'It is not in use. Run "postern check".')
     return result.ok(`${templates.list().length} compile, and their samples render.`)
   } catch (thrown) {
     if (!(thrown instanceof TemplateError)) throw thrown

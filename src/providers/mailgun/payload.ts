@@ -1,21 +1,12 @@
 import { utf8 } from '../../base/signing.ts'
 import { type Address, formatAddress, fullType, type Mail } from '../../message/mail.ts'
-import { type Capabilities, refuse, warn } from '../capabilities.ts'
+import { type Capabilities, refuse, USUAL_CAPABILITIES, warn } from '../capabilities.ts'
 import type { Finding } from '../contract.ts'
 import { literally } from '../http/placeholders.ts'
 import { sortTags, type TagRules } from '../http/tags.ts'
 import type { Field } from './multipart.ts'
 
-export const capabilities: Capabilities = {
-  maxMailBytes: 25e6,
-  textPart: true,
-  recipientNames: true,
-  severalReplyTo: true,
-  tags: true,
-  typeParameters: true,
-  unicodeMailboxes: false,
-  webhooks: true,
-}
+export const capabilities: Capabilities = { ...USUAL_CAPABILITIES, maxMailBytes: 25e6 }
 
 /** The limit for options, headers and variables together. */
 const MAX_OPTION_BYTES = 16_000

@@ -1,21 +1,15 @@
 import { type Address, formatAddress, fullType, type Mail } from '../../message/mail.ts'
-import { type Capabilities, checkExtensions, refuse } from '../capabilities.ts'
+import { type Capabilities, checkExtensions, refuse, USUAL_CAPABILITIES } from '../capabilities.ts'
 import type { Finding } from '../contract.ts'
 import { unlessEmpty } from '../http/http-provider.ts'
 import { literally } from '../http/placeholders.ts'
 import { sortTags, type TagRules } from '../http/tags.ts'
 
 export const capabilities = {
+  ...USUAL_CAPABILITIES,
   /** Postmark would take 500, and a lost reply would put them all in doubt. */
   batchMax: 20,
   maxMailBytes: 10e6,
-  textPart: true,
-  recipientNames: true,
-  severalReplyTo: true,
-  tags: true,
-  typeParameters: true,
-  unicodeMailboxes: false,
-  webhooks: true,
 } satisfies Capabilities
 
 const BANNED = `bat bin chm com cpl crt exe hlp hta inf ins isp jse lnk mdb msc msi msp mst pcd pif reg scr sct shs

@@ -12,8 +12,7 @@ export const postmark = httpProvider<Account & { stream?: string }>({
   label: 'Postmark',
   capabilities,
   settings: {
-    secrets: keyed.secrets,
-    mend: "Check that POSTMARK_API_KEY is a server's token, that it has the POSTMARK_STREAM, and that the sender is confirmed.",
+    fix: "Check that POSTMARK_API_KEY is a server's token, that it has the POSTMARK_STREAM, and that the sender is confirmed.",
     read: (read, used) => ({ ...keyed.read(read, used), stream: read.text('POSTMARK_STREAM') }),
   },
   dns: (domain) => ({ spf: { name: `pm-bounces.${domain}`, include: 'spf.mtasv.net', excuse }, dkim: { domain } }),

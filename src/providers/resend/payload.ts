@@ -1,19 +1,13 @@
 import { formatAddress, fullType, type Mail } from '../../message/mail.ts'
-import { type Capabilities, HOUR_MS, refuse, warn } from '../capabilities.ts'
+import { type Capabilities, HOUR_MS, refuse, USUAL_CAPABILITIES, warn } from '../capabilities.ts'
 import type { Finding } from '../contract.ts'
 import { unlessEmpty } from '../http/http-provider.ts'
 
 export const capabilities = {
+  ...USUAL_CAPABILITIES,
   idempotencyWindowMs: 24 * HOUR_MS,
   batchMax: 100,
   maxMailBytes: 40e6,
-  textPart: true,
-  recipientNames: true,
-  severalReplyTo: true,
-  tags: true,
-  typeParameters: true,
-  unicodeMailboxes: false,
-  webhooks: true,
 } satisfies Capabilities
 
 const MAX_TO = 50

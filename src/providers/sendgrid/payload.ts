@@ -1,18 +1,13 @@
 import type { Address, Mail } from '../../message/mail.ts'
-import { type Capabilities, refuse, warn } from '../capabilities.ts'
+import { type Capabilities, refuse, USUAL_CAPABILITIES, warn } from '../capabilities.ts'
 import type { Finding } from '../contract.ts'
 import { unlessEmpty } from '../http/http-provider.ts'
 import { sortTags, type TagRules } from '../http/tags.ts'
 
 export const capabilities: Capabilities = {
+  ...USUAL_CAPABILITIES,
   maxMailBytes: 30e6,
-  textPart: true,
-  recipientNames: true,
-  severalReplyTo: true,
-  tags: true,
   typeParameters: false,
-  unicodeMailboxes: false,
-  webhooks: true,
 }
 
 const RESERVED_HEADER =

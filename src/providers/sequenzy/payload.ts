@@ -1,9 +1,10 @@
 import { type Address, formatAddress, fullType, type Mail } from '../../message/mail.ts'
-import { type Capabilities, HOUR_MS, refuse, warn } from '../capabilities.ts'
+import { type Capabilities, HOUR_MS, refuse, USUAL_CAPABILITIES, warn } from '../capabilities.ts'
 import type { Finding } from '../contract.ts'
 import { unlessEmpty } from '../http/http-provider.ts'
 
 export const capabilities: Capabilities = {
+  ...USUAL_CAPABILITIES,
   idempotencyWindowMs: 14 * 24 * HOUR_MS,
   // Sequenzy's sources give 7, 15 and 40 MB, and do not say whether that is before or after base64.
   maxAttachmentBytes: 7e6,
@@ -12,9 +13,6 @@ export const capabilities: Capabilities = {
   recipientNames: false,
   severalReplyTo: false,
   tags: false,
-  typeParameters: true,
-  unicodeMailboxes: false,
-  webhooks: true,
 }
 
 const MAX_PER_FIELD = 50

@@ -1,21 +1,12 @@
 import { toBase64, utf8 } from '../../base/signing.ts'
 import { type Address, type Attachment, formatAddress, fullType, type Mail } from '../../message/mail.ts'
-import { type Capabilities, checkExtensions, refuse, warn } from '../capabilities.ts'
+import { type Capabilities, checkExtensions, refuse, USUAL_CAPABILITIES, warn } from '../capabilities.ts'
 import type { Finding } from '../contract.ts'
 import { unlessEmpty } from '../http/http-provider.ts'
 import { literally } from '../http/placeholders.ts'
 import { sortTags, type TagRules } from '../http/tags.ts'
 
-export const capabilities: Capabilities = {
-  maxMailBytes: 40e6,
-  textPart: true,
-  recipientNames: true,
-  severalReplyTo: true,
-  tags: true,
-  typeParameters: true,
-  unicodeMailboxes: false,
-  webhooks: true,
-}
+export const capabilities: Capabilities = { ...USUAL_CAPABILITIES, maxMailBytes: 40e6 }
 
 const MAX_HEADERS = 15
 const MAX_HEADER_CHARS = 996
