@@ -6,15 +6,12 @@ import { expect, test } from 'vitest'
 import { plain, welcome } from './support/api.ts'
 import { runCommand, startCommand } from './support/command.ts'
 import { fakeProviders, scratchDir } from './support/scratch.ts'
+import { startWith } from './support/service.ts'
 
 const subjects = (fake) => fake.delivered.map(({ subject }) => subject).sort()
 
 test.for(['resend', 'sendgrid', 'sequenzy'])('%s: answers while the provider holds its reply', async (name) => {
-  const {
-    fakes: [fake],
-    env,
-  } = await fakeProviders([name])
-  const service = await startCommand(env)
+  const { fake, ...service } = await startWith([name])
   const release = fake.hold()
   const id = await service.send(welcome())
   await expect.poll(() => fake.requestCount).toBe(1)
@@ -24,21 +21,13 @@ test.for(['resend', 'sendgrid', 'sequenzy'])('%s: answers while the provider hol
 })
 
 test.for(['resend', 'sendgrid', 'sequenzy'])('%s: 100 mails in a row reuse one connection', async (name) => {
-  const {
-    fakes: [fake],
-    env,
-  } = await fakeProviders([name])
-  const service = await startCommand(env)
+  const { fake, ...service } = await startWith([name])
   for (let n = 0; n < 100; n++) expect((await service.post('/send?wait=30', plain(`${n}`))).body.status).toBe('sent')
   expect([fake.delivered.length, fake.connections]).toEqual([100, 1])
 })
 
 test('20 racing requests with one key make one mail', async () => {
-  const {
-    fakes: [fake],
-    env,
-  } = await fakeProviders(['sendgrid'])
-  const service = await startCommand(env)
+  const { fake, ...service } = await startWith(['sendgrid'])
   const ids = await Promise.all(Array.from({ length: 20 }, () => service.send(welcome(), { 'idempotency-key': 'k' })))
   expect(new Set(ids).size).toBe(1)
   await service.until(ids[0], 'sent')

@@ -5,7 +5,8 @@ test('huge batches, attachments and structures at once leave it alive in 700 MB,
   timeout: 240_000,
 }, async (context) => {
   context.skip(process.platform !== 'linux', 'reads its memory from /proc')
-  const { answers, peakMemoryMb, ...others } = await overload('mix', 1)
+  // `npm run bench -- overload` sends this load at twice the size and more.
+  const { answers, peakMemoryMb, ...others } = await overload('mix', 0.5)
   expect(others).toMatchObject({ othersRefused: 0, othersLost: 0, othersTwice: 0 })
   expect(answers[202]).toBeGreaterThan(0)
   expect(peakMemoryMb).toBeLessThan(700)

@@ -5,16 +5,16 @@ import { promised, storm } from './storm.ts'
 // One run for each store: by a provider with idempotency keys and batches, by SMTP, and by an API with neither.
 // `npm run faults` makes a longer run for each provider.
 test.for([
-  ['sqlite', 'resend'],
-  ['postgres', 'smtp'],
-  ['durable-object', 'sendgrid'],
+  ['sqlite', 'resend', 2000, 6],
+  ['postgres', 'smtp', 600, 4],
+  ['durable-object', 'sendgrid', 600, 4],
 ])(
-  '%s, %s: 2,000 mails through kill -9 and a provider that misbehaves',
+  '%s, %s: %i mails through %i kill -9s and a provider that misbehaves',
   { timeout: 300_000 },
-  async ([store, provider], { skip }) => {
+  async ([store, provider, mails, kills], { skip }) => {
     skip(store === 'postgres' && Boolean(NO_POSTGRES), NO_POSTGRES)
-    const report = await storm({ provider, store, mails: 2000, kills: 6 })
-    expect(report).toMatchObject({ ...promised(report), kills: 6 })
+    const report = await storm({ provider, store, mails, kills })
+    expect(report).toMatchObject({ ...promised(report), kills })
     expect(report.faults).toBeGreaterThan(2)
     expect(report.deferred > 0).toBe(provider === 'smtp')
   },

@@ -1,7 +1,7 @@
-import { existsSync, mkdirSync, renameSync, writeFileSync } from 'node:fs'
+import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
 import { basename, dirname, join, resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import { buildSync } from 'esbuild'
+import { build, buildSync } from 'esbuild'
 
 const packageOf = (dir: string) => (existsSync(join(dir, 'package.json')) ? dir : packageOf(dirname(dir)))
 
@@ -27,4 +27,39 @@ export function compile(file: string): string {
   writeFileSync(`${outfile}.${process.pid}`, outputFiles[0].contents)
   renameSync(`${outfile}.${process.pid}`, outfile)
   return outfile
+}
+
+/** Some files find others by their own address, so each keeps the one that it had before it was bundled. */
+const keepAddresses = {
+  name: 'keep-addresses',
+  setup: ({ onLoad }) =>
+    onLoad({ filter: /\.m?js$/ }, ({ path }) => ({
+      contents: readFileSync(path, 'utf8').replaceAll(
+        /(?<!['"])import\.meta\.url/g,
+        JSON.stringify(pathToFileURL(path)),
+      ),
+    })),
+}
+
+/**
+ * Bundles the built command with its packages, and returns the bundle's path. The tests start the command hundreds of
+ * times, and on Node 20 the bundle starts in little more than half the time.
+ */
+export async function bundleCommand(command: string, outdir: string) {
+  await build({
+    entryPoints: [command],
+    outdir,
+    outExtension: { '.js': '.mjs' },
+    bundle: true,
+    splitting: true,
+    platform: 'node',
+    format: 'esm',
+    external: ['mjml', '@aws-sdk/*', 'stripe', 'pino-pretty', 'pg-native', 'chokidar'],
+    banner: {
+      js: "import { createRequire as requireAt } from 'node:module'; const require = requireAt(import.meta.url)",
+    },
+    plugins: [keepAddresses],
+    logLevel: 'error',
+  })
+  return join(outdir, 'main.mjs')
 }

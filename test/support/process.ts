@@ -7,10 +7,13 @@ import { compile } from './compile.ts'
 
 export const COMMAND = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))
 
+/** A test that sets `NODE_OPTIONS` watches what is loaded or measures memory, so it gets the command unbundled. */
+const commandFor = (env) => (env.NODE_OPTIONS ? COMMAND : (process.env.POSTERN_TEST_COMMAND ?? COMMAND))
+
 /** Starts `postern <args>` with only the given environment. `keep: false` drops its log after the start, and `under` is a command that runs it. */
 export function spawnCommand(
   args: string[],
-  { env = {}, cwd = undefined, keep = true, script = COMMAND, under = [] } = {},
+  { env = {}, cwd = undefined, keep = true, script = commandFor(env), under = [] } = {},
 ) {
   const [program, ...rest] = [...under, process.execPath, script.endsWith('.ts') ? compile(script) : script, ...args]
   const child = spawn(program, rest, {
