@@ -46,11 +46,6 @@ export class Reader {
     this.errors.push(`${name} ${message}`)
   }
 
-  /** @deprecated Use `reject`. */
-  fault = this.reject
-  /** @deprecated Use `errors`. */
-  faults = this.errors
-
   throwIfInvalid(): void {
     if (this.errors.length) throw new SettingsError(this.errors)
   }

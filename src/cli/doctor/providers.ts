@@ -29,7 +29,7 @@ async function checkHttp(name: HttpProviderName, { providers, from }: Settings):
 function resultOf(name: HttpProviderName, outcome: Outcome, sender: string): Result {
   const { ok, warning, error } = resultsOf(name)
   const { settings } = HTTP_PROVIDERS[name]
-  const fix = settings.fix ?? settings.mend
+  const { fix } = settings
   const [KEY, URL] = [`${prefixOf(name)}_API_KEY`, `${prefixOf(name)}_BASE_URL`]
   if (outcome.ok) return error(`It took a mail with no recipient, which ${name} would not.`, `Check ${URL}.`)
   const { code, message } = outcome

@@ -20,12 +20,8 @@ export interface Account {
 }
 
 export interface AccountSettings<Own extends Account> {
-  /** @deprecated The settings' catalog lists the secrets. */
-  secrets?: string[]
   /** What to check when the provider refuses the account, where that is more than `<P>_API_KEY`. */
   fix?: string
-  /** @deprecated Use `fix`. */
-  mend?: string
   /** `used` says that the provider is in `EMAIL_PROVIDER`, so that its required settings must be set. */
   read(read: SettingsReader, used: boolean): Own
 }

@@ -5,7 +5,7 @@ import { checkWebhookSecret } from './webhook.ts'
 const keyed = keyedSettings('mailgun', { baseUrl: 'https://api.mailgun.net', checkWebhookSecret })
 
 export const settings: AccountSettings<Account & { domain: string }> = {
-  mend: 'Check MAILGUN_API_KEY and MAILGUN_DOMAIN. A domain in the EU region needs MAILGUN_BASE_URL=https://api.eu.mailgun.net.',
+  fix: 'Check MAILGUN_API_KEY and MAILGUN_DOMAIN. A domain in the EU region needs MAILGUN_BASE_URL=https://api.eu.mailgun.net.',
   read(read, used) {
     const account = keyed.read(read, used)
     const given = read.text('MAILGUN_DOMAIN')

@@ -16,7 +16,7 @@ const [KEY_ID, SECRET, TOKEN] = ['AWS_ACCESS_KEY_ID', 'AWS_SECRET_ACCESS_KEY', '
 const hasRoles = () => typeof navigator === 'undefined' || navigator.userAgent !== 'Cloudflare-Workers'
 
 export const settings: AccountSettings<SesAccount> = {
-  mend: `Check AWS_REGION and SES_CONFIGURATION_SET, and that ${KEY_ID} and ${SECRET}, or the role, allow ses:SendEmail.`,
+  fix: `Check AWS_REGION and SES_CONFIGURATION_SET, and that ${KEY_ID} and ${SECRET}, or the role, allow ses:SendEmail.`,
   read(read, used) {
     // On AWS these are often set for other programs. They count only once SES is asked for, by name or by a setting of its own.
     const region = read.text('AWS_REGION') ?? read.text('AWS_DEFAULT_REGION') ?? ''
