@@ -1,15 +1,12 @@
 // Runs the real wrangler command, offline, in a scratch folder that looks like a checkout.
 import { execFile, spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { copyFileSync, existsSync, symlinkSync } from 'node:fs'
+import { copyFileSync, symlinkSync } from 'node:fs'
 import { dirname, join, resolve } from 'node:path'
 import { createInterface } from 'node:readline'
 import { promisify } from 'node:util'
 import { connect } from '../support/api.ts'
-import { BUNDLE, bundlePostern, projectWith } from './bundle.ts'
-import { startWorker } from './workerd.ts'
-
-export { builtCheckout } from './bundle.ts'
+import { BUNDLE, projectWith } from './bundle.ts'
 
 const [major, minor] = process.versions.node.split('.').map(Number)
 /** Why wrangler cannot run, or '' if it can. */
@@ -44,9 +41,6 @@ export async function buildForDeploy(cwd: string, env = {}) {
 
 /** `wrangler dev` with `vars` as `--var`. `kill` ends it and its workerd as a crash would. */
 export async function wranglerDev(cwd: string, { vars = {}, state = 'state' } = {}) {
-  if (NO_WRANGLER && !existsSync(join(cwd, BUNDLE))) await bundlePostern(cwd, { forDev: true })
-  if (existsSync(join(cwd, BUNDLE))) return startWorker(cwd, { vars, state })
-
   const flags = Object.entries(vars).flatMap(([name, value]) => ['--var', `${name}:${value}`])
   const where = ['--ip', '127.0.0.1', '--port', '0', '--inspector-port', '0', '--persist-to', state]
   const child = spawn(process.execPath, [WRANGLER, 'dev', ...where, ...flags], {
