@@ -1,4 +1,4 @@
-// What the gateways share: each turns its own form of a mail into a request of ours, and says what that changed.
+// The steps that the gateways share. Each translates its own form of a mail into a send, and warns of what that changed.
 import mime from 'mime'
 import { LIMITS } from '../base/limits.ts'
 import { toBase64, utf8 } from '../base/signing.ts'
@@ -8,7 +8,7 @@ import { InvalidInput } from '../message/request/invalid-input.ts'
 import { sendRequest } from '../message/request/send-request.ts'
 import type { Fields } from '../providers/http/untrusted.ts'
 
-/** A body for `POST /send`, not yet checked. */
+/** One translated mail. `send` is a body for `POST /send` that has not been validated yet. */
 export interface Translation {
   send: Fields
   warnings: string[]
@@ -44,18 +44,16 @@ export const unknownFields = (rest: Fields, prefix = ''): string[] =>
 
 const asText = (value: unknown) => (typeof value === 'number' || typeof value === 'boolean' ? String(value) : value)
 
-/** Those beyond our limits are left out, since a tag does not change the mail. */
+const tagText = (value: unknown) => (typeof value === 'object' ? JSON.stringify(value) : String(value ?? ''))
+const fitsTag = (text: string) => text.length <= LIMITS.tagChars && !/[\p{Cc}\u2028\u2029]/u.test(text)
+
+/** Makes tags of name-value pairs. A tag beyond our limits is left out with a warning, since it does not change the mail. */
 export function toTags(pairs: [unknown, unknown][], warnings: string[]): Fields {
   const tags = new Map<string, string>()
   const left: string[] = []
-  for (const [name, value] of pairs.map((pair) =>
-    pair.map((each) => (typeof each === 'object' ? JSON.stringify(each) : String(each ?? ''))),
-  ) as [string, string][]) {
-    const fits =
-      name &&
-      !tags.has(name) &&
-      [name, value].every((text) => text.length <= LIMITS.tagChars && !/[\p{Cc}\u2028\u2029]/u.test(text))
-    if (fits && tags.size < LIMITS.tags) tags.set(name, value)
+  for (const pair of pairs) {
+    const [name, value] = [tagText(pair[0]), tagText(pair[1])]
+    if (name && !tags.has(name) && tags.size < LIMITS.tags && fitsTag(name) && fitsTag(value)) tags.set(name, value)
     else left.push(`"${name.slice(0, 40)}"`)
   }
   const rule = `A mail takes ${LIMITS.tags}, with different names, of ${LIMITS.tagChars} characters on one line`
@@ -64,13 +62,13 @@ export function toTags(pairs: [unknown, unknown][], warnings: string[]): Fields 
   return Object.fromEntries(tags)
 }
 
-/** SendGrid's categories and arguments. */
+/** Turns SendGrid's categories and custom arguments into name-value pairs for `toTags`. */
 export const sendgridTags = (categories: unknown[], args: Fields): [unknown, unknown][] => [
   ...[...new Set(categories)].map((name, at): [string, unknown] => [at ? `category_${at + 1}` : 'category', name]),
   ...Object.entries(args),
 ]
 
-/** Frameworks hand over headers that are ours to write. */
+/** Takes out the headers that frameworks pass on but that Postern writes itself. `Reply-To` is returned as a field. */
 export function toHeaders(given: Fields, warnings: string[]): { headers: Fields; replyTo?: unknown } {
   const entries = Object.entries(given).filter(([name]) => !/^idempotency-key$/i.test(name))
   const replyTo = entries.find(([name]) => /^reply-to$/i.test(name))?.[1]
@@ -93,7 +91,7 @@ export const textAsBase64 = (text: string) => toBase64(utf8(text))
 
 const USABLE_ID = /^[!#-+\--:=?-~]{1,128}$/
 
-const decoded = (id: string) => {
+const unescaped = (id: string) => {
   try {
     return decodeURIComponent(id)
   } catch {
@@ -101,13 +99,13 @@ const decoded = (id: string) => {
   }
 }
 
-/** Gives each file a name, and an id if and only if `html` shows it. An id that a header cannot hold is replaced there too. */
+/** Names nameless files, and keeps only the ids that `html` links to. An id that no header can hold is replaced in both. */
 export function placeFiles(files: File[], html: unknown, warnings: string[]): { attachments: File[]; html: unknown } {
   const cited = typeof html === 'string' && files.some(({ contentId }) => contentId) ? html : undefined
   const shown = new Set(
     [...(cited ?? '').matchAll(/\bcid:([^"'<>]{1,300})/gi)]
       .flatMap(([, id = '']) => [id, id.split(/[\s)]/)[0] ?? ''])
-      .flatMap((id) => [id, decoded(id)]),
+      .flatMap((id) => [id, unescaped(id)]),
   )
   const renamed = new Map<string, string>()
   const attachments = files.map((file, at) => {
@@ -124,7 +122,7 @@ export function placeFiles(files: File[], html: unknown, warnings: string[]): { 
     return { ...file, filename, contentId }
   })
   const relink = (link: string, id: string) => {
-    const next = renamed.get(id) ?? renamed.get(decoded(id))
+    const next = renamed.get(id) ?? renamed.get(unescaped(id))
     return next ? `cid:${next}` : link
   }
   return { attachments, html: renamed.size && cited ? cited.replace(/\bcid:([^"'<>)]{1,300})/gi, relink) : html }

@@ -29,7 +29,7 @@ function asciiDomain(domain: string): string {
   return new URL(`http://${domain}`).hostname
 }
 
-/** A bare address: trimmed, its domain in lower-case punycode, its local part kept. */
+/** Parses a bare address. It is trimmed, its domain becomes lower-case punycode, and its local part is kept. */
 export function parseEmail(input: string): Parsed<string> {
   const text = input.trim()
   if (text.length > 254) return refuse('is longer than the 254 characters that an address may have')
@@ -51,7 +51,7 @@ function mailbox(emailInput: string, nameInput?: string | null): Parsed<Address>
   return { ok: true, value: name ? { email: email.value, name } : { email: email.value } }
 }
 
-/** `a@b.c`, `Name <a@b.c>`, a comma-separated run of those, or `{email, name}`. */
+/** Parses `a@b.c`, `Name <a@b.c>`, a comma-separated list of those, or `{email, name}`. */
 export function parseAddresses(input: AddressInput): Parsed<Address[]> {
   const text = typeof input === 'string' ? input : `${input.email} ${input.name ?? ''}`
   if (LINE_BREAK.test(text)) return refuse(NO_LINE_BREAK)
@@ -83,5 +83,5 @@ function split(text: string): { email: string; name?: string | null }[] | undefi
   return mailboxes.map(({ address, name }) => ({ email: address, name }))
 }
 
-/** How addresses are compared in suppression, search and de-duplication. */
+/** Returns the form in which addresses are compared for suppression, search and de-duplication. */
 export const addressKey = (email: string) => email.toLowerCase()

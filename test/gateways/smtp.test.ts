@@ -68,7 +68,7 @@ test('X-SMTPAPI tags and schedules, and is refused where it names other recipien
   expect(await stored()).toMatchObject([{ tags: { category: 'a', n: '1' }, sendAt: expect.stringMatching(/^2096/) }])
 })
 
-test('a message over a limit or a brake is refused whole, and the connection goes on', async () => {
+test('a message over a limit or a safeguard is refused whole, and the connection goes on', async () => {
   const { send, sendRaw, stored } = await startSmtpIn(['resend'], { ALLOWED_SENDERS: 'shop:@acme.test' })
   const nested = (depth) =>
     depth

@@ -1,5 +1,4 @@
-// A mail as Resend's SDKs write it.
-
+// Translates an email of Resend's API into a send.
 import { LIMITS } from '../../base/limits.ts'
 import { toBase64 } from '../../base/signing.ts'
 import { cleanBase64 } from '../../message/request/attachment.ts'
@@ -21,7 +20,7 @@ const UNITS: Record<string, number> = { s: 1000, m: 60_000, h: 3_600_000, d: 86_
 const DELAY =
   /^\s*in\s+(\d{1,7}(?:\.\d+)?|an?)\s*(s(?:ec(?:ond)?s?)?|m(?:in(?:ute)?s?)?|h(?:(?:ou)?rs?)?|d(?:ays?)?|w(?:eeks?)?)\s*$/i
 
-/** `scheduled_at` as ISO 8601. Other words depend on a time zone that we do not know. */
+/** Turns a delay such as "in 5 minutes" into ISO 8601. Other words are refused, since they need the caller's time zone. */
 export function scheduledAt(given: unknown, now: number): unknown {
   if (typeof given !== 'string' || /^\s*\d{4}-/.test(given)) return given
   const [, count = '', unit] = DELAY.exec(given) ?? []
@@ -59,16 +58,8 @@ export function withBytesPacked(text: string): string {
 
 function toFile(given: unknown, at: number, warnings: string[]): File {
   const path = `attachments.${at}`
-  const {
-    content,
-    filename,
-    content_type,
-    content_id,
-    inline_content_id,
-    path: address,
-    ...rest
-  } = fieldsOf(given, path)
-  if (address && !content) throw invalid(`${path}.path`, 'is not fetched by Postern. Send the file as content')
+  const { content, filename, content_type, content_id, inline_content_id, path: url, ...rest } = fieldsOf(given, path)
+  if (url && !content) throw invalid(`${path}.path`, 'is not fetched by Postern. Send the file as content')
   warnings.push(...unknownFields(rest, `${path}.`))
   let data = asFields(content).type === 'Buffer' ? asFields(content).data : content
   if (Array.isArray(data)) {
@@ -82,23 +73,8 @@ function toFile(given: unknown, at: number, warnings: string[]): File {
 }
 
 export function translateEmail(email: unknown, now: number): Translation {
-  const {
-    from,
-    to,
-    cc,
-    bcc,
-    reply_to,
-    subject,
-    html,
-    text,
-    headers,
-    tags,
-    attachments,
-    scheduled_at,
-    template,
-    topic_id,
-    ...rest
-  } = fieldsOf(email, '')
+  const { from, to, cc, bcc, reply_to, subject, html, text, ...others } = fieldsOf(email, '')
+  const { headers, tags, attachments, scheduled_at, template, topic_id, ...rest } = others
   if (topic_id) throw invalid('topic_id', 'promises a check of opt-outs, which Postern cannot make. Leave it out')
   const warnings = unknownFields(rest)
   const own = toHeaders(fieldsOf(headers, 'headers'), warnings)

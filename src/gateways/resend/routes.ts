@@ -15,9 +15,9 @@ import { parseOrThrow } from '../../message/request/fields.ts'
 import { asFields } from '../../providers/http/untrusted.ts'
 import type { JobFilter } from '../../store/contract.ts'
 import { pagesOf } from '../../store/pages.ts'
+import { resendError } from '../errors.ts'
 import { idempotencyAt, invalid, toSend } from '../translation.ts'
 import { scheduledAt, translateEmail, withBytesPacked } from './email.ts'
-import { resendError } from './errors.ts'
 import { toEmail } from './view.ts'
 
 const MAX_PAGE = 100
@@ -39,7 +39,7 @@ export function resendRoutes(services: Services, guards: Guards) {
       throw invalid('x-batch-validation', 'must be strict or permissive')
     const key = idempotencyKeyOf(c)
     const parse = (email: unknown, index: number) => {
-      // The first entry of a strict batch answers for the whole request.
+      // The first entry's key stands for the whole of a strict batch, so it is compared with the whole request.
       const identity = validation === 'strict' && !index ? emails : email
       return toSend(() => translateEmail(email, clock.now()), idempotencyAt(key, index, identity))
     }
@@ -53,9 +53,7 @@ export function resendRoutes(services: Services, guards: Guards) {
     if (problems.every((problem) => problem?.status === 503)) throw problems[0]
     return {
       data: answers.flatMap((answer) => (answer instanceof Error ? [] : { id: answer.id })),
-      errors: problems.flatMap((problem, index) =>
-        problem ? { index, message: resendError(problem).body.message } : [],
-      ),
+      errors: problems.flatMap((problem, index) => (problem ? { index, message: resendError(problem).message } : [])),
     }
   }
 
@@ -91,8 +89,8 @@ export function resendRoutes(services: Services, guards: Guards) {
       if (!Number.isInteger(limit) || limit < 1 || limit > MAX_PAGE)
         throw invalid('limit', `must be from 1 to ${MAX_PAGE}`)
       if (after && before) throw invalid('before', 'cannot be given together with after')
-      if (!isId(after || before || '') && (after || before))
-        throw invalid(after ? 'after' : 'before', 'must be the id of an email')
+      const cursor = after || before
+      if (cursor && !isId(cursor)) throw invalid(after ? 'after' : 'before', 'must be the id of an email')
       const { name, admin } = c.get('caller')
       const filter = { kind: 'mail' as const, caller: admin ? undefined : name }
       const jobs = await (before

@@ -8,7 +8,7 @@ function lastEvent({ status, sendAt, attempts, events }: MessageView, now: numbe
   return status === 'sending' ? 'queued' : status
 }
 
-/** A message as Resend shows an email. `content` is given for the admin alone. */
+/** Shows a message in the form of Resend's email object. Only the admin's requests pass `content`. */
 export const toEmail = (message: MessageView, replyTo: string[], now: number, content?: Mail) => ({
   object: 'email',
   id: message.id,

@@ -1,5 +1,4 @@
-// A request to SendGrid's mail/send, as one mail for each personalization.
-
+// Translates a request to SendGrid's mail/send into one send for each personalization.
 import { LIMITS, MB } from '../../base/limits.ts'
 import { asFields, type Fields } from '../../providers/http/untrusted.ts'
 import type { Templates } from '../../templates/contract.ts'
@@ -18,10 +17,12 @@ import {
   unknownFields,
 } from '../translation.ts'
 
-/** SendGrid's own limit. */
+/** SendGrid has the same limit. */
 const MAX_SUBSTITUTION_CHARS = 10_000
 const CHANGES_THE_MAIL = /^(footer|bcc|subscription_tracking|bypass_\w+)$/
-const NOT_OURS = 'changes the mail or who gets it in a way that Postern cannot. Leave it out'
+/** A personalization may set these fields of the request for its own mail. */
+const OVERRIDES = /^(from|subject|headers|categories|custom_args|send_at)$/
+const UNSUPPORTED = 'changes the mail or who gets it in a way that Postern cannot. Leave it out'
 
 export function fromUnixTime(seconds: unknown, path: string): string | undefined {
   if (!seconds) return undefined
@@ -60,7 +61,7 @@ function readSettings(groups: Record<string, unknown>, warnings: string[]): { is
     for (const [name, setting] of Object.entries(fieldsOf(settings, group))) {
       const path = `${group}.${name.slice(0, 100)}`
       if (!asFields(setting).enable) continue
-      if (CHANGES_THE_MAIL.test(name)) throw invalid(path, NOT_OURS)
+      if (CHANGES_THE_MAIL.test(name)) throw invalid(path, UNSUPPORTED)
       if (name === 'sandbox_mode') isSandbox = true
       else warnings.push(`${path}: is not passed on`)
     }
@@ -71,16 +72,9 @@ function readSettings(groups: Record<string, unknown>, warnings: string[]): { is
 function readContent(content: unknown, attachments: unknown, warnings: string[]) {
   const bodies: Fields = {}
   const files = listOf(attachments, 'attachments', LIMITS.attachments).map((file, at): File => {
-    const {
-      content,
-      filename,
-      type,
-      content_id,
-      contentId,
-      disposition: _,
-      ...rest
-    } = fieldsOf(file, `attachments.${at}`)
-    warnings.push(...unknownFields(rest, `attachments.${at}.`))
+    const path = `attachments.${at}`
+    const { content, filename, type, content_id, contentId, disposition: _, ...rest } = fieldsOf(file, path)
+    warnings.push(...unknownFields(rest, `${path}.`))
     return { content, filename, contentType: type, contentId: content_id ?? contentId }
   })
   for (const [at, part] of listOf(content, 'content', 20).entries()) {
@@ -97,28 +91,10 @@ function readContent(content: unknown, attachments: unknown, warnings: string[])
 
 /** Reads what the mails share, and throws `InvalidInput` if that is wrong. `translate` then reads one personalization. */
 export function translateRequest(request: unknown, templates: Templates) {
-  const {
-    personalizations,
-    from,
-    reply_to,
-    reply_to_list,
-    subject,
-    content,
-    attachments,
-    template_id,
-    headers,
-    categories,
-    custom_args,
-    send_at,
-    mail_settings,
-    tracking_settings,
-    ip_pool_name,
-    asm,
-    sections,
-    batch_id,
-    ...rest
-  } = fieldsOf(request, '')
-  for (const [name, value] of Object.entries({ asm, sections, batch_id })) if (value) throw invalid(name, NOT_OURS)
+  const { personalizations, from, reply_to, reply_to_list, subject, ...others } = fieldsOf(request, '')
+  const { content, attachments, template_id, headers, categories, custom_args, send_at, ...options } = others
+  const { mail_settings, tracking_settings, ip_pool_name, asm, sections, batch_id, ...rest } = options
+  for (const [name, value] of Object.entries({ asm, sections, batch_id })) if (value) throw invalid(name, UNSUPPORTED)
   const shared = [...unknownFields(rest), ...(ip_pool_name ? ['ip_pool_name: is not passed on'] : [])]
   const { isSandbox } = readSettings({ mail_settings, tracking_settings }, shared)
   const body = readContent(content, attachments, shared)
@@ -127,30 +103,23 @@ export function translateRequest(request: unknown, templates: Templates) {
     shared.push('content: is left out, since the template makes the body')
   const all = listOf(personalizations, 'personalizations', LIMITS.batchMessages)
   if (!all.length) throw invalid('personalizations', 'is required')
-  // The SDK for Node drops the data unless the id starts with `d-`, so that may stand before any name of ours.
+  // The SDK for Node drops the data unless the id starts with `d-`, so any template's name may have that prefix.
   const name = String(template_id)
   const template = !templates.get(name) && templates.get(name.replace(/^d-/, '')) ? name.slice(2) : template_id
-  const usualTime = fromUnixTime(send_at, 'send_at')
-  const usualHeaders = Object.entries(fieldsOf(headers, 'headers'))
+  const sharedTime = fromUnixTime(send_at, 'send_at')
+  const sharedHeaders = Object.entries(fieldsOf(headers, 'headers'))
 
   function translate(personalization: unknown): Translation {
     const own = fieldsOf(personalization, '')
     const { to, cc, bcc, substitutions, dynamic_template_data: data, ...others } = own
-    const known = /^(from|subject|headers|categories|custom_args|send_at)$/
-    const warnings = [
-      ...shared,
-      ...unknownFields(Object.fromEntries(Object.entries(others).filter(([name]) => !known.test(name)))),
-    ]
+    const unknown = Object.entries(others).filter(([name]) => !OVERRIDES.test(name))
+    const warnings = [...shared, ...unknownFields(Object.fromEntries(unknown))]
     if (template_id && substitutions)
       throw invalid('substitutions', 'are not read by a template. Give dynamic_template_data, and start the id with d-')
     if (data && !template_id) warnings.push('dynamic_template_data: is left out, since there is no template_id')
     const fill = substituter(substitutions)
-    const byName = new Map(
-      [...usualHeaders, ...Object.entries(fieldsOf(own.headers, 'headers'))].map((pair) => [
-        pair[0].toLowerCase(),
-        pair,
-      ]),
-    )
+    const allHeaders = [...sharedHeaders, ...Object.entries(fieldsOf(own.headers, 'headers'))]
+    const byName = new Map(allHeaders.map((pair) => [pair[0].toLowerCase(), pair]))
     const merged = toHeaders(Object.fromEntries(byName.values()), warnings)
     const replyTo = listOf(reply_to_list ?? reply_to, 'reply_to', LIMITS.recipients).map((address) => {
       const { email, name } = asFields(address)
@@ -170,7 +139,7 @@ export function translateRequest(request: unknown, templates: Templates) {
       attachments: body.attachments,
       headers: merged.headers,
       tags: toTags(sendgridTags(names, args), warnings),
-      sendAt: fromUnixTime(own.send_at, 'send_at') ?? usualTime,
+      sendAt: fromUnixTime(own.send_at, 'send_at') ?? sharedTime,
     }
     return { send, warnings }
   }

@@ -4,9 +4,9 @@ import type { Logger } from '../../base/environment.ts'
 import { messageOf } from '../../base/text.ts'
 import { SettingsError } from '../../settings/reader.ts'
 
-const LOOK_MS = 1000
+const RECHECK_MS = 1000
 
-/** Gives the function that returns the certificate on disk, or the last good one while a renewal is half written. */
+/** Returns a function that reads the certificate on disk. While a renewal is half written, it returns the last good one. */
 export function followCertificate(paths: { cert: string; key: string }, logger: Logger) {
   const read = () => ({ cert: readFileSync(paths.cert, 'utf8'), key: readFileSync(paths.key, 'utf8') })
   let current: ReturnType<typeof read>
@@ -18,11 +18,11 @@ export function followCertificate(paths: { cert: string; key: string }, logger: 
       `SMTP_TLS_CERT and SMTP_TLS_KEY must name a certificate and its key in PEM files: ${messageOf(error)}`,
     ])
   }
-  let lookedAt = performance.now()
+  let checkedAt = performance.now()
 
   return () => {
-    if (performance.now() - lookedAt < LOOK_MS) return current
-    lookedAt = performance.now()
+    if (performance.now() - checkedAt < RECHECK_MS) return current
+    checkedAt = performance.now()
     try {
       const next = read()
       if (next.cert === current.cert && next.key === current.key) return current

@@ -1,4 +1,4 @@
-// A tree of parts as one text, one HTML and a list of files.
+// Turns a tree of MIME parts into one text body, one HTML body and a list of attachments.
 import libmime from 'libmime'
 import { deriveText } from '../../templates/finishing/plain-text.ts'
 import { escapeHtml, withoutMarks } from '../../templates/finishing/slots.ts'

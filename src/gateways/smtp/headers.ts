@@ -9,11 +9,11 @@ import { fieldsOf, invalid, listOf, sendgridTags, toTags } from '../translation.
 import { decodeBytes, type Part, partsIn } from './mime.ts'
 
 const MAX_VALUE_CHARS = 998
-/** They are read into the mail's own fields. */
-const OWN = /^(from|to|cc|reply-to|subject)$/
-/** They speak to this server, or name those who must not be seen. */
+/** These headers become fields of the mail. */
+const FIELDS = /^(from|to|cc|reply-to|subject)$/
+/** These headers are instructions to this server, or name blind recipients, so they never go on. */
 export const CONTROL = /^((resent-)?bcc|x-smtpapi|(resend-)?idempotency-key)$/i
-/** They describe the bytes or their journey so far, and the next server writes its own. */
+/** These headers describe the encoding or the route so far. The next server writes its own. */
 const TRANSPORT =
   /^(date|received(-spf)?|return-path|delivered-to|mime-version|content-(type|transfer-encoding|disposition|length|id|md5)|(x-google-)?dkim-signature|domainkey-signature|arc-.*|authentication-results|x-received|x-sg-e?id)$/
 
@@ -23,7 +23,7 @@ const oneLine = (text: string) =>
     .trim()
     .toWellFormed()
 
-/** Each header's values by its lower-case name. Bytes outside ASCII are UTF-8 or, from old software, in the body's charset. */
+/** Groups the headers' values by lower-case name. Bytes outside ASCII are UTF-8 or, from old software, in the body's charset. */
 export async function readHeaders(root: Part, warnings: string[]) {
   const charset = partsIn(root).find(({ parameters }) => parameters.charset)?.parameters.charset
   const all = new Map<string, { name: string; values: string[] }>()
@@ -51,7 +51,7 @@ export const firstOf = (headers: Headers, name: string): string | undefined => h
 
 export const decodeWords = (text: string): string => oneLine(libmime.decodeWords(text))
 
-/** The mailboxes of a header. `unusable` are those that are no address on the internet. */
+/** Reads the mailboxes of a header. `unusable` lists the entries that are not internet addresses. */
 export function addressesOf(headers: Headers, name: string): { addresses: Address[]; unusable: string[] } {
   const found = addressparser(headers.get(name)?.values.join(', ') ?? '', { flatten: true })
   const read = found
@@ -67,7 +67,7 @@ export function addressesOf(headers: Headers, name: string): { addresses: Addres
   }
 }
 
-/** The headers that go on. Those that thread a mail or unsubscribe from it come first, should there be too many. */
+/** Picks the headers that go on with the mail. If there are too many, `X-` headers are dropped first. */
 export function keptHeaders(headers: Headers, warnings: string[]): Record<string, string> {
   const kept: [string, string][] = []
   const left: string[] = []
@@ -77,7 +77,7 @@ export function keptHeaders(headers: Headers, warnings: string[]): Record<string
     if (values.length > 1 && !/^(to|cc|reply-to)$/.test(key))
       warnings.push(`The ${name.slice(0, 40)} header is given ${values.length} times, and only the first is kept`)
     let [value = ''] = values
-    if (OWN.test(key) || !value) continue
+    if (FIELDS.test(key) || !value) continue
     if (key === 'references' && value.length > MAX_VALUE_CHARS) {
       const [first = ''] = value.split(' ', 1)
       value = `${first} ${value.slice(first.length + 1 - MAX_VALUE_CHARS).replace(/^[^<]*/, '')}`
@@ -91,7 +91,7 @@ export function keptHeaders(headers: Headers, warnings: string[]): Record<string
   return Object.fromEntries(kept)
 }
 
-/** SendGrid's header of instructions. */
+/** Reads the tags and the time from `X-SMTPAPI`, SendGrid's header of instructions. */
 export function readSmtpApi(headers: Headers, warnings: string[]) {
   const given = firstOf(headers, 'x-smtpapi')
   if (!given) return {}

@@ -1,4 +1,4 @@
-// One SMTP transaction as the mails that it asks for.
+// Translates one SMTP transaction into the sends that it asks for.
 import { createHash } from 'node:crypto'
 import { LIMITS } from '../../base/limits.ts'
 import { addressKey, parseEmail } from '../../message/address.ts'
@@ -22,11 +22,11 @@ export interface Envelope {
   to: string[]
 }
 
-/** Writing such a message anew would break its signature. */
-const isSealed = (root: Part) =>
+/** Whether the message is signed or encrypted, so that rebuilding it would break it. */
+const isSignedOrEncrypted = (root: Part) =>
   /pkcs7-mime$/.test(root.type) || partsIn(root).some(({ type }) => /^multipart\/(signed|encrypted)$/.test(type))
 
-/** The message as it came, less the headers that are for this server. */
+/** Returns the message byte for byte, without the headers that are meant for this server. */
 function withoutControlHeaders(message: Buffer): Buffer {
   const start = message.toString('latin1', 0, 512 * 1024)
   const end = start.search(/\n\r?\n/) + 1 || start.length
@@ -35,7 +35,7 @@ function withoutControlHeaders(message: Buffer): Buffer {
   return Buffer.concat([Buffer.from(kept.join(''), 'latin1'), message.subarray(end)])
 }
 
-/** The envelope alone says who gets it. The headers say only who is shown. */
+/** Groups the recipients into mails. The envelope decides who gets the message, and the headers only who is shown. */
 function recipientsOf(envelope: string[], headers: Headers, warnings: string[]) {
   if (envelope.length > LIMITS.recipients)
     throw invalid('', `A message takes ${LIMITS.recipients} recipients, and this has ${envelope.length}`)
@@ -76,7 +76,7 @@ function senderOf(envelope: Envelope, headers: Headers, warnings: string[]): Add
 
 const digest = (value: unknown) => createHash('sha256').update(JSON.stringify(value)).digest('base64url')
 
-/** Throws `InvalidInput`. A repeat of the transaction has the same `key` and `identity`; with no `key`, it cannot be told. */
+/** Throws `InvalidInput`. A repeat has the same `key` and `identity`. Both are `undefined` if a repeat cannot be recognised. */
 export async function translateMessage(
   message: Buffer,
   envelope: Envelope,
@@ -87,9 +87,9 @@ export async function translateMessage(
   const { keys, groups } = recipientsOf(envelope.to, headers, warnings)
   const from = senderOf(envelope, headers, warnings)
   const instructions = readSmtpApi(headers, warnings)
-  const raw = isSealed(root) ? withoutControlHeaders(message).toString('base64') : undefined
+  const raw = isSignedOrEncrypted(root) ? withoutControlHeaders(message).toString('base64') : undefined
 
-  // Sealed mail goes as it came. What is read of it serves only the dashboard, so it needs no warning.
+  // Signed mail goes as it came. Its parsed form serves only the dashboard, so changes to that need no warning.
   const notes = raw ? [] : warnings
   const { text, html, attachments } = await readContent(root, notes)
   const written = decodeWords(firstOf(headers, 'subject') ?? '')

@@ -1,4 +1,4 @@
-// A message as its tree of parts. This is mailparser's own reader without its last step, which folds a named text file
+// Parses a message into MIME parts. This is mailparser's own reader without its last step, which folds a named text file
 // into the body and cannot tell an alternative from an attachment.
 import type { Transform } from 'node:stream'
 import { buffer, text } from 'node:stream/consumers'
@@ -9,7 +9,7 @@ import { KB } from '../../base/limits.ts'
 import { decodeFile, decodeText } from '../../base/text.ts'
 import { invalid } from '../translation.ts'
 
-export const MIME_LIMITS = { parts: 250, depth: 20, headerBytes: 256 * KB }
+const MIME_LIMITS = { parts: 250, depth: 20, headerBytes: 256 * KB }
 
 type Node = InstanceType<typeof mailsplit.MimeNode>
 
@@ -18,10 +18,10 @@ export interface Part {
   parameters: Record<string, string>
   filename?: string
   isAttachment: boolean
-  /** Unfolded, in order, with each byte as one character. */
+  /** The headers in order, unfolded, with each byte as one character. */
   headers: [name: string, value: string][]
   children: Part[]
-  /** After transfer decoding. */
+  /** The body, with its transfer encoding undone. */
   bytes: Buffer
 }
 
@@ -33,17 +33,9 @@ export const partsIn = (part: Part): Part[] => [part, ...part.children.flatMap(p
 function toPart(node: Node): Part {
   const headers = (node.headers ? node.headers.getList() : []).flatMap(({ line }): Part['headers'] => {
     const colon = line.indexOf(':')
-    return colon > 0
-      ? [
-          [
-            line.slice(0, colon).trim(),
-            line
-              .slice(colon + 1)
-              .replace(/\r?\n/g, '')
-              .trim(),
-          ],
-        ]
-      : []
+    if (colon < 1) return []
+    const value = line.slice(colon + 1).replace(/\r?\n/g, '')
+    return [[line.slice(0, colon).trim(), value.trim()]]
   })
   const type = /^[\w.+-]+\/[\w.+-]+$/.test(node.contentType || '') ? (node.contentType as string) : 'text/plain'
   const part = { type, filename: node.filename || undefined, isAttachment: node.disposition === 'attachment', headers }
@@ -51,7 +43,7 @@ function toPart(node: Node): Part {
   return { ...part, parameters: params, children: [], bytes: Buffer.alloc(0) }
 }
 
-/** Throws `InvalidInput` for one that is over `MIME_LIMITS`. */
+/** Returns the root part. Throws `InvalidInput` for a message that is over `MIME_LIMITS`. */
 export async function readMime(message: Buffer): Promise<Part> {
   const splitter = new mailsplit.Splitter({
     ignoreEmbedded: true,
@@ -74,14 +66,8 @@ export async function readMime(message: Buffer): Promise<Part> {
       found.set(chunk, entry)
       parent?.part.children.push(entry.part)
     })
-    finished(splitter as unknown as Transform).then(resolve, () => {
-      reject(
-        invalid(
-          '',
-          `The message has over ${MIME_LIMITS.parts} MIME parts, or a header of over ${MIME_LIMITS.headerBytes / KB} KB`,
-        ),
-      )
-    })
+    const tooLarge = `The message has over ${MIME_LIMITS.parts} MIME parts, or a header of over ${MIME_LIMITS.headerBytes / KB} KB`
+    finished(splitter as unknown as Transform).then(resolve, () => reject(invalid('', tooLarge)))
     splitter.end(message)
   })
   for (const { part, node, chunks } of found.values()) {
@@ -97,7 +83,7 @@ export async function readMime(message: Buffer): Promise<Part> {
   return root.part
 }
 
-/** `isDoubtful` when the label was missing, unknown or wrong for some bytes. */
+/** Decodes text. `isDoubtful` is true when the charset was missing, unknown or wrong for some bytes. */
 export async function decodeBytes(bytes: Buffer, charset = ''): Promise<{ text: string; isDoubtful: boolean }> {
   const isPlain = /^(|(us-)?ascii|utf-?8)$/i.test(charset)
   const valid = isPlain ? decodeText(bytes) : undefined

@@ -42,9 +42,9 @@ export async function receive(
     if (error instanceof StoreUnavailable) throttledLogger.error({ ...fields, reason: error.message }, 'request failed')
     else if (status === 500) logger.error({ ...fields, stack: (error as Error).stack }, 'request failed')
     else throttledLogger.warn(fields, 'request refused')
-    const isPassing = status >= 500 || status === 429 || code === 'incomplete_body'
+    const isTemporary = status >= 500 || status === 429 || code === 'incomplete_body'
     throw reply(
-      isPassing ? 451 : status === 413 ? 552 : 550,
+      isTemporary ? 451 : status === 413 ? 552 : 550,
       error instanceof StoreUnavailable ? 'The store cannot be reached or written. Try again.' : message,
     )
   } finally {
@@ -52,10 +52,10 @@ export async function receive(
   }
 }
 
-/** `stream` as chunks, and the way to read it to its end, before which SMTP allows no answer. */
+/** Returns the stream's chunks, and `drain` to discard the rest, since SMTP allows no reply before the data has ended. */
 export function chunksOf(stream: Readable) {
   const data = stream[Symbol.asyncIterator]()
-  /** Whether it ended within `most` more bytes. */
+  /** Resolves to whether the data ended within `most` more bytes. */
   async function drain(most: number): Promise<boolean> {
     for (let left = most; left > 0; ) {
       const next = await data.next().catch(() => undefined)

@@ -11,7 +11,7 @@ import { followCertificate } from './certificate.ts'
 import { createLogins } from './logins.ts'
 import { chunksOf, receive, reply } from './receive.ts'
 
-export const SMTP_LIMITS = { connections: 500, idleMs: 60_000, loginMs: 30_000, loginsAConnection: 3 }
+export const SMTP_LIMITS = { connections: 500, idleMs: 60_000, loginMs: 30_000, failedLogins: 3 }
 const IMPLICIT_TLS_PORT = 465
 /** A client of implicit TLS speaks first, right behind its connection. Any other waits for the greeting. */
 const HELLO_MS = 100
@@ -26,7 +26,7 @@ async function startsWithTls(socket: Socket): Promise<boolean> {
   return first?.[0] === TLS_HANDSHAKE
 }
 
-/** Listens for SMTP submission. With `orAnyPort`, a port that is in use is no fault. */
+/** Listens for SMTP submission. With `orAnyPort`, it takes a free port if the given one is in use. */
 export async function listenForSmtp(
   services: Services,
   { host, port }: Endpoint,
@@ -73,7 +73,7 @@ export async function listenForSmtp(
       refusals.count(401, undefined)
       throttledLogger.warn({ via: 'smtp', status: 401, code: 'unauthorized' }, 'request refused')
       const state = states.get(session) ?? { failed: 0 }
-      if (caller === 'barred' || ++state.failed > limits.loginsAConnection)
+      if (caller === 'barred' || ++state.failed > limits.failedLogins)
         return done(reply(421, 'Too many failed logins. Try again in a minute'))
       done(reply(535, "This key is not known. The password is one of Postern's API keys"))
     },
@@ -101,7 +101,7 @@ export async function listenForSmtp(
 
   let inUse = certificate?.()
   const servers = [false, ...(inUse ? [true] : [])].map((secure) => new SMTPServer({ ...options, ...inUse, secure }))
-  // A client that hangs up or fails its handshake is no fault of the service.
+  // A client that hangs up or fails its handshake is not an error of the service.
   for (const server of servers) server.on('error', () => {})
 
   const listener = createServer({ noDelay: true }, async (socket) => {

@@ -6,9 +6,9 @@ const MEDIA_TYPE = /^[\w!#$&^.+-]+\/[\w!#$&^.+-]+$/
 
 const PARAMETER = /\s*;\s*([\w!#$&^.+*-]+)\s*=\s*("(?:[^"\\]|\\.)*"|[^;"]*)/gy
 const TOKEN = /^[\w!#$%&'*+.^`{|}~-]+$/
-/** They describe the file's place in a mail, which is for the provider to write. */
-const NOT_THE_CALLERS = /^(?:(?:file)?name(?:\*.*)?|boundary)$/
-/** No encoder wraps more narrowly, and no word is as long. */
+/** These parameters describe the file's place in a mail, so the provider writes them. */
+const PROVIDER_PARAMETER = /^(?:(?:file)?name(?:\*.*)?|boundary)$/
+/** No base64 encoder wraps its lines shorter than this, and no ordinary word is this long. */
 const SHORTEST_SPACED_LINE = 32
 
 const PIECE_CHARS = 64 * 1024
@@ -22,7 +22,7 @@ function isClean(text: string): boolean {
   } catch {
     return false
   }
-  // It skips white space, which then shows as missing bytes.
+  // `atob` skips white space, which then shows as missing bytes.
   return bytes === (text.length / 4) * 3 - (text.endsWith('==') ? 2 : text.endsWith('=') ? 1 : 0)
 }
 
@@ -35,13 +35,13 @@ function isWrapped(text: string, lines: string[]): boolean {
 }
 
 /**
- * Padded standard base64 on one line, from wrapped, unpadded or URL-safe base64; `undefined` for anything else. Plain
- * words are made of the same letters, so it also asks that an encoder could have written the text.
+ * Turns wrapped, unpadded or URL-safe base64 into padded standard base64 on one line. Returns `undefined` for anything
+ * else. Plain words use the same letters, so the text must also be one that an encoder could have written.
  */
 export function cleanBase64(input: string): string | undefined {
   if (isClean(input)) return input
   const text = input.trim()
-  // So that millions of short words are refused before they are made into strings.
+  // The cap refuses millions of short words before they are made into strings.
   const most = Math.ceil(text.length / SHORTEST_SPACED_LINE) + 1000
   const lines = text.split(/\s+/, most)
   if (lines.length === most || !isWrapped(text, lines)) return undefined
@@ -59,7 +59,7 @@ export interface MediaType extends Pick<Attachment, 'contentType' | 'typeParamet
   unreadable?: string
 }
 
-/** The type apart from its parameters, which SendGrid refuses; `undefined` when it is no media type. */
+/** Splits a media type from its parameters, which SendGrid refuses. Returns `undefined` if it is not a media type. */
 export function parseMediaType(input: string): MediaType | undefined {
   const [type = ''] = input.split(';', 1)
   const contentType = type.trim().toLowerCase()
@@ -68,7 +68,7 @@ export function parseMediaType(input: string): MediaType | undefined {
   let rest = input.slice(type.length)
   for (const [whole, given = '', value = ''] of rest.matchAll(PARAMETER)) {
     const [name, text] = [given.toLowerCase(), value.trim()]
-    if (!NOT_THE_CALLERS.test(name)) {
+    if (!PROVIDER_PARAMETER.test(name)) {
       if (!/^[ -~]+$/.test(text)) break
       parameters.set(name, `; ${name}=${TOKEN.test(text) || text.startsWith('"') ? text : JSON.stringify(text)}`)
     }
@@ -105,7 +105,7 @@ function reconcileType(file: Omit<Attachment, 'contentType'> & { contentType?: s
   }
 }
 
-/** An attachment as it is stored, and what the caller should know of it. */
+/** Returns the attachment as it is stored, with warnings for what was changed. */
 export function toAttachment(given: Omit<Attachment, 'contentType'> & { contentType?: MediaType }): {
   attachment: Attachment
   warnings: string[]

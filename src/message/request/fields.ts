@@ -27,7 +27,7 @@ export function fields<Shape extends z.ZodRawShape>(shape: Shape) {
 export const string = () =>
   z.string({ error: (issue) => (issue.input === undefined ? 'is required' : 'must be a string') })
 
-/** Text that may become a header. */
+/** A string that may become a header, and so must stay on one line. */
 export const line = (max: number) =>
   string()
     .max(max, `must be at most ${max} characters`)
@@ -71,22 +71,22 @@ export const instant = () =>
       return Number.isNaN(time) ? refuse(context, 'must be an ISO 8601 time such as 2030-01-31T09:00:00Z') : time
     })
 
-const MAX_FAULTS = 20
+const MAX_ERRORS = 20
 
-function faultsOf(issue: z.core.$ZodIssue): FieldError[] {
+function errorsOf(issue: z.core.$ZodIssue): FieldError[] {
   const path = issue.path.map(String)
-  if (issue.code === 'invalid_key') return issue.issues.flatMap((inner) => faultsOf({ ...inner, path }))
+  if (issue.code === 'invalid_key') return issue.issues.flatMap((inner) => errorsOf({ ...inner, path }))
   if (issue.code !== 'unrecognized_keys') return [{ path: path.join('.').slice(0, 200), message: issue.message }]
   // `fields` passes its suggestions in the message, since zod's issue has no other room for them.
   const hints: string[] = issue.message.startsWith('[') ? JSON.parse(issue.message) : []
-  return issue.keys.slice(0, MAX_FAULTS).map((key, index) => ({
+  return issue.keys.slice(0, MAX_ERRORS).map((key, index) => ({
     path: [...path, key.slice(0, 100)].join('.'),
     message: `is not a known field.${hints[index] ?? ''}`,
   }))
 }
 
 export const toInvalidInput = (error: z.core.$ZodError) =>
-  new InvalidInput(error.issues.slice(0, MAX_FAULTS).flatMap(faultsOf).slice(0, MAX_FAULTS))
+  new InvalidInput(error.issues.slice(0, MAX_ERRORS).flatMap(errorsOf).slice(0, MAX_ERRORS))
 
 /** Parses `input`, or throws `InvalidInput`. */
 export function parseOrThrow<Schema extends z.ZodType>(schema: Schema, input: unknown): z.output<Schema> {

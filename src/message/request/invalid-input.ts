@@ -6,7 +6,7 @@ export interface FieldError {
   message: string
 }
 
-/** A mistake that the caller can mend; it becomes a 422. */
+/** A mistake that the caller can fix. It becomes a 422. */
 export class InvalidInput extends Error {
   readonly errors: FieldError[]
   readonly code: string
@@ -21,7 +21,7 @@ export class InvalidInput extends Error {
 
 const fold = (name: string) => name.toLowerCase().replace(/[-_ ]/g, '')
 
-/** ` Did you mean "x"?` when one of `known` is close to `given`, else an empty string. */
+/** Returns ` Did you mean "x"?` when one of `known` is close to `given`, and otherwise an empty string. */
 export function didYouMean(given: string, known: Iterable<string>): string {
   const typed = fold(given.slice(0, 100))
   let best = ''

@@ -121,7 +121,7 @@ const sendShape = {
 export const sendRequest = z.compile(fields(sendShape))
 export type SendRequest = z.output<typeof sendRequest>
 
-/** What makes two sends the same under an idempotency key. Stored keys were made without a type's parameters. */
+/** Returns what is compared under an idempotency key. A type's parameters are left out, as in the keys already stored. */
 export function identityOf(request: SendRequest): object {
   const attachments = request.attachments?.map((file) => ({ ...file, contentType: file.contentType?.contentType }))
   return attachments ? { ...request, attachments } : request
