@@ -3,7 +3,7 @@ import type { Kind } from '../message/id.ts'
 import type { Job, Status } from '../message/job.ts'
 import type { Priority } from '../message/mail.ts'
 
-/** Text that many bodies refer to. It is never changed or deleted. */
+/** A stencil is a template's fixed text, which many bodies refer to. It is never changed or deleted. */
 export interface StoredStencil {
   id: string
   bytes: Uint8Array
@@ -11,9 +11,9 @@ export interface StoredStencil {
 
 export interface NewJob {
   job: Job
-  /** Text, which holds no NUL or lone surrogate, is stored as its UTF-8. */
+  /** A string is stored as UTF-8. It never holds a NUL or a lone surrogate. */
   body: Uint8Array | string
-  /** Stored in the same transaction unless it is there already, so that no body is ever without it. */
+  /** The stencil that the body refers to. It is stored in the same transaction, unless it exists already. */
   stencil?: StoredStencil
 }
 
@@ -23,18 +23,18 @@ export interface Update {
   after: Job
 }
 
-/** An idempotency or duplicate key, taken by whoever writes it first. */
+/** An idempotency or duplicate key. The first change to write a key gets it, and later ones are refused. */
 export interface Claim {
   key: string
-  /** Tells a repeat of the same request from another request under the same key. */
+  /** A hash of the request, which tells a repeat from a different request under the same key. */
   fingerprint: string
   jobId: string | null
-  /** It is kept until then, and beyond for as long as its job is. */
+  /** The key is kept until this time, or for as long as its job is stored if that is longer. */
   keepUntil: number
 }
 
 export interface Suppression {
-  /** An address key. */
+  /** The address, as normalised by `addressKey`. */
   email: string
   reason: 'bounced' | 'complained' | 'manual'
   detail: string | null
@@ -48,18 +48,18 @@ export interface StripeEventRecord {
   receivedAt: number
   outcome: string
   detail: string
-  /** The mail it made, or the look-up that will make it. */
+  /** The mail that the event created, or the look-up job that will create it. */
   jobId: string | null
 }
 
-/** A delivery event that has not been applied to a job yet. */
+/** A delivery event that is kept until its job is known and is not being sent. */
 export interface ParkedEvent {
   provider: string
   event: ProviderEvent
   receivedAt: number
 }
 
-/** One more under `key`, in a window that lasts until `endsAt` if none is open at `at`. */
+/** Adds one to the counter `key`. If the counter has no window open at the time `at`, one opens until `endsAt`. */
 export interface Count {
   key: string
   max: number
@@ -70,9 +70,9 @@ export interface Count {
 /** Writes that happen together or not at all. */
 export interface Change {
   claim?: Claim
-  /** Refuse the change if this key has been claimed. */
+  /** The change is refused if this key has been claimed. */
   unless?: string
-  /** Refuse the change if any of these is at its `max`. */
+  /** The change is refused if any of these counters is at its `max`. */
   count?: Count[]
   insert?: NewJob[]
   update?: Update[]
@@ -81,7 +81,7 @@ export interface Change {
   suppress?: Suppression[]
   park?: ParkedEvent[]
   unpark?: ParkedEvent[]
-  /** Replaces the event's earlier record, unless that names a job and this does not. */
+  /** This replaces the event's earlier record, unless that one names a job and this one does not. */
   stripeEvent?: StripeEventRecord
 }
 
@@ -93,7 +93,7 @@ export type ChangeResult =
   | { ok: false; reason: 'unless' }
   | { ok: false; reason: 'over'; keys: string[] }
 
-/** Whether the change takes in new work, and is no step of a job that is stored already. */
+/** Tells whether a change only adds new jobs, as opposed to advancing jobs that are already stored. */
 export const isIntake = ({ insert, update }: { insert?: unknown[]; update?: unknown[] }) => Boolean(insert && !update)
 
 /** The note that holds the id of the last mail stored by format 1, if there was any. */
@@ -104,9 +104,9 @@ export interface JobFilter {
   status?: Status
   caller?: string
   template?: string
-  /** An address key among `to`, `cc` and `bcc`. */
+  /** An address in `to`, `cc` or `bcc`, as normalised by `addressKey`. */
   to?: string
-  /** An address key among `replyTo`. Mail of format 1 is not found by it. */
+  /** The same for `replyTo`. This filter does not find mail stored in format 1. */
   replyTo?: string
   /** `name` or `name:value`. */
   tag?: string
@@ -122,27 +122,30 @@ export interface Paging {
 }
 
 export interface Stats {
-  /** Mail in the store now. */
+  /** The number of stored mails in each status. */
   counts: Record<Status, number>
-  /** Since the store was made; retention does not lower them. `failed` is by error code. */
+  /** Totals since the store was created, which retention does not lower. `failed` is by error code. */
   totals: { accepted: number; sent: number; failed: Record<string, number> }
-  /** Mail that is queued or being sent, by caller. */
+  /** The number of mails that are queued or being sent, by caller. */
   waiting?: Record<string, number>
 }
 
-/** How much of one caller's mail of one template has met a measure of `measures.ts`. */
+/** The upper bounds, in seconds, of the buckets that delays are counted in. They are stored, so they must not change. */
+export const BUCKETS = [1, 2, 5, 10, 30, 60, 300, 900, 3600, 21_600, Number.POSITIVE_INFINITY]
+
+/** A count of one caller's mails of one template. `measure` is a status, `handover:<bucket>` or `delivery:<bucket>`. */
 export interface Measured {
   caller: string
-  /** Empty for mail without one. */
+  /** The empty string for mail without a template. */
   template: string
   measure: string
   n: number
 }
 
-/** Small values that every process sees. Those that say whether they did anything can settle a race. */
+/** Small named values that every process sees. `add` and `remove` return whether they changed anything. */
 export interface Notes {
   list(prefix: string): Promise<{ name: string; value: string }[]>
-  /** Only if there is none of that name. */
+  /** Adds the note only if none has that name. */
   add(name: string, value: string): Promise<boolean>
   set(name: string, value: string): Promise<void>
   remove(name: string): Promise<boolean>
@@ -150,55 +153,55 @@ export interface Notes {
 
 /** Every method rejects with `StoreUnavailable` when the database cannot be reached or written. */
 export interface Store {
-  /** Durable once it resolves. Changes are judged in order, and calls made close together share one transaction. */
+  /** Checks the changes in order, and resolves once they are durable. Concurrent calls share a transaction. */
   commit(changes: Change[]): Promise<ChangeResult[]>
-  /** Those that exist, in no order. */
+  /** Returns the jobs that exist, in no particular order. */
   jobs(ids: string[]): Promise<Job[]>
   bodies(ids: string[]): Promise<Map<string, Uint8Array>>
   stencil(id: string): Promise<Uint8Array | undefined>
   claims(keys: string[]): Promise<Claim[]>
-  /** Newest first; the cursor is a job id. */
+  /** Lists jobs, newest first. The cursor is a job id. */
   list(filter: JobFilter, page: Paging): Promise<Job[]>
 
-  /** Those of the address keys that are suppressed. */
+  /** Returns the suppressions of these normalised addresses. */
   suppressed(emails: string[]): Promise<Suppression[]>
-  /** By address; the cursor is an address. */
+  /** Lists suppressions in order of address. The cursor is an address. */
   suppressions(page: Paging, prefix?: string): Promise<Suppression[]>
   unsuppress(email: string): Promise<boolean>
 
-  /** Parked events whose job is known and not in a call; with `jobIds`, only theirs. */
+  /** Returns parked events whose job is now known and not being sent. `jobIds` limits it to those jobs. */
   matchParked(limit: number, jobIds?: string[]): Promise<(ParkedEvent & { jobId: string })[]>
-  /** The jobs that these events name. */
+  /** Returns the ids of the stored jobs that these events refer to. */
   jobIdsOf(events: ParkedEvent[]): Promise<string[]>
   eraseParked(email: string): Promise<void>
 
-  /** Newest first; the cursor is an event id. */
+  /** Lists Stripe events, newest first. The cursor is an event id. */
   stripeEvents(page: Paging, filter?: { id?: string; type?: string; outcome?: string }): Promise<StripeEventRecord[]>
 
   stats(): Promise<Stats>
-  /** Mail sent and failed in each minute since `since` that had any, oldest first. */
+  /** Counts the mails sent and failed in each minute since `since`, oldest first. Idle minutes are left out. */
   series(since: number): Promise<{ at: number; sent: number; failed: number }[]>
-  /** When the longest-waiting mail was accepted or, if later, was to be sent. Mail scheduled for later is left out. */
+  /** Returns when the longest-waiting mail was accepted, or its `sendAt` if later. Future mail is left out. */
   oldestWaiting(now: number): Promise<number | undefined>
-  /** The encryption keys that stored jobs need. */
+  /** Returns the ids of the encryption keys that stored jobs need. */
   keyIds(): Promise<string[]>
 
-  /** Final jobs that ended before `before`, oldest first, of those that still have, or no longer have, a body. */
+  /** Returns jobs that finished before `before`, oldest first. `withBody` picks those with or without a body. */
   finished(options: { before: number; withBody: boolean; limit: number }): Promise<Job[]>
-  /** Deletes lapsed claims, old parked events, Stripe event records and per-minute counts. */
+  /** Deletes expired claims, old parked events, Stripe event records and per-minute counts. */
   prune(options: { now: number; recordsBefore: number; parkedBefore: number }): Promise<void>
   /**
-   * Clears deleted data out of logs that the database keeps beside its file, where it can. `false`: a reader still needs
-   * them, and they are cleared once it has finished.
+   * Clears deleted data out of the database's write-ahead log, where that is possible. It resolves to `false` if a
+   * reader still needs the log, which is then cleared once the reader has finished.
    */
   scrub(): Promise<unknown>
-  /** Without them there are no pauses or alerts. */
+  /** A store without notes has no pauses or alerts. */
   notes?: Notes
-  /** For the mail that was accepted in the hour of `since` and later. */
+  /** Returns the counts for mail that was accepted in the hour of `since` or later. */
   measured?(since: number): Promise<Measured[]>
-  /** The bytes that the store's disk has free, and in all, where that can be told. */
+  /** Returns the free and total bytes of the store's disk, or `undefined` if they are unknown. */
   room?(): Promise<{ free: number; total: number } | undefined>
-  /** Resolves when the store can take mail. A write that worked within `trustMs` spares it one of its own. */
+  /** Resolves when the store can take mail. It makes a test write, unless a write succeeded within `trustMs`. */
   ping(trustMs?: number): Promise<void>
   close(): Promise<void>
 }
@@ -208,21 +211,21 @@ export interface Store {
  * A job whose process died mid-call is handed out again, with status `sending`.
  */
 export interface Queue {
-  /** When each lane that holds anything is next worth a `take`. */
+  /** Returns, for each lane that holds jobs, the earliest time at which `take` may find one. */
   due(now: number): Promise<Map<string, number>>
-  /** Due jobs, the most urgent and then the longest due first; with `atMost`, none more urgent than that. */
+  /** Hands out due jobs, by priority and then longest due first. None is more urgent than `atMost`. */
   take(options: { lane: string; limit: number; now: number; atMost?: Priority }): Promise<Job[]>
-  /** Called once for each job taken. One that was not written in between goes back to its lane. Never rejects. */
+  /** Must be called once for each job taken. A job that has not been updated goes back to its lane. It never rejects. */
   release(jobs: Job[]): Promise<void>
-  /** How often to look for jobs that another process has added; absent when there is no other. */
+  /** How often to look for jobs that another process has added. It is `undefined` if there can be no other process. */
   pollMs?: number
-  /** Has `wake` called, where it can be, as soon as another process adds a job. It ends when the store closes. */
+  /** Calls `wake` when another process adds a job, on a best-effort basis, until the store closes. */
   listen?(wake: () => void): void
 }
 
 /** Pacing and rate limits, shared by every process that delivers. All times are milliseconds from now. */
 export interface Limiter {
-  /** How long until `key` is free. */
+  /** Returns how long it is until `key` is free. */
   wait(key: string): Promise<number>
   /** Books `key` for `ms`, from when it is next free, and returns how long until then. */
   reserve(key: string, ms: number): Promise<number>

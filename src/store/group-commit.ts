@@ -5,18 +5,18 @@ interface Waiting<In, Out> {
 }
 
 const MAX_GROUP = 2000
-/** So many calls are worth a transaction of their own, so they do not wait for more. */
+/** Once this many calls are waiting, they get a transaction without waiting for more. */
 export const ENOUGH_CALLS = 28
 
 export interface Grouping {
   /** Resolves once writes that are about to be made have had the chance to join a group. */
   gather?(): Promise<void>
-  /** How many groups may be under way. More than one needs a `run` that takes them in order. */
+  /** How many groups may be in progress at once. Above 1, `run` must handle them in order. */
   depth?: number
 }
 
 /**
- * Joins the lists of calls that arrive while `run` is busy into one call of it, so that they share a transaction and
+ * Combines the calls that arrive while `run` is busy into a single call, so that they share a transaction and
  * its fsync. Nothing waits on a timer. With `depth`, the next group is prepared while one is being written.
  */
 export function groupCommit<In, Out>(

@@ -3,7 +3,7 @@ import type { Limiter } from './contract.ts'
 
 const MINUTE = 60_000
 
-/** The limiter of a service in which one process delivers. */
+/** Creates a limiter that keeps its state in memory, which is enough when only one process delivers. */
 export function createMemoryLimiter(now: Elapsed): Limiter {
   const freeAt = new Map<string, number>()
   const windows = new Map<string, { count: number; endsAt: number }>()

@@ -3,10 +3,10 @@ import type { Job } from '../message/job.ts'
 import type { JobFilter, Store } from './contract.ts'
 
 const PAGE = 500
-/** Deleting a body overwrites it, so a step takes as long, and as much room in the journal, as its bodies are large. */
+/** Deleting a body overwrites it, so the time and the log space that a step needs grow with the size of its bodies. */
 const STEP_BYTES = 4 * MB
 
-/** All that match, newest first, a page at a time so that other work gets its turn. */
+/** Yields all matching jobs, newest first, a page at a time so that other work can run in between. */
 export async function* pagesOf(store: Store, filter: JobFilter): AsyncGenerator<Job[]> {
   let cursor: string | undefined
   do {
@@ -16,7 +16,7 @@ export async function* pagesOf(store: Store, filter: JobFilter): AsyncGenerator<
   } while (cursor)
 }
 
-/** Splits jobs into runs whose bodies are few enough bytes to read or delete at once. A larger one is a run by itself. */
+/** Splits jobs into steps whose bodies are small enough to read or delete at once. A larger job gets its own step. */
 export function* stepsOf(jobs: Job[]): Generator<Job[]> {
   let step: Job[] = []
   let bytes = 0

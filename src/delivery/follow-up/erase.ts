@@ -13,13 +13,13 @@ interface Parts {
   logger: Logger
 }
 
-/** Erasing it now would disturb a call, a batch that must be repeated whole, or mail that others still wait for. */
+/** A job cannot be erased while it is being sent, is in a batch that must be repeated, or waits for other recipients. */
 const inUse = (job: Job, key: string) =>
   job.status === 'sending' ||
   (isWaiting(job.status) &&
     (job.call?.batched || (job.kind === 'mail' && recipientsOf(job).some((email) => addressKey(email) !== key))))
 
-/** Format 1 has `replyTo` only in the body, which may be encrypted, so such mail is read for as long as it has one. */
+/** Format 1 has `replyTo` only in the body, which may be encrypted, so every such body has to be read. */
 async function* oldRepliesTo({ store, repository }: Parts, key: string): AsyncGenerator<Job[]> {
   const last = (await store.notes?.list(LAST_OF_FORMAT_1))?.[0]?.value
   if (!last) return
@@ -47,7 +47,7 @@ async function* jobsAbout(parts: Parts, key: string): AsyncGenerator<Job[]> {
   yield* oldRepliesTo(parts, key)
 }
 
-/** Deletes all that is stored of one person. */
+/** Deletes every job that names this address. `pending` counts what could not be deleted yet. */
 export async function erase(parts: Parts, email: string): Promise<{ erased: number; pending: number }> {
   const { store, repository, logger } = parts
   const key = addressKey(email)

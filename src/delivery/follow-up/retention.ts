@@ -5,11 +5,11 @@ import { type Repository, updating } from '../record/repository.ts'
 import { revise } from '../record/transitions.ts'
 
 const STEP = 500
-/** Longer than a mail is retried by default, so an event outlasts any doubt about its send. */
+/** Parked events are kept for longer than a mail is retried by default, so they can still settle a send in doubt. */
 const PARKED_MS = 3 * 24 * 60 * 60_000
 
 export interface Retention {
-  /** Both count from a job's first final state. */
+  /** Both periods count from when a job first reached a final status. */
   bodyMs: number
   recordMs: number
 }

@@ -11,19 +11,19 @@ interface Owner {
 }
 
 export interface Cipher {
-  /** The key that new jobs are sealed with; absent when encryption is off. */
+  /** The key that new jobs are encrypted with. It is `undefined` when encryption is off. */
   keyId?: string
   has(keyId: string): boolean
-  /** Only when there is a `keyId`. */
+  /** Encrypts the text. It rejects if there is no `keyId`. */
   seal(id: string, text: string): Promise<Uint8Array<ArrayBuffer>>
   /** Rejects when the key is missing or the bytes were altered. */
   open(owner: Owner, bytes: Uint8Array): Promise<string>
-  /** The same, for a short text that is kept in JSON. */
+  /** These two do the same in base64, for a short text that is kept in JSON. */
   sealLine(id: string, text: string): Promise<string>
   openLine(owner: Owner, text: string): Promise<string>
 }
 
-/** AES-256-GCM with the first key; the others only decrypt. */
+/** Encrypts with AES-256-GCM under the first key. The other keys only decrypt. */
 export async function createCipher(
   rawKeys: Uint8Array<ArrayBuffer>[],
   { sha256Hex, aesGcm }: Cryptography = webCryptography,

@@ -1,4 +1,4 @@
-// A job's payload as stored text, and the payloads that need not be read back.
+// How a job's payload is stored as text, and a short-lived cache that saves reading it back.
 import { jsonPieces } from '../../base/json-pieces.ts'
 import { MB } from '../../base/limits.ts'
 import { type Cut, joinCut, type Stencil } from './stencil.ts'
@@ -10,8 +10,8 @@ export const htmlOf = (payload: object) =>
   'html' in payload && typeof payload.html === 'string' ? payload.html : undefined
 
 /**
- * With a stencil, the JSON array `[stencil id, cut, payload]`. Without, the payload's JSON, and then its `html` on a
- * second line as it is, since escaping HTML costs more than all the rest of storing a mail. The text never holds a NUL
+ * With a stencil, the text is the JSON array `[stencil id, cut, payload]`. Without one, it is the payload's JSON with
+ * its raw `html` on a second line, since escaping HTML costs more than all the rest of storing a mail. The text never holds a NUL
  * or a lone surrogate, so it survives UTF-8 and any database unchanged.
  */
 export function encodePayload(payload: object, stencil?: Stencil): string {
@@ -36,7 +36,7 @@ export async function decodePayload(
   return end < 0 ? JSON.parse(text) : Object.assign(JSON.parse(text.slice(0, end)), { html: text.slice(end + 1) })
 }
 
-/** Most mail leaves within milliseconds of being stored. This keeps its payload for that long, and gives it out once. */
+/** Most mail leaves within milliseconds of being stored. This keeps its payload for that long, and returns it once. */
 export function createRecentPayloads() {
   // An entry is emptied in place: a Map's outgrown tables would keep the mails alive until a full collection.
   let entries = new Map<string, { payload?: object }>()

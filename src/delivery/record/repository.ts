@@ -26,7 +26,7 @@ export interface Draft
   requestId: string
   createdAt: number
   priority: Priority
-  /** What its destination will be given. It must survive JSON. */
+  /** What is delivered: the mail, or the body of a callback. It must be serialisable as JSON. */
   payload: object
   /** Text that the payload's `html` shares with other mail, and that holds no one's data. */
   fixedText?: string[]
@@ -43,19 +43,20 @@ export type Opened<T> = { ok: true; payload: T } | { ok: false; reason: string }
 
 /** Everything that writes or opens a job goes through here, so encryption and callbacks cannot be forgotten. */
 export interface Repository {
+  /** Turns a draft into a job and its body, which is encrypted if a key is set. */
   seal(draft: Draft): Promise<NewJob>
-  /** Commits the changes, each together with the callbacks it calls for. */
+  /** Commits the changes, each together with the status callbacks that it causes. */
   save(changes: Change[]): Promise<ChangeResult[]>
-  /** One for each job, in order. */
+  /** Reads and decrypts the jobs' payloads. It returns one result for each job, in order. */
   open<T>(jobs: Job[]): Promise<Opened<T>[]>
   view(job: Job): Promise<MessageView>
-  /** Hears each change that this process has committed. */
+  /** Calls `listener` with each change that this process commits. */
   listen(listener: (change: Change) => void): void
 }
 
 const REPORTED = new Set<Status>(['sent', 'failed', 'delivered', 'bounced', 'complained'])
 
-/** What every log line about a job carries. */
+/** Returns the fields that every log line about a job carries. */
 export const logFields = (job: Job, attempt = attemptsMade(job)) => ({
   id: job.id,
   requestId: job.requestId,
@@ -201,7 +202,7 @@ export function createRepository(options: {
   }
 }
 
-/** The change that takes each job through `step`. */
+/** Returns a change that updates each job to what `step` returns for it. */
 export const updating = (jobs: Job[], step: (job: Job, index: number) => Job): Change => ({
   update: jobs.map((before, index) => ({ before, after: step(before, index) })),
 })

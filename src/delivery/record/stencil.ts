@@ -5,10 +5,10 @@ import { sha256Hex } from '../../base/text.ts'
 import type { Store, StoredStencil } from '../../store/contract.ts'
 import type { Cipher } from './cipher.ts'
 
-/** HTML in pieces: a string stands for itself, and a number for that piece of the stencil. */
+/** A mail's HTML as a list, in which a string is literal text and a number is the index of a piece of the stencil. */
 export type Cut = (string | number)[]
 
-/** A piece is looked for by this many characters of its start. A shorter one is not worth a number. */
+/** Pieces are searched for by their first 32 characters. Shorter pieces save too little, and are left out. */
 const START_CHARS = 32
 const MAX_PIECES = 500
 /** Beyond this, searching costs more than it saves, and a stencil might not fit a Durable Object's row. */
@@ -16,15 +16,15 @@ const MAX_CHARS = 256 * KB
 const MAX_REMEMBERED = 200
 
 function worthwhile(fixedText: string[]): string[] {
-  let room = MAX_CHARS
+  let left = MAX_CHARS
   const longestFirst = fixedText.toSorted((a, b) => b.length - a.length).slice(0, MAX_PIECES)
   return longestFirst.filter(({ length }) => {
-    room -= length
-    return length >= START_CHARS && room >= 0
+    left -= length
+    return length >= START_CHARS && left >= 0
   })
 }
 
-/** Whatever the HTML, `joinCut` gives it back exactly; the pieces decide only how much is saved. */
+/** Returns a function that replaces the pieces in HTML by their numbers. `joinCut` restores any HTML exactly. */
 export function createCutter(pieces: string[]): (html: string) => Cut {
   const byStart = new Map<string, number[]>()
   for (const [index, piece] of pieces.entries()) {
@@ -63,7 +63,7 @@ export interface Stencil {
 }
 
 export interface Stencils {
-  /** The stencil for `html`, if one is worthwhile. `fixedText` is recognised by identity. */
+  /** Returns the stencil for `html`, or `undefined` if it would not pay. Stencils are cached by `fixedText`'s identity. */
   of(fixedText: string[], html: string): Promise<Stencil | undefined> | undefined
   /** Rejects when the stencil is missing or cannot be decrypted. */
   pieces(id: string, keyId?: string): Promise<string[]>
@@ -77,7 +77,7 @@ export function createStencils(store: Store, cipher: Cipher): Stencils {
     const pieces = worthwhile(fixedText)
     if (!pieces.length) return undefined
     const text = JSON.stringify(pieces)
-    // Named by its content, so that no edit of a template can change a stored mail.
+    // The id is a hash of the content, so that no edit of a template can change a stored mail.
     const id = (await sha256Hex(`${cipher.keyId ?? ''}${text}`)).slice(0, 32)
     const bytes = cipher.keyId ? await cipher.seal(id, text) : new TextEncoder().encode(text)
     return { stored: { id, bytes }, cut: createCutter(pieces) }

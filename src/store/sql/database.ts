@@ -6,18 +6,18 @@ export type Value = string | number | Uint8Array | null
 
 /** What a store needs from its database. The SQL in this folder runs on both SQLite and PostgreSQL. */
 export interface Database extends Grouping {
-  /** One statement, with `?` for each parameter. Integers come back as numbers. */
+  /** Runs one statement, with `?` for each parameter. Integers come back as numbers. */
   query<Row>(sql: string, params?: Value[]): Promise<Row[]>
-  /** Judges the changes with `planCommit` and writes those that pass, in one durable transaction. */
+  /** Checks the changes with `planCommit` and writes those that pass, in one durable transaction. */
   commit(changes: RowChange[]): Promise<ChangeResult[]>
-  /** Follows a column to test it against a list, which is bound as one JSON parameter. */
+  /** The SQL that follows a column to test it against a list, which is bound as one JSON parameter. */
   inList: string
   scrub?(): Promise<boolean>
   room?: Store['room']
   close(): Promise<void>
 }
 
-/** Gives back the format that a database has, unless it is beyond the migrations. */
+/** Returns a database's storage format, or throws if it is newer than the given migrations. */
 export function checkFormat(format: number, { length }: string[]): number {
   if (format <= length) return format
   throw new Error(`it has format ${format}, from a newer Postern, and this one reads up to ${length}; upgrade Postern`)

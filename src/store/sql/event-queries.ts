@@ -9,7 +9,7 @@ type EventQueries = Pick<
 
 const SUPPRESSIONS = 'SELECT email, reason, detail, job_id AS "messageId", created_at AS "createdAt" FROM suppressions'
 
-/** What webhooks leave behind: suppressions, parked delivery events and the record of Stripe events. */
+/** The queries on what webhooks store: suppressions, parked delivery events and the record of Stripe events. */
 export function eventQueries({ query, inList }: Database): EventQueries {
   return {
     suppressed: (emails) => query<Suppression>(`${SUPPRESSIONS} WHERE email ${inList}`, [JSON.stringify(emails)]),
@@ -27,7 +27,7 @@ export function eventQueries({ query, inList }: Database): EventQueries {
 
     async matchParked(limit, jobIds) {
       if (!(await query('SELECT 1 FROM parked_events LIMIT 1')).length) return []
-      // SQLite walks a CROSS JOIN from the left: the few given jobs, or else the parked events.
+      // SQLite loops over the left table of a CROSS JOIN, so the smaller set goes there.
       const tables = jobIds ? 'jobs j CROSS JOIN parked_events p' : 'parked_events p CROSS JOIN jobs j'
       const side = (match: string) =>
         `SELECT j.id, p.doc FROM ${tables} WHERE ${match} AND j.busy = 0 ${jobIds ? `AND j.id ${inList}` : ''}`

@@ -6,8 +6,6 @@ import type { Database, Value } from './database.ts'
 import { replyToTerm, tagTerm, toTerm } from './rows.ts'
 import { CLAIM_COLUMNS } from './statements.ts'
 
-export const parseJobs = (rows: { doc: string }[]) => rows.map(({ doc }): Job => JSON.parse(doc))
-
 /** One filter, and the index that holds its matches in id order. */
 interface Index {
   table: 'jobs' | 'terms'
@@ -33,9 +31,10 @@ function indexesOf({ to, replyTo, tag, status, template, caller }: JobFilter): I
 type JobQueries = Pick<Store, 'jobs' | 'bodies' | 'stencil' | 'claims' | 'list' | 'finished' | 'keyIds'>
 
 export function jobQueries({ query, inList }: Database): JobQueries {
-  const docs = async (sql: string, params: Value[]) => parseJobs(await query(sql, params))
+  const docs = async (sql: string, params: Value[]) =>
+    (await query<{ doc: string }>(sql, params)).map(({ doc }): Job => JSON.parse(doc))
 
-  /** Which filter is the narrowest depends on its value, which the planner's statistics do not know. */
+  /** Sorts filters by how many rows they match. That depends on their values, which the query planner does not know. */
   async function narrowestFirst(indexes: Index[], range: string[]): Promise<Index[]> {
     if (indexes.length < 2) return indexes
     const probed = await Promise.all(
@@ -52,7 +51,7 @@ export function jobQueries({ query, inList }: Database): JobQueries {
     return probed.sort((a, b) => a.size - b.size).map(({ index }) => index)
   }
 
-  /** The id `PROBE_ROWS` entries back from the end of the range, if the index has that many there. */
+  /** Returns the id `PROBE_ROWS` entries before the end of the range, or `undefined` if there are fewer. */
   async function stepBack(index: Index, range: string[]): Promise<string | undefined> {
     const id = idColumn(index)
     const [row] = await query<{ id: string }>(

@@ -8,7 +8,7 @@ export interface Counter {
   endsAt: number
 }
 
-/** What must be read, under the transaction's locks, to judge these changes. */
+/** Lists the rows that the transaction must read and lock before it can check these changes. */
 export function guardsOf(changes: RowChange[]): { jobIds: string[]; keys: string[]; counted: string[] } {
   const jobIds: string[] = []
   const keys: string[] = []
@@ -23,7 +23,7 @@ export function guardsOf(changes: RowChange[]): { jobIds: string[]; keys: string
   return { jobIds, keys, counted: [...counted] }
 }
 
-/** Decides which changes pass, each seeing those before it. Every database commits by this one rule. */
+/** Decides which changes pass. Each change sees the effect of the earlier ones. Every database commits by this rule. */
 export function planCommit(
   changes: RowChange[],
   stored: { versions: { id: string; version: number }[]; claims: Claim[]; counters: Counter[] },
@@ -51,7 +51,7 @@ export function planCommit(
     if (over?.length) return { ok: false, reason: 'over', keys: over.map(({ key }) => key) }
     for (const counter of count?.map(windowOf) ?? []) counters.set(counter.key, { ...counter, n: counter.n + 1 })
 
-    // Forgetting the version lets each job be written once in a transaction.
+    // A job may be written only once in a transaction. Without its version, a second write is refused as stale.
     for (const { id } of update) versions.delete(id)
     for (const { id } of remove) versions.delete(id)
     if (claim) claims.set(claim.key, claim)

@@ -3,9 +3,8 @@ import type { Kind } from '../../message/id.ts'
 import { type Job, recipientsOf, type Status } from '../../message/job.ts'
 import { PRIORITIES } from '../../message/mail.ts'
 import type { Change, NewJob, ParkedEvent } from '../contract.ts'
-import { measuresOf } from '../measures.ts'
 
-/** A job's document, beside the values that are indexed or counted. */
+/** A job as JSON (`doc`), with the values that are indexed or counted. */
 export interface JobRow {
   id: string
   kind: Kind
@@ -16,32 +15,33 @@ export interface JobRow {
   dueAt: number | null
   /** 0 is the most urgent. */
   priority: number
-  updatedAt: number
+  template: string | null
+  /** The time from which a mail counts as waiting. It is `null` for other jobs. */
+  readyAt: number | null
   doc: string
 }
 
 export interface InsertRow extends JobRow {
-  template: string | null
   keyId: string | null
-  /** From when a mail counts as waiting; null for other jobs. */
-  readyAt: number | null
   terms: string[]
   body: NewJob['body']
   stencil: NewJob['stencil']
 }
 
 export interface UpdateRow extends JobRow {
+  /** The status before this update. */
   was: Status
-  /** Whether its place in the queue differs from before. */
+  /** Whether the job's lane or due time has changed. */
   moved: boolean
-  /** 1 while it is in a call, or in a batch that waits to be repeated. */
+  /** 1 while the job is being sent or is in a batch that waits to be repeated, and otherwise 0. */
   busy: number
   providerRef: string | null
   finishedAt: number | null
   hasBody: number
   errorCode: string | null
-  /** See `measures.ts`. `minute` starts the hour in which it was accepted. */
-  measured?: { minute: number; template: string; measures: string[] }
+  createdAt: number
+  updatedAt: number
+  deliveredAt?: number
 }
 
 export interface RemoveRow extends Pick<JobRow, 'id' | 'kind' | 'version' | 'status' | 'caller'> {
@@ -64,7 +64,7 @@ export interface RowChange extends Pick<Change, 'claim' | 'unless' | 'count' | '
   remove?: RemoveRow[]
   park?: ParkedRow[]
   unpark?: string[]
-  /** A write that only shows that writing works. */
+  /** Marks the test write that `ping` makes. */
   probe?: true
 }
 
@@ -90,30 +90,20 @@ const jobRow = (job: Job): JobRow => ({
   lane: job.lane ?? null,
   dueAt: job.dueAt ?? null,
   priority: PRIORITIES.indexOf(job.priority),
-  updatedAt: job.updatedAt,
+  template: job.template ?? null,
+  readyAt: job.kind === 'mail' ? Math.max(job.createdAt, job.sendAt ?? 0) : null,
   doc: JSON.stringify(job),
   caller: job.caller,
 })
 
-function insertRow({ job, body, stencil }: NewJob): InsertRow {
-  return Object.assign(jobRow(job), {
-    template: job.template ?? null,
-    keyId: job.keyId ?? null,
-    readyAt: job.kind === 'mail' ? Math.max(job.createdAt, job.sendAt ?? 0) : null,
-    terms: termsOf(job),
-    body,
-    stencil,
-  })
-}
+const insertRow = ({ job, body, stencil }: NewJob): InsertRow =>
+  Object.assign(jobRow(job), { keyId: job.keyId ?? null, terms: termsOf(job), body, stencil })
 
 function updateRow(before: Job, job: Job): UpdateRow {
-  const measures = measuresOf(before, job)
   return Object.assign(jobRow(job), {
-    measured: measures && {
-      minute: 60 * Math.floor(job.createdAt / 3_600_000),
-      template: job.template ?? '',
-      measures,
-    },
+    createdAt: job.createdAt,
+    updatedAt: job.updatedAt,
+    deliveredAt: job.events.find(({ type }) => type === 'delivered')?.at,
     was: before.status,
     moved: job.lane !== before.lane || job.dueAt !== before.dueAt,
     busy: job.status === 'sending' || (job.status === 'queued' && job.call?.batched) ? 1 : 0,
@@ -122,6 +112,11 @@ function updateRow(before: Job, job: Job): UpdateRow {
     hasBody: job.size ? 1 : 0,
     errorCode: job.error?.code ?? null,
   })
+}
+
+function removeRow(job: Job): RemoveRow {
+  const { id, kind, version, status, caller } = job
+  return { id, kind, version, status, caller, terms: termsOf(job) }
 }
 
 function parkedRow(parked: ParkedEvent): ParkedRow {
@@ -139,18 +134,8 @@ function parkedRow(parked: ParkedEvent): ParkedRow {
 /** A lone surrogate, or a NUL before Node 24, would not come back from the database, and the key would not be recognised. */
 const storableKey = (key: string) => key.toWellFormed().replaceAll('\0', '\ufffd')
 
-export function toRows({
-  claim,
-  unless,
-  count,
-  insert,
-  update,
-  remove,
-  suppress,
-  park,
-  unpark,
-  stripeEvent,
-}: Change): RowChange {
+export function toRows(change: Change): RowChange {
+  const { claim, unless, count, insert, update, remove, suppress, park, unpark, stripeEvent } = change
   const rows: RowChange = {}
   if (claim) rows.claim = { ...claim, key: storableKey(claim.key) }
   if (unless) rows.unless = storableKey(unless)
@@ -159,16 +144,7 @@ export function toRows({
   if (stripeEvent) rows.stripeEvent = stripeEvent
   if (insert) rows.insert = insert.map(insertRow)
   if (update) rows.update = update.map(({ before, after }) => updateRow(before, after))
-  if (remove) {
-    rows.remove = remove.map((job) => ({
-      id: job.id,
-      kind: job.kind,
-      version: job.version,
-      status: job.status,
-      caller: job.caller,
-      terms: termsOf(job),
-    }))
-  }
+  if (remove) rows.remove = remove.map(removeRow)
   if (park) rows.park = park.map(parkedRow)
   if (unpark) rows.unpark = unpark.map(parkedId)
   return rows

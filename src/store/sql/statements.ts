@@ -4,7 +4,7 @@ import type { RowChange } from './rows.ts'
 export const COUNTER_COLUMNS = 'key, n, ends_at AS "endsAt"'
 export const CLAIM_COLUMNS = 'key, fingerprint, job_id AS "jobId", keep_until AS "keepUntil"'
 
-/** The writes of a transaction that are too few to need a bulk form in each dialect. */
+/** Returns the SQL for writes that are too rare to need a bulk form in each database. */
 export function rareStatements(changes: RowChange[]): [string, Value[]][] {
   const statements: [string, Value[]][] = []
   const stencils = new Set<string>()

@@ -3,11 +3,11 @@ import { groupCommit } from '../group-commit.ts'
 import type { Database, Value } from './database.ts'
 import { eventQueries } from './event-queries.ts'
 import { jobQueries } from './job-queries.ts'
-import { createNotes } from './notes.ts'
 import { type RowChange, toRows } from './rows.ts'
 import { statQueries } from './stat-queries.ts'
 
 const PRUNE_ROWS = 1000
+const INSERT_NOTE = 'INSERT INTO notes (name, value) VALUES (?, ?) ON CONFLICT (name)'
 
 /** Runs `work`, and reports whatever goes wrong in it as `StoreUnavailable`. */
 export async function orUnavailable<T>(work: () => Promise<T> | T): Promise<T> {
@@ -22,7 +22,7 @@ export async function orUnavailable<T>(work: () => Promise<T> | T): Promise<T> {
 export function createSqlStore(driver: Database): Store {
   const query = <Row>(sql: string, params?: Value[]) => orUnavailable(() => driver.query<Row>(sql, params))
   const database: Database = { ...driver, query }
-  /** When a write last worked; nothing if one has failed since. */
+  /** The time of the last write, or `undefined` if that write failed. */
   let writtenAt: number | undefined = Number.NEGATIVE_INFINITY
 
   async function write(changes: RowChange[]) {
@@ -36,10 +36,10 @@ export function createSqlStore(driver: Database): Store {
     }
   }
   const commit = groupCommit(write, driver)
-  // On a full disk, the writes that finish mail and free room must not share the fate of those that bring more.
+  // After a failed write, updates and deletes get their own transactions. On a full disk, new mail would fail them too.
   const commitApart = groupCommit(write, driver)
 
-  /** In small steps, so that accepts get their turn in between. */
+  /** Deletes in small steps, so that new mail can be stored in between. */
   async function deleteWhere(table: string, key: string, test: string, bound: number) {
     const sql = `DELETE FROM ${table} WHERE ${key} IN (SELECT ${key} FROM ${table} WHERE ${test} LIMIT ${PRUNE_ROWS})
       RETURNING ${key}`
@@ -62,13 +62,23 @@ export function createSqlStore(driver: Database): Store {
     },
 
     async ping(trustMs = 500) {
-      // A full or read-only store still answers reads, so only a write shows that it works. Just after one, it is enough
-      // that the database would allow another.
+      // A full or read-only store still answers reads, so only a write shows that it works. Just after a successful
+      // write, an UPDATE that matches no rows is enough: it shows that the database still allows writing.
       const recent = writtenAt !== undefined && performance.now() - writtenAt < trustMs
       await (recent ? query('UPDATE tallies SET n = n WHERE minute < 0') : commit([{ probe: true }]))
     },
 
-    notes: createNotes(database),
+    notes: {
+      list: (prefix) =>
+        query('SELECT name, value FROM notes WHERE name >= ? AND name < ? ORDER BY name', [
+          prefix,
+          `${prefix}\u{10ffff}`,
+        ]),
+      add: async (name, value) => (await query(`${INSERT_NOTE} DO NOTHING RETURNING name`, [name, value])).length > 0,
+      set: async (name, value) =>
+        void (await query(`${INSERT_NOTE} DO UPDATE SET value = excluded.value`, [name, value])),
+      remove: async (name) => (await query('DELETE FROM notes WHERE name = ? RETURNING name', [name])).length > 0,
+    },
     room: async () => driver.room?.(),
     scrub: () => orUnavailable(async () => (await driver.scrub?.()) ?? true),
     close: () => driver.close(),

@@ -1,7 +1,8 @@
-import { isWaiting } from '../../message/job.ts'
-import type { RowChange } from './rows.ts'
+import { isWaiting, type Status } from '../../message/job.ts'
+import { BUCKETS } from '../contract.ts'
+import type { RowChange, UpdateRow } from './rows.ts'
 
-/** A sum to add to. `minute` is 0 for a figure that is not part of a series. */
+/** A change to a stored count. `minute` is 0 for a count that is not part of a time series. */
 export interface Tally {
   name: string
   minute: number
@@ -9,8 +10,30 @@ export interface Tally {
 }
 
 export const WAITING = 'waiting:'
-/** Then the caller, template and measure, each after a tab, which none of them holds. */
+/** This prefix is followed by the caller, template and measure, each after a tab, which none of them can contain. */
 export const MEASURED = 'by'
+
+/** The measures that a mail in each status counts towards. A complaint shows that the mail arrived. */
+const MEASURES: Partial<Record<Status, string[]>> = {
+  sent: ['sent'],
+  delivered: ['sent', 'delivered'],
+  complained: ['sent', 'delivered', 'complained'],
+  bounced: ['sent', 'bounced'],
+  failed: ['failed'],
+}
+
+/** Lists the measures that a mail's change of status adds to (1) or takes from (-1). */
+function measuresOf({ was, status, readyAt, updatedAt, deliveredAt }: UpdateRow): [string, number][] {
+  const [before = [], after = []] = [MEASURES[was], MEASURES[status]]
+  const bucket = (at: number) => BUCKETS.find((seconds) => at - (readyAt ?? 0) <= seconds * 1000)
+  const added = after.filter((name) => !before.includes(name))
+  if (isWaiting(was) && after.includes('sent')) added.push(`handover:${bucket(updatedAt)}`)
+  if (added.includes('delivered') && deliveredAt !== undefined) added.push(`delivery:${bucket(deliveredAt)}`)
+  return [...added, ...before.filter((name) => !after.includes(name))].map((name) => [
+    name,
+    added.includes(name) ? 1 : -1,
+  ])
+}
 
 /** Counts are kept beside the jobs because counting a million rows is too slow for a request. */
 export function talliesOf(changes: RowChange[]): Tally[] {
@@ -35,24 +58,21 @@ export function talliesOf(changes: RowChange[]): Tally[] {
       add(status, -1)
       if (isWaiting(status)) add(WAITING + caller, -1)
     }
-    for (const { kind, status, was, caller, measured, updatedAt, errorCode } of update) {
+    for (const row of update) {
+      const { kind, status, was, caller, template, createdAt, updatedAt, errorCode } = row
       if (kind !== 'mail' || status === was) continue
       add(was, -1)
       add(status, 1)
       if (isWaiting(status) !== isWaiting(was)) add(WAITING + caller, isWaiting(status) ? 1 : -1)
-      for (const name of measured?.measures ?? []) {
-        const less = name.startsWith('-')
-        add(
-          `${MEASURED}\t${caller}\t${measured?.template}\t${less ? name.slice(1) : name}`,
-          less ? -1 : 1,
-          measured?.minute,
-        )
-      }
+      // Measures are counted under the hour in which the mail was accepted.
+      const hour = 60 * Math.floor(createdAt / 3_600_000)
+      for (const [name, delta] of measuresOf(row))
+        add(`${MEASURED}\t${caller}\t${template ?? ''}\t${name}`, delta, hour)
       const minute = Math.floor(updatedAt / 60_000)
       if (status === 'failed') {
         add(`total:failed:${errorCode}`, 1)
         add('failed', 1, minute)
-      } else if (isWaiting(was) && ['sent', 'delivered', 'bounced', 'complained'].includes(status)) {
+      } else if (isWaiting(was) && MEASURES[status]?.includes('sent')) {
         add('total:sent', 1)
         add('sent', 1, minute)
       }

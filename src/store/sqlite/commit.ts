@@ -4,9 +4,9 @@ import type { InsertRow, RowChange, UpdateRow } from '../sql/rows.ts'
 import { CLAIM_COLUMNS, COUNTER_COLUMNS, rareStatements } from '../sql/statements.ts'
 import { type Connection, IN_LIST } from './connection.ts'
 
-/** A Durable Object's row holds 2 MB. */
+/** Bodies are stored in parts of this size, because a Durable Object's row holds at most 2 MB. */
 const PART_BYTES = 1024 * 1024
-/** Providers' ids are random, so this index costs a page for each mail. It is made when the first event needs it. */
+/** Providers' ids are random, so this index costs a page write for each mail. It is created when the first event needs it. */
 export const INDEX_PROVIDER_REFS =
   'CREATE INDEX IF NOT EXISTS jobs_provider_ref ON jobs (provider_ref) WHERE provider_ref IS NOT NULL'
 const DELETE_BODY = 'DELETE FROM bodies WHERE job_id = ?'
@@ -21,63 +21,36 @@ function insertBody(db: Connection, id: string, body: InsertRow['body']) {
 }
 
 function insertJob(db: Connection, row: InsertRow) {
-  const { id, body } = row
+  const { id, version, status, lane, priority, dueAt, caller, template, keyId, readyAt, doc } = row
   db.run(
     `INSERT INTO jobs (id, version, status, lane, priority, due_at, caller, template, key_id, ready_at, doc)
      VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
-    [
-      id,
-      row.version,
-      row.status,
-      row.lane,
-      row.priority,
-      row.dueAt,
-      row.caller,
-      row.template,
-      row.keyId,
-      row.readyAt,
-      row.doc,
-    ],
+    [id, version, status, lane, priority, dueAt, caller, template, keyId, readyAt, doc],
   )
-  insertBody(db, id, body)
+  insertBody(db, id, row.body)
   for (const term of row.terms) db.run('INSERT OR IGNORE INTO terms (term, job_id) VALUES (?, ?)', [term, id])
 }
 
 function updateJob(db: Connection, row: UpdateRow) {
-  // SQLite rewrites the index entries of every column that is set, changed or not.
-  if (row.was === 'queued' && row.status === 'sending') {
+  const { id, version, status, lane, dueAt, busy, providerRef, finishedAt, hasBody, doc } = row
+  // SQLite rewrites the index entries of every column that is set, changed or not, so the commonest update sets few.
+  if (row.was === 'queued' && status === 'sending') {
     const sql = 'UPDATE jobs SET version = ?, status = ?, lane = ?, due_at = NULL, busy = 1, doc = ? WHERE id = ?'
-    return db.run(sql, [row.version, row.status, row.lane, row.doc, row.id])
+    return db.run(sql, [version, status, lane, doc, id])
   }
   db.run(
     `UPDATE jobs SET version = ?, status = ?, lane = ?, due_at = ?, busy = ?, provider_ref = ?, finished_at = ?,
        has_body = ?, doc = ? WHERE id = ?`,
-    [
-      row.version,
-      row.status,
-      row.lane,
-      row.dueAt,
-      row.busy,
-      row.providerRef,
-      row.finishedAt,
-      row.hasBody,
-      row.doc,
-      row.id,
-    ],
+    [version, status, lane, dueAt, busy, providerRef, finishedAt, hasBody, doc, id],
   )
-  if (!row.hasBody) db.run(DELETE_BODY, [row.id])
+  if (!hasBody) db.run(DELETE_BODY, [id])
 }
 
 function write(db: Connection, change: RowChange) {
   const { claim, insert = [], update = [], remove = [], park = [], unpark = [] } = change
   if (claim) {
-    const { key, fingerprint, jobId, keepUntil } = claim
-    db.run('INSERT INTO claims (key, fingerprint, job_id, keep_until) VALUES (?, ?, ?, ?)', [
-      key,
-      fingerprint,
-      jobId,
-      keepUntil,
-    ])
+    const sql = 'INSERT INTO claims (key, fingerprint, job_id, keep_until) VALUES (?, ?, ?, ?)'
+    db.run(sql, [claim.key, claim.fingerprint, claim.jobId, claim.keepUntil])
   }
   for (const row of insert) insertJob(db, row)
   for (const row of update) updateJob(db, row)

@@ -16,7 +16,7 @@ export function sync(path: string): void {
 
 /**
  * Copies a Postern database, as it is at one moment, into a new file that only its owner can read. It is one read, so
- * writers neither wait for it nor make it start again, and deleted data is left behind. Gives the number of mails.
+ * writers neither wait for it nor make it start again, and deleted data is left behind. Returns the number of mails.
  */
 export function copyDatabase(source: string, target: string): number {
   const db = open(source)
@@ -41,7 +41,7 @@ export function copyDatabase(source: string, target: string): number {
   }
 }
 
-/** Whether any process has the database open. One that is too damaged to tell shows by its delivery lock. */
+/** Tells whether any process has the database open. If the file is too damaged to tell, its delivery lock decides. */
 export function isInUse(path: string): boolean {
   if (!existsSync(path)) return false
   const lock = openDeliveryLock(`${path}-lock`)

@@ -21,7 +21,7 @@ export function open(path: string): DatabaseSync {
 export function createPrivateFile(path: string): void {
   mkdirSync(dirname(path), { recursive: true, mode: 0o700 })
   try {
-    // Never opens an existing file: closing it would drop every lock that this process holds on it.
+    // An existing file is never opened here, because closing it would drop every lock that this process holds on it.
     closeSync(openSync(path, 'wx', 0o600))
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code !== 'EEXIST') throw error
@@ -73,7 +73,7 @@ export function openSqliteFile(path: string): Connection & { emptyLog(): boolean
         throw error
       }
     },
-    /** Moves the log into the file and truncates it. It does not wait for a reader, and tells whether it could. */
+    /** Moves the log into the file and truncates it. It returns false at once if a reader is in the way. */
     emptyLog() {
       db.exec('PRAGMA busy_timeout = 0')
       try {
@@ -89,8 +89,8 @@ export function openSqliteFile(path: string): Connection & { emptyLog(): boolean
 }
 
 /**
- * The right to deliver from a database, held as an exclusive lock on an empty file beside it. The operating system
- * frees it the moment its holder dies, and never while the holder is merely slow.
+ * Only the process that holds this lock delivers. It is a lock on an empty file beside the database. The operating
+ * system frees it the moment its holder dies, and never while the holder is merely slow.
  */
 export function openDeliveryLock(path: string): { acquire(): boolean; close(): void } {
   createPrivateFile(path)

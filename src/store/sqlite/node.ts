@@ -11,13 +11,13 @@ import type { RowChange } from '../sql/rows.ts'
 import { createSqlStore } from '../sql/store.ts'
 import { IN_LIST } from './connection.ts'
 import { createPrivateFile, openDeliveryLock } from './file.ts'
-import { whileInPlace } from './in-place.ts'
 import { createSqliteQueue } from './queue.ts'
 import type { Reply, Task } from './thread.ts'
+import { watchDatabaseFile } from './watch-file.ts'
 
 const POLL_MS = 250
 
-/** A message is copied twice and grows as it is written, so a large body is copied once here and handed over. */
+/** `postMessage` copies its argument twice, so a large body is copied once here and its buffer is transferred. */
 function detachLargeBodies(changes: RowChange[]): ArrayBuffer[] {
   const buffers: ArrayBuffer[] = []
   for (const { insert = [] } of changes) {
@@ -69,6 +69,7 @@ function startThread(path: string): Database {
   }
 }
 
+/** Creates the file if need be, makes it private to its owner, and returns its real path. */
 function secure(path: string): string {
   createPrivateFile(path)
   const stats = statSync(path)
@@ -78,12 +79,12 @@ function secure(path: string): string {
   return realpathSync(path)
 }
 
-async function roomBeside(file: string) {
+async function diskSpace(file: string) {
   const { bavail, blocks, bsize } = await statfs(dirname(file))
   return blocks ? { free: bavail * bsize, total: blocks * bsize } : undefined
 }
 
-/** A store and its queue in one SQLite file, made if it is missing; or in memory, for the path `:memory:`. */
+/** Opens the store and queue in an SQLite file, which is created if it is missing. The path may be `:memory:`. */
 export async function openSqlite(path: string, logger: Logger): Promise<{ store: Store; queue: Queue }> {
   const file = path === ':memory:' ? undefined : secure(path)
   const database = startThread(file ?? path)
@@ -94,9 +95,9 @@ export async function openSqlite(path: string, logger: Logger): Promise<{ store:
     closing ??= database.close().finally(() => lock?.close())
     return closing
   }
-  const store = createSqlStore({ ...database, close, room: async () => (file ? roomBeside(file) : undefined) })
+  const store = createSqlStore({ ...database, close, room: async () => (file ? diskSpace(file) : undefined) })
   return {
-    store: file ? whileInPlace(store, [resolve(path), `${file}-wal`], logger) : store,
+    store: file ? watchDatabaseFile(store, [resolve(path), `${file}-wal`], logger) : store,
     queue: createSqliteQueue({ database, leads: () => lock?.acquire() ?? true, pollMs: file ? POLL_MS : undefined }),
   }
 }

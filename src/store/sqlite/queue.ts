@@ -1,13 +1,13 @@
+import type { Job } from '../../message/job.ts'
 import { PRIORITIES } from '../../message/mail.ts'
 import type { Queue } from '../contract.ts'
 import type { Database } from '../sql/database.ts'
-import { parseJobs } from '../sql/job-queries.ts'
 import { orUnavailable } from '../sql/store.ts'
 
 const firstDue = (_: string, rank: number) =>
   `coalesce((SELECT min(due_at) FROM jobs WHERE lane = lanes.name AND priority = ${rank} AND due_at IS NOT NULL), 1e18)`
 
-// Hops from lane to lane along the index, so its cost does not grow with the backlog.
+// This query skips from lane to lane along the index, so its cost does not grow with the backlog.
 const DUE = `WITH RECURSIVE lanes(name) AS (
     SELECT (SELECT lane FROM jobs WHERE due_at IS NOT NULL ORDER BY lane LIMIT 1)
     UNION ALL
@@ -23,14 +23,14 @@ const takeSql = (from: number) =>
 
 export interface SqliteQueueOptions {
   database: Database
-  /** Whether this process is the one that delivers. Once true it must stay true. */
+  /** Tells whether this process is the one that delivers. Once it is true, it must stay true. */
   leads(): boolean
   pollMs?: number
 }
 
 /**
- * The queue is the due rows themselves. One process delivers, so it needs no leases: whatever is `sending` when a
- * process takes the lead was left by a dead one.
+ * On SQLite the queue is an index on the jobs table. Only one process delivers, so there are no leases: any job that is
+ * `sending` when a process starts to deliver was left by a process that died.
  */
 export function createSqliteQueue({ database, leads, pollMs }: SqliteQueueOptions): Queue {
   let recovered = false
@@ -48,9 +48,10 @@ export function createSqliteQueue({ database, leads, pollMs }: SqliteQueueOption
         return new Map(rows.map(({ name, at }) => [name, at]))
       }),
     take: ({ lane, limit, now, atMost = 'high' }) =>
-      orUnavailable(async () =>
-        parseJobs(await database.query(takeSql(PRIORITIES.indexOf(atMost)), [lane, now, limit])),
-      ),
+      orUnavailable(async () => {
+        const rows = await database.query<{ doc: string }>(takeSql(PRIORITIES.indexOf(atMost)), [lane, now, limit])
+        return rows.map(({ doc }): Job => JSON.parse(doc))
+      }),
     async release() {},
   }
 }

@@ -8,7 +8,7 @@ import { isIntake } from '../contract.ts'
 import type { Value } from '../sql/database.ts'
 import type { RowChange } from '../sql/rows.ts'
 import { commitToSqlite } from './commit.ts'
-import { keepRoom, releaseReserve } from './disk-reserve.ts'
+import { createDiskReserve, releaseReserve } from './disk-reserve.ts'
 import { openSqliteFile } from './file.ts'
 
 export type Task = { sql: string; params?: Value[] } | { changes: RowChange[] } | { scrub: true } | { close: true }
@@ -17,7 +17,7 @@ export type Reply = { value: unknown } | { error: string }
 
 const UPKEEP_MS = 1000
 const GARBAGE_BYTES = 20 * MB
-/** Pages that a write may split, whatever it holds. */
+/** Any write may need this much for the pages that it splits. */
 const SLACK_BYTES = 64 * KB
 
 const path: string = workerData
@@ -33,22 +33,22 @@ function open() {
 }
 
 const db = open()
-const room = path === ':memory:' ? undefined : keepRoom(path, db, db.emptyLog)
-/** An erasure may have been left in the log by the last run. */
+const reserve = path === ':memory:' ? undefined : createDiskReserve(path, db, db.emptyLog)
+/** Whether erased data may still be in the log. The previous run may have left some. */
 let scrubOwed = true
 
 function scrub(): boolean {
   scrubOwed = true
-  scrubOwed = !(room ? room.spend(db.emptyLog) : true)
+  scrubOwed = !(reserve ? reserve.spend(db.emptyLog) : true)
   return !scrubOwed
 }
 
 function tidy(reserveShare: number) {
   try {
     if (scrubOwed) scrub()
-    room?.review(reserveShare)
+    reserve?.refill(reserveShare)
   } catch {
-    // A store that cannot be written is told by its commits, and this runs again.
+    // Failed commits already report a store that cannot be written, and this runs again soon.
   }
 }
 
@@ -56,16 +56,16 @@ const upkeep = setInterval(() => tidy(0.5), UPKEEP_MS)
 
 function commit(changes: RowChange[]) {
   const work = () => commitToSqlite(db, changes)
-  if (!room) return work()
+  if (!reserve) return work()
   if (!changes.some((change) => change.probe || isIntake(change))) {
-    return room.spend(
+    return reserve.spend(
       work,
       changes.some(({ remove, update }) => remove || update?.some(({ hasBody }) => !hasBody)),
     )
   }
   let bytes = SLACK_BYTES
   for (const { insert = [] } of changes) for (const { body, doc } of insert) bytes += body.length + 3 * doc.length
-  return room.take(bytes, work)
+  return reserve.addMail(bytes, work)
 }
 
 function perform(task: Task): unknown {
@@ -73,10 +73,10 @@ function perform(task: Task): unknown {
   if ('scrub' in task) return scrub()
   if ('sql' in task) {
     const work = () => db.all(task.sql, task.params)
-    return room ? room.spend(work) : work()
+    return reserve ? reserve.spend(work) : work()
   }
   clearInterval(upkeep)
-  // No write needs room any more, and the next start needs some even to open the file.
+  // The reserve may now take all free space: no more writes follow, and the next start needs space to open the file.
   tidy(1)
   return db.close()
 }
@@ -93,6 +93,6 @@ parentPort?.on('message', (task: Task) => {
     reply,
     rows.flatMap(({ bytes }) => (bytes && bytes.length >= MB ? bytes.buffer : [])),
   )
-  // The copies of a large body would otherwise lie here until several more had come.
+  // Without a forced collection, the copies of several large bodies would pile up in this thread.
   if (globalThis.gc && getHeapStatistics().external_memory > GARBAGE_BYTES) setImmediate(() => globalThis.gc?.())
 })
