@@ -12,7 +12,7 @@ export interface App {
   fetch(request: Request, connection?: object): Response | Promise<Response>
   /** The parts behind the routes. Mail leaves once `services.dispatcher` is started or drained. */
   services: Services
-  /** Applies retention and stray delivery events. A runtime calls it every few minutes. */
+  /** Deletes what is past retention, and applies delivery events that were missed. A runtime calls it every few minutes. */
   maintain(): Promise<void>
   /** Ends `?wait`s, finishes the calls in flight and closes the providers. The store stays open for its owner. */
   close(): Promise<void>
@@ -36,7 +36,7 @@ export async function createApp(options: AppOptions): Promise<App> {
 
   return {
     services,
-    fetch: (request, connection) => api.fetch(request, connection),
+    fetch: api.fetch,
     maintain() {
       maintenance ??= maintain().finally(() => {
         maintenance = undefined

@@ -19,10 +19,9 @@ import { createDispatcher, type Dispatcher } from './delivery/sending/dispatcher
 import { mailRoute } from './delivery/sending/mail-route.ts'
 import type { Route } from './delivery/sending/route.ts'
 import type { Services } from './http/context.ts'
-import type { Job } from './message/job.ts'
+import { createRefusals } from './http/problem.ts'
 import { didYouMean } from './message/request/invalid-input.ts'
 import { createMonitor } from './monitoring/monitor.ts'
-import { createRefusals } from './monitoring/refusals.ts'
 import { createThrottledLogger } from './monitoring/throttled-logger.ts'
 import type { Provider } from './providers/contract.ts'
 import { type OpenProviders, openProviders } from './providers/open.ts'
@@ -61,31 +60,31 @@ export interface AppOptions {
 const HELD_BYTES = 36 * MB
 const MIN_KEY_LIFE_MS = 24 * 60 * 60_000
 
-/** The faults that only show beside the store, the templates and the runtime's providers. */
+/** Throws `SettingsError` for settings that do not fit the store, the templates or the runtime's providers. */
 async function checkFit(
   { settings, store, templates, providers: own = [] }: AppOptions,
   providers: OpenProviders,
   cipher: Cipher,
 ) {
-  const faults: string[] = []
+  const errors: string[] = []
   for (const name of settings.providers.order.filter((each) => !providers.active.some((open) => open.name === each))) {
-    faults.push(`EMAIL_PROVIDER names ${name}, which this runtime does not have. Take it out.`)
+    errors.push(`EMAIL_PROVIDER names ${name}, which this runtime does not have. Take it out.`)
   }
   for (const { name } of own.filter((each) => !/^[a-z][a-z0-9-]{0,39}$/.test(each.name))) {
-    faults.push(`The provider name "${name}" must be up to 40 lower-case letters, digits and hyphens.`)
+    errors.push(`The provider name "${name}" must be up to 40 lower-case letters, digits and hyphens.`)
   }
-  faults.push(...templates.list().flatMap((template) => templateRouteError(template, settings.providers.order) ?? []))
+  errors.push(...templates.list().flatMap((template) => templateRouteError(template, settings.providers.order) ?? []))
   const names = templates.list().map(({ name }) => name)
   for (const name of settings.stripe.webhookSecrets.length ? Object.values(settings.stripe.templates) : []) {
     if (!names.includes(name))
-      faults.push(`STRIPE_TEMPLATES names "${name}", which is no template.${didYouMean(name, names)}`)
+      errors.push(`STRIPE_TEMPLATES names "${name}", which is no template.${didYouMean(name, names)}`)
   }
   for (const id of (await store.keyIds()).filter((each) => !cipher.has(each) && !settings.lostKeyIds.includes(each))) {
-    faults.push(
+    errors.push(
       `ENCRYPTION_KEY lacks the key (id ${id}) that stored mail is encrypted with. Add it to the list; nothing has been changed. If it is gone for good, set ENCRYPTION_LOST_KEYS=${id}.`,
     )
   }
-  if (faults.length) throw new SettingsError(faults)
+  if (errors.length) throw new SettingsError(errors)
 }
 
 /** Puts the core's parts together. `release` closes the connections that were opened for them. */
@@ -145,12 +144,7 @@ export async function createServices(options: AppOptions): Promise<Services & { 
     calls.push({ kind: 'subscriber', destinations: [subscribers] })
   }
 
-  const callListeners: ((report: CallReport) => void)[] = [monitor.onCall]
-  const hearsEvents = providers.all.some(({ readWebhook }) => readWebhook)
-  async function onSettled(jobs: Job[]) {
-    // What is missed here stays parked, and is matched by the next maintenance.
-    if (hearsEvents && jobs[0]?.kind === 'mail') await tracking.match(jobs.map(({ id }) => id)).catch(() => {})
-  }
+  const callListeners: ((report: CallReport) => void)[] = settings.alerts ? [monitor.onCall] : []
   const dispatcher: Dispatcher = createDispatcher(
     {
       ...parts,
@@ -160,15 +154,13 @@ export async function createServices(options: AppOptions): Promise<Services & { 
       random,
       concurrency,
       maxConcurrency,
-      onSettled,
+      tracking: providers.all.some(({ readWebhook }) => readWebhook) ? tracking : undefined,
       safeguards,
       pauses,
       tracer,
       policy: settings.retry,
       bytesInFlight: options.bytesInFlight ?? 32 * MB,
-      onCall(report) {
-        for (const listener of callListeners) listener(report)
-      },
+      callListeners,
     },
     [mailRoute(providers.active, providers.standby), ...calls],
   )
@@ -200,7 +192,7 @@ export async function createServices(options: AppOptions): Promise<Services & { 
     tracer,
     pauses,
     monitor,
-    refusals: createRefusals(),
+    refusals: createRefusals(logger, throttledLogger),
     budget: createBudget({ limit: heldBytes, ownBytes: heldBytes / 6 }),
     requestBytes,
     intake,

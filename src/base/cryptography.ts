@@ -1,21 +1,21 @@
 import { sha256Hex } from './text.ts'
 
-type Soon<T> = T | Promise<T>
+type MaybePromise<T> = T | Promise<T>
 
 export const NONCE_BYTES = 12
 
 /** Sealed bytes are the nonce, the ciphertext and the tag. `id` is authenticated with them. */
 export interface AesKey {
-  seal(id: string, text: string): Soon<Uint8Array<ArrayBuffer>>
+  seal(id: string, text: string): MaybePromise<Uint8Array<ArrayBuffer>>
   /** Fails when the bytes were altered. It may overwrite them. */
-  open(id: string, sealed: Uint8Array): Soon<Uint8Array>
+  open(id: string, sealed: Uint8Array): MaybePromise<Uint8Array>
 }
 
-/** What the core needs of a runtime's cryptography. Each gives the same bytes. */
+/** What the core needs of a runtime's cryptography. Every implementation gives the same bytes. */
 export interface Cryptography {
-  sha256Hex(input: string | Uint8Array<ArrayBuffer>): Soon<string>
-  hmacSha256(key: Uint8Array<ArrayBuffer>, content: Uint8Array<ArrayBuffer>): Soon<Uint8Array>
-  aesGcm(rawKey: Uint8Array<ArrayBuffer>): Soon<AesKey>
+  sha256Hex(input: string | Uint8Array<ArrayBuffer>): MaybePromise<string>
+  hmacSha256(key: Uint8Array<ArrayBuffer>, content: Uint8Array<ArrayBuffer>): MaybePromise<Uint8Array>
+  aesGcm(rawKey: Uint8Array<ArrayBuffer>): MaybePromise<AesKey>
 }
 
 const encoder = new TextEncoder()

@@ -1,6 +1,6 @@
 const strictUtf8 = new TextDecoder('utf-8', { fatal: true })
 
-/** UTF-8, or the UTF-16 that a byte-order mark announces; the mark is dropped. `undefined` for other bytes. */
+/** Decodes UTF-8, or UTF-16 with a byte-order mark, and drops the mark. Returns `undefined` for other bytes. */
 export function decodeText(bytes: Uint8Array): string | undefined {
   try {
     if (bytes[0] === 0xff && bytes[1] === 0xfe) return new TextDecoder('utf-16le', { fatal: true }).decode(bytes)
@@ -46,8 +46,8 @@ export function* piecesOf(text: string, size: number): Generator<string> {
 }
 
 /**
- * Text in Windows-1252 has its accented letters among plain ones. Other alphabets, read as it, give runs of them and of
- * signs, and a Korean name of one syllable gives a word of two.
+ * Matches text that was decoded as Windows-1252 but is in another alphabet. Real Windows-1252 has its accented letters
+ * among plain ones. Other alphabets give runs of accents and signs, and a Korean syllable gives a word of two.
  */
 export const OTHER_ALPHABET =
   /[\u00a1-\u00ff]{4}|[\u0080-\u009f]|\p{L}[¹³¿¥£¯]\p{L}|(?<![^,;\t" ])[°-È][\u00a1-\u00fe](?![^,;\t" ])|[ƒˆ‰ŠŒŽ‚][^\s,;"][ƒˆ‰ŠŒŽ‚‘’“”•–—˜™š›œž]|[\u00a4-\u00c6][@-~][\u00a4-\u00bf]/u

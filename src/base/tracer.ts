@@ -1,4 +1,4 @@
-/** Never an address, a subject or a provider's words. */
+/** A span's attributes. They never hold an address, a subject or a provider's error text. */
 export type Attributes = Record<string, string | number | undefined>
 
 export interface Span {

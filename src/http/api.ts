@@ -1,11 +1,9 @@
 import { type Context, Hono } from 'hono'
 import { getPathNoStrict } from 'hono/utils/url'
-import { StoreUnavailable } from '../store/contract.ts'
 import { createGuards, type Guards, onlyThisMachine } from './auth.ts'
 import type { Env, Services } from './context.ts'
-import { Problem, toProblem } from './problem.ts'
-import { SendFirstRouter } from './router.ts'
-import { healthRoutes } from './routes/health.ts'
+import { Problem } from './problem.ts'
+import { stamp } from './request-id.ts'
 import { messageRoutes } from './routes/messages.ts'
 import { metricsRoutes } from './routes/metrics.ts'
 import { openApiRoutes } from './routes/openapi.ts'
@@ -15,8 +13,16 @@ import { subscriberRoutes } from './routes/subscribers.ts'
 import { suppressionRoutes } from './routes/suppressions.ts'
 import { templateRoutes } from './routes/templates.ts'
 import { webhookRoutes } from './routes/webhooks.ts'
-import { stamp } from './stamp.ts'
 import { traced } from './traced.ts'
+
+/** `/health` says that the process answers, and `/ready` that it can also store mail. */
+const healthRoutes = ({ store }: Services) =>
+  new Hono<Env>()
+    .get('/health', (c) => c.json({ status: 'ok' }))
+    .get('/ready', async (c) => {
+      await store.ping()
+      return c.json({ status: 'ready' })
+    })
 
 const ROUTES = [
   sendRoutes,
@@ -54,9 +60,9 @@ function getPath(request: Request): string {
   return path.includes('//') && /^\/+(emails|v3)\b/.test(path) ? path.replace(/\/+/g, '/') : path
 }
 
-/** The API's routes, with `pages` for people and `gateways` for other clients beside them. */
+/** The whole HTTP app: the API's routes, the `pages` for people, and the `gateways` for other services' clients. */
 export function createApi(services: Services, pages: Hono<Env>, gateways?: Gateways): Hono<Env> {
-  const app = new Hono<Env>({ getPath, router: new SendFirstRouter() })
+  const app = new Hono<Env>({ getPath })
   const guards = createGuards(services)
 
   app.use(stamp)
@@ -66,23 +72,16 @@ export function createApi(services: Services, pages: Hono<Env>, gateways?: Gatew
   if (gateways) app.route('/', gateways.routes(services, guards))
   app.route('/', pages)
 
-  function refuse(c: Context<Env>, problem: Problem, error?: Error) {
-    const { status, code } = problem
+  function refuse(c: Context<Env>, error: Error) {
     const fields = {
       requestId: c.get('requestId'),
       traceId: c.get('trace')?.slice(3, 35),
       caller: c.get('caller')?.name,
-      status,
-      code,
     }
-    services.refusals.count(status, fields.caller)
-    if (error instanceof StoreUnavailable)
-      services.throttledLogger.error({ ...fields, reason: error.message }, 'request failed')
-    else if (status === 500) services.logger.error({ ...fields, stack: error?.stack }, 'request failed')
-    else services.throttledLogger.warn(fields, 'request refused')
+    const problem = services.refusals.report(error, fields)
     return gateways?.refusalAt(c.req.path, problem) ?? problem.response()
   }
   app.notFound((c) => refuse(c, noRoute(app, c)))
-  app.onError((error, c) => refuse(c, toProblem(error), error))
+  app.onError((error, c) => refuse(c, error))
   return app
 }

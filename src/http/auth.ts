@@ -14,9 +14,9 @@ export function sameKey(given: string, key: string): boolean {
 
 /** Finds whose key it is, comparing it with every key so that the time tells nothing. */
 export function createKeyring({ callers, adminKey }: AccessSettings): (given: string) => Caller | undefined {
-  const holders = callers.map(({ name, key }) => ({ key, caller: { name, admin: false } }))
-  if (adminKey) holders.push({ key: adminKey, caller: { name: 'admin', admin: true } })
-  return (given) => holders.filter(({ key }) => sameKey(given, key))[0]?.caller
+  const keys = callers.map(({ name, key }) => ({ key, caller: { name, admin: false } }))
+  if (adminKey) keys.push({ key: adminKey, caller: { name: 'admin', admin: true } })
+  return (given) => keys.filter(({ key }) => sameKey(given, key))[0]?.caller
 }
 
 const hostnameOf = (url: string) => (URL.canParse(url) ? new URL(url).hostname : '')
@@ -38,19 +38,19 @@ export const onlyThisMachine: MiddlewareHandler<Env> = (c, next) => {
 }
 
 export interface Guards {
-  /** Any key. It runs before the body is read. */
+  /** Lets any known key through. A guard runs before the body is read. */
   caller: MiddlewareHandler<Env>
   admin: MiddlewareHandler<Env>
 }
 
 export function createGuards({ settings: { access }, limiter }: Services): Guards {
-  const holderOf = createKeyring(access)
+  const callerOf = createKeyring(access)
   const limit = access.rateLimitPerMinute
 
   function identify(c: Context<Env>): Caller {
     if (access.keyless) return LOCAL
     const given = /^Bearer +(\S+)$/i.exec(c.req.header('authorization') ?? '')?.[1]
-    const caller = given && holderOf(given)
+    const caller = given && callerOf(given)
     if (caller) return caller
     const detail = given ? 'This key is not known.' : 'Send a key as "Authorization: Bearer <key>".'
     throw new Problem(401, 'unauthorized', detail, { headers: { 'www-authenticate': 'Bearer' } })

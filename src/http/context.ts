@@ -12,12 +12,12 @@ import type { Pauses } from '../delivery/safeguards/pauses.ts'
 import type { CallReport } from '../delivery/sending/context.ts'
 import type { Dispatcher } from '../delivery/sending/dispatcher.ts'
 import type { Monitor } from '../monitoring/monitor.ts'
-import type { Refusals } from '../monitoring/refusals.ts'
 import type { Provider } from '../providers/contract.ts'
 import type { Settings } from '../settings/settings.ts'
 import type { Limiter, Store } from '../store/contract.ts'
 import type { Billing } from '../stripe/billing.ts'
 import type { Templates } from '../templates/contract.ts'
+import type { Refusals } from './problem.ts'
 
 /** What routes and pages work with. */
 export interface Services {
@@ -25,7 +25,7 @@ export interface Services {
   clock: Clock
   cryptography: Cryptography
   logger: Logger
-  /** For lines that a caller or a stranger can cause again and again. */
+  /** The logger for lines that a caller or a stranger can cause again and again. */
   throttledLogger: Logger
   tracer?: Tracer
   refusals: Refusals

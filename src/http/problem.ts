@@ -1,5 +1,6 @@
 import { HTTPException } from 'hono/http-exception'
 import { z } from 'zod'
+import type { Logger } from '../base/environment.ts'
 import { BacklogFull } from '../delivery/intake/backlog.ts'
 import { Busy, Conflict, Forbidden, TooLarge } from '../message/refusals.ts'
 import { type FieldError, InvalidInput } from '../message/request/invalid-input.ts'
@@ -60,7 +61,7 @@ export class Problem extends Error {
     return this.responseAs({ status: this.status, body: this.body() }, 'application/problem+json')
   }
 
-  /** In the form of another API. */
+  /** The same response, with the status and body that another service's API would give. */
   responseAs({ status, body }: { status: number; body: object }, type = 'application/json'): Response {
     const { retryAfterMs, headers } = this.#extras
     const retry =
@@ -72,7 +73,7 @@ export class Problem extends Error {
   }
 }
 
-/** What the caller is told of an error. An unforeseen one tells nothing. */
+/** Turns an error into what the caller is told. An unforeseen error becomes a 500 that reveals nothing. */
 export function toProblem(error: unknown): Problem {
   if (error instanceof Problem) return error
   if (error instanceof InvalidInput) return new Problem(422, error.code, error.message, { errors: error.errors })
@@ -93,4 +94,36 @@ export function toProblem(error: unknown): Problem {
     'internal_error',
     'Something went wrong in Postern. Its log has the cause, under this request id.',
   )
+}
+
+export type Refusals = ReturnType<typeof createRefusals>
+
+/** Counts and logs the requests that this process answers with an error, by HTTP or SMTP. */
+export function createRefusals(logger: Logger, throttledLogger: Logger) {
+  const counts = new Map<string, { status: string; caller: string; n: number }>()
+
+  /** `caller` is empty for a request with no known key. */
+  function count(status: number, caller = '') {
+    const key = `${status} ${caller}`
+    const entry = counts.get(key) ?? { status: String(status), caller, n: 0 }
+    counts.set(key, entry)
+    entry.n++
+  }
+
+  return {
+    count,
+    counts: () => [...counts.values()],
+
+    /** Returns what the request's sender is told. `request` has the fields for the log line. */
+    report(error: unknown, request: { caller?: string; [field: string]: unknown }): Problem {
+      const problem = toProblem(error)
+      const fields = { ...request, status: problem.status, code: problem.code }
+      count(problem.status, request.caller)
+      if (error instanceof StoreUnavailable)
+        throttledLogger.error({ ...fields, reason: error.message }, 'request failed')
+      else if (problem.status === 500) logger.error({ ...fields, stack: (error as Error).stack }, 'request failed')
+      else throttledLogger.warn(fields, 'request refused')
+      return problem
+    },
+  }
 }

@@ -18,7 +18,7 @@ export type Status = (typeof STATUSES)[number]
 
 export const isWaiting = (status: Status) => status === 'queued' || status === 'sending'
 
-/** How a job came in. */
+/** The APIs by which a job can come in. */
 export const SOURCES = ['api', 'smtp', 'resend', 'sendgrid', 'stripe'] as const
 export type Via = (typeof SOURCES)[number]
 
@@ -58,11 +58,11 @@ export interface Call {
   unknown?: true
   /** No idempotency key covers the latest attempt, which is a repeat. */
   blind?: true
-  /** Present once a reply has been lost: how many blind repeats have gone without one too. */
+  /** How many blind repeats have ended without a reply. It is `undefined` until a reply has been lost. */
   blindRepeats?: number
   /** The job is part of a batch, whose members change state together. */
   batched?: true
-  /** The batch in wire order. Kept on the member that stands in the queue for all, and on each once they fail. */
+  /** The batch's ids in the order sent. Only the member that is queued for all has them, until the batch fails. */
   members?: string[]
   /** The earliest `expiresAt` in the batch. */
   expiresAt?: number
@@ -112,18 +112,18 @@ export interface Job extends Summary {
   /** Which key encrypted it. */
   keyId?: string
 
-  /** Absent for our own API, and for Stripe, which is the caller. */
+  /** The gateway that it came through. It is `undefined` for our own API and for Stripe. */
   via?: Via
   /** The only providers that it may go by, in order. Absent for all of `EMAIL_PROVIDER`. */
   providers?: string[]
   /** The W3C `traceparent` of the request that brought it, while tracing is on. */
   trace?: string
-  /** Recipients, as address keys, who had had their hour's mail when it came. */
+  /** The recipients, as address keys, who were over `RECIPIENT_LIMIT_PER_HOUR` when it came. */
   overLimit?: string[]
 
   /** Where it waits; see `lane.ts`. Absent when it is final or follows a batch. */
   lane?: string
-  /** Present only while it stands in its lane. */
+  /** When it may next be tried. It is `undefined` unless the job is waiting in its lane. */
   dueAt?: number
   /** It must not join a batch. */
   solo?: true
@@ -137,7 +137,7 @@ export interface Job extends Summary {
   call?: Call
   /** Suppressed recipients, as address keys. Fixed once the outcome is unknown, so that a repeat has the same bytes. */
   omit?: string[]
-  /** Present once the server has turned any recipient away. */
+  /** Each recipient's own outcome, once an SMTP server has refused or deferred any. The name is part of the stored format. */
   fates?: RecipientOutcome[]
 
   provider?: string
@@ -150,15 +150,15 @@ export interface Job extends Summary {
   finishedAt?: number
 }
 
-/** It may have gone out, though nothing says that it did. */
+/** Whether the mail may have gone out, though nothing says that it did. */
 export const isInDoubt = ({ call, error }: Job) => call?.unknown ?? error?.code === 'restored'
 
 export const recipientsOf = ({ to, cc = [], bcc = [] }: Summary) => [...to, ...cc, ...bcc]
 
-/** Some recipients have it. The rest must go by the same provider, since another could not leave those out. */
+/** Whether some recipients have the mail. The rest must go by the same provider, since another could not leave those out. */
 export const isPartlySent = ({ fates }: Job) => fates?.some(({ status }) => status === 'sent') ?? false
 
-/** Those to whom no further attempt goes. */
+/** The recipients to whom no further attempt goes, or `undefined` while nobody has the mail. */
 export const settledRecipients = (job: Job) =>
   isPartlySent(job)
     ? job.fates?.flatMap(({ recipient, status }) => (status === 'deferred' ? [] : recipient))

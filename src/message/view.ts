@@ -21,14 +21,14 @@ export const messageView = z.object({
   kind: z.enum(KINDS),
   status: z.enum(STATUSES),
   caller: z.string(),
-  via: z.enum(SOURCES).describe('The way it came in.'),
+  via: z.enum(SOURCES).describe('The API by which it came in.'),
   from: z.string().nullable(),
   to: z.array(z.string()),
   cc: z.array(z.string()),
   bcc: z.array(z.string()),
   recipients: z
     .array(z.object({ email: z.string(), status: z.enum(RECIPIENT_STATUSES), detail: z.string().nullable() }))
-    .describe('The fate of each address in `to`, `cc` and `bcc`. `deferred`: the server put it off.'),
+    .describe('The status of each address in `to`, `cc` and `bcc`. `deferred` means that it will be tried again.'),
   subject: z.string().nullable(),
   template: z.string().nullable(),
   tags: z.record(z.string(), z.string()),

@@ -1,11 +1,11 @@
 import { once } from 'node:events'
-import { createServer } from 'node:http'
+import { createServer, type RequestListener } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { getRequestListener } from '@hono/node-server'
 import type { App } from '../app.ts'
 import { SettingsError } from '../settings/reader.ts'
 import type { Endpoint } from '../settings/submission.ts'
-import { inCohorts } from './cohorts.ts'
+import { ENOUGH_CALLS } from '../store/group-commit.ts'
 
 /** Longer than the idle time-out of common load balancers, so that they, and not we, close a quiet connection. */
 const KEEP_ALIVE_MS = 65_000
@@ -20,7 +20,23 @@ export interface Listening {
   close(): Promise<void>
 }
 
-/** Serves the app on the `HOST` and `PORT` of its settings, and at `SMTP_LISTEN`. `spare` is for when that is not set. */
+/**
+ * Collects the requests that arrive in one turn of the event loop, and starts them together. Each stage of a request then
+ * runs for all of them while its code is in the processor's cache. @COHORTS
+ */
+function inGroups(handle: RequestListener): RequestListener {
+  const waiting: Parameters<RequestListener>[] = []
+  function start() {
+    for (const [request, response] of waiting.splice(0)) handle(request, response)
+  }
+  return (request, response) => {
+    if (waiting.push([request, response]) === 1) setImmediate(start)
+    // This many requests fill a transaction. Waiting for more would leave the store's thread idle.
+    else if (waiting.length === ENOUGH_CALLS) start()
+  }
+}
+
+/** Serves the app on the `HOST` and `PORT` of its settings, and at `SMTP_LISTEN`. `spare` is the SMTP endpoint to use without `SMTP_LISTEN`. */
 export async function listen(app: App, spare?: Endpoint): Promise<Listening> {
   const { port, submission } = app.services.settings
   const gateways: { url: string; close(): Promise<void> }[] = []
@@ -51,11 +67,11 @@ export async function listen(app: App, spare?: Endpoint): Promise<Listening> {
   }
 }
 
-/** `setting` is where the port comes from. */
+/** Serves the app on one port. `setting` names where the port was given, for the error if it cannot be used. */
 export async function listenOn(app: App, setting: string, port: number): Promise<Listening> {
   const { settings, dispatcher, watch } = app.services
   const { host } = settings
-  const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, inCohorts(getRequestListener(app.fetch)))
+  const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, inGroups(getRequestListener(app.fetch)))
   try {
     await once(server.listen({ port, host, backlog: 4096 }), 'listening')
   } catch (error) {

@@ -12,7 +12,7 @@ import { erase } from './erase.ts'
 export interface RetryOptions {
   /** Send a mail whose outcome is unknown afresh, by any provider, although it may then arrive twice. */
   allowDuplicate?: boolean
-  /** Whose retry it is. Nobody else's mail is then sent by it. */
+  /** The caller who asks for the retry. It is refused if it would send another caller's mail too. */
   caller?: string
 }
 
@@ -50,17 +50,9 @@ function whyNotRetry(job: Job, now: number): Conflict | undefined {
   return late ? new Conflict('expired', 'Its expiresAt has passed.') : undefined
 }
 
-export function createControl({
-  store,
-  repository,
-  clock,
-  logger,
-}: {
-  store: Store
-  repository: Repository
-  clock: Clock
-  logger: Logger
-}): Control {
+export function createControl(parts: { store: Store; repository: Repository; clock: Clock; logger: Logger }): Control {
+  const { store, repository, clock, logger } = parts
+
   /** Applies the change that `plan` makes of the job, reading it again whenever another writer came first. */
   async function apply(
     given: Job,
@@ -84,8 +76,8 @@ export function createControl({
     const refusal = whyNotRetry(job, now)
     if (refusal) return refusal
     const { call } = job
-    const { moving, whole } = await batchOf(store, job)
-    if (!call || allowDuplicate || !whole) return updating([job], () => to.requeued(job, undefined, now))
+    const { moving, complete } = await batchOf(store, job)
+    if (!call || allowDuplicate || !complete) return updating([job], () => to.requeued(job, undefined, now))
     if (caller !== undefined && moving.some((member) => member.caller !== caller)) {
       const message =
         "It may have gone out in a batch with another caller's mail, which can only be repeated whole. Ask the admin, or give allowDuplicate."
@@ -164,6 +156,6 @@ export function createControl({
       return total
     },
 
-    erase: (email) => erase({ store, repository, logger }, email),
+    erase: (email) => erase(parts, email),
   }
 }

@@ -10,7 +10,7 @@ const RESTORED = {
   message: 'It was waiting when the backup was made, and may have gone out since. Retry it if it has not.',
 } as const
 
-/** A repeated callback has the id that its receiver knows, so those stay. A look-up makes a mail. */
+/** Callbacks are left to go, since a receiver recognises a repeat by its id. Look-ups are set aside, since they make mail. */
 const KINDS = ['mail', 'subscriber', 'lookup', 'details'] as const
 
 /**

@@ -10,7 +10,7 @@ import { applyEvents } from './apply-events.ts'
 const MATCH_LIMIT = 1000
 
 export interface Tracking {
-  /** Stores the events, and applies those whose mail is known. `false`: the token has vouched for another body. */
+  /** Stores the events, and applies those whose mail is known. Returns `false` if the token came before with another body. */
   receive(
     provider: string,
     events: ProviderEvent[],
@@ -20,23 +20,21 @@ export interface Tracking {
   match(jobIds?: string[]): Promise<void>
 }
 
-/**
- * An event can arrive before the send that it is about has been recorded. So each is parked first and matched
- * afterwards, and each recorded send looks for parked events: whichever is written last finds the other.
- */
-export function createTracking({
-  store,
-  repository,
-  clock,
-  logger,
-  cryptography,
-}: {
+interface TrackingOptions {
   store: Store
   repository: Repository
   clock: Clock
   logger: Logger
   cryptography: Cryptography
-}): Tracking {
+}
+
+/**
+ * An event can arrive before the send that it is about has been recorded. So each is parked first and matched
+ * afterwards, and each recorded send looks for parked events: whichever is written last finds the other.
+ */
+export function createTracking(parts: TrackingOptions): Tracking {
+  const { store, repository, clock, logger, cryptography } = parts
+
   async function match(jobIds?: string[]) {
     for (let again = true; again; ) {
       const parked = await store.matchParked(MATCH_LIMIT, jobIds)

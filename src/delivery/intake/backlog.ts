@@ -1,7 +1,7 @@
 import type { Store } from '../../store/contract.ts'
 
 const STALE_MS = 1000
-/** No caller has this name. */
+/** The account of all callers together. No caller has this name. */
 const ALL = '*'
 
 export class BacklogFull extends Error {
@@ -12,7 +12,7 @@ export class BacklogFull extends Error {
 }
 
 export interface Backlog {
-  /** Takes up to `wanted` places, and tells how many it got. */
+  /** Takes up to `wanted` places in the backlog, and returns how many it got. */
   reserve(caller: string, wanted: number): Promise<number>
   /** Called once the mails that took `places` are stored, or have failed to be. */
   settle(caller: string, places: number): void
@@ -24,6 +24,7 @@ export interface Backlog {
  */
 export function createBacklog(store: Store, max: number, callers: number): Backlog {
   const share = Math.ceil(max / Math.max(callers, 1))
+  /** `reserved` counts every place ever granted, and `storing` those whose commit has not ended. */
   const accounts = new Map<string, { estimate: number; storing: number; reserved: number }>()
   let countedAt = Number.NEGATIVE_INFINITY
   let counting: Promise<void> | undefined

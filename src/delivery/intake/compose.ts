@@ -15,6 +15,7 @@ import { warningsOf } from '../sending/call/prepare.ts'
 import { checkMail } from '../sending/mail-route.ts'
 import { chooseProviders } from './routing.ts'
 
+/** Who asks for a mail, and by which API. `warnings` and `raw` come from a gateway. */
 export interface Origin extends Pick<Draft, 'caller' | 'requestId' | 'trace' | 'via' | 'warnings'>, Pick<Mail, 'raw'> {}
 
 /** Renders and checks a send. Throws `InvalidInput`, or `Forbidden` for a sender that is not the caller's. */
@@ -66,8 +67,8 @@ function checkTimes({ sendAt, expiresAt }: SendRequest, now: number) {
   if (sendAt !== undefined && expiresAt <= sendAt) throw invalid('expiresAt', 'must be later than sendAt')
 }
 
-/** The warnings of the first provider that can carry the mail. */
-function carry(providers: Provider[], mail: Mail, template?: string): string[] {
+/** Returns the warnings of the first provider that can carry the mail. Throws if none can. */
+function checkProviders(providers: Provider[], mail: Mail, template?: string): string[] {
   const refusals = []
   for (const provider of providers) {
     const findings = checkMail(provider, mail)
@@ -91,7 +92,7 @@ export function createCompose(options: {
   const { templates, providers, clock } = options
   const order = providers.map(({ name }) => name)
 
-  return (request, { caller, requestId, trace, via, raw, warnings: ofTheWayIn = [] }) => {
+  return (request, { caller, requestId, trace, via, raw, warnings: gatewayWarnings = [] }) => {
     const from = request.from ?? options.from
     const senders = options.allowedSenders?.get(caller)
     if (senders && !isAllowed(senders, addressKey(from.email))) {
@@ -110,7 +111,7 @@ export function createCompose(options: {
     }
     checkTimes(request, now)
 
-    const { subject, html, text, attachments: images = [], warnings: ofData = [] } = contentOf(templates, request)
+    const { subject, html, text, attachments: images = [], warnings: dataWarnings = [] } = contentOf(templates, request)
     const files = (request.attachments ?? []).map(toAttachment)
     const mail: Mail = {
       id: newId('mail', now),
@@ -131,16 +132,16 @@ export function createCompose(options: {
     }
 
     const info = template === undefined ? undefined : templates.get(template)
-    const wishes = { send: request.providers, template: info, caller: options.providersByCaller?.get(caller) }
-    const chosen = chooseProviders(wishes, order)
-    const warnings = carry(
+    const named = { send: request.providers, template: info, caller: options.providersByCaller?.get(caller) }
+    const chosen = (named.send ?? info?.providers ?? named.caller) && chooseProviders(named, order)
+    const warnings = checkProviders(
       chosen?.map((name) => providers[order.indexOf(name)] as Provider) ?? providers,
       mail,
       template,
     )
     warnings.push(
-      ...ofTheWayIn,
-      ...ofData,
+      ...gatewayWarnings,
+      ...dataWarnings,
       ...files.flatMap((file, index) => file.warnings.map((text) => `attachments.${index}: ${text}`)),
     )
     if (html && exceedsBytes(html, LIMITS.clipWarningBytes)) {

@@ -1,12 +1,13 @@
 import { isWaiting, type Job } from '../../message/job.ts'
-import type { Store } from '../../store/contract.ts'
+import type { Change, Store } from '../../store/contract.ts'
 import type { Repository } from '../record/repository.ts'
 
 /** Another process may be the one that delivers, and its writes are only seen by reading. */
 const POLL_MS = 100
 
+/** Serves `?wait`: tells when a job has stopped waiting. */
 export interface Watch {
-  /** The job once it is no longer waiting, or as last seen after `ms`. Never rejects. */
+  /** Resolves to the job once it is no longer waiting, or as it was last seen after `ms`. It never rejects. */
   until(id: string, ms: number): Promise<Job | undefined>
   /** Ends every wait, now and from now on. */
   close(): void
@@ -14,6 +15,7 @@ export interface Watch {
 
 export function createWatch(store: Store, repository: Repository): Watch {
   const waits = new Map<string, Set<{ seen?: Job; end(): void }>>()
+  let listening = false
   let polling = false
   let closed = false
 
@@ -35,14 +37,17 @@ export function createWatch(store: Store, repository: Repository): Watch {
     }, POLL_MS)
   }
 
-  repository.listen(({ update }) => {
-    if (waits.size) for (const { after } of update ?? []) see(after)
-  })
+  function onCommit(change: Change) {
+    for (const { after } of change.update ?? []) see(after)
+  }
 
   return {
     until: (id, ms) =>
       new Promise((resolve) => {
         if (closed) return resolve(undefined)
+        // A service on which nobody waits pays nothing for this.
+        if (!listening) repository.listen(onCommit)
+        listening = true
         const same = waits.get(id) ?? new Set()
         const wait = {
           seen: undefined as Job | undefined,

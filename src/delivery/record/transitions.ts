@@ -14,6 +14,7 @@ import type { Success } from '../../message/outcome.ts'
 
 const MAX_ATTEMPTS_KEPT = 200
 
+/** The job's next version, with the patch applied. A job that has stopped waiting leaves its lane. */
 export function revise(job: Job, patch: Partial<Job>, now: number): Job {
   const next = { ...job, ...patch, version: job.version + 1, updatedAt: now }
   if (isWaiting(next.status)) {
@@ -25,10 +26,10 @@ export function revise(job: Job, patch: Partial<Job>, now: number): Job {
   return next
 }
 
-/** A batch stands in the queue as one job, so that no two workers can each take a part of it. */
+/** Whether the job follows its batch's first member, which alone is queued, so that no two workers each take a part. */
 const follows = (call?: Call) => call?.batched && !call.members
 
-/** Back into a lane, in time to be expired at the right moment. */
+/** The fields that put a job back into a lane. It falls due no later than it expires, so that it expires on time. */
 function waiting(job: Job, call: Call | undefined, at: number, provider?: string): Partial<Job> {
   if (follows(call)) return { status: 'queued', call, lane: undefined, dueAt: undefined }
   const dueAt = Math.min(at, call?.expiresAt ?? job.expiresAt ?? at)
@@ -47,7 +48,7 @@ function withAttempt(job: Job, provider: string, error: JobError | undefined, no
   return attempts.length > MAX_ATTEMPTS_KEPT ? attempts.toSpliced(1, 1) : attempts
 }
 
-/** For recipients who are left out by a safeguard, as address keys, the reason. */
+/** Why a safeguard leaves a recipient out, by address key. */
 export type Reasons = Map<string, string>
 
 /** Records who is left out, once for each recipient. */
@@ -91,14 +92,14 @@ export const started = (job: Job, { call, omit, reasons, warnings, uncovered }: 
     now,
   )
 
-/** Takes in what the server said of each recipient. It goes with the step that ends the attempt, and is none itself. */
-export function withRecipientOutcomes(job: Job, fates: RecipientOutcome[] | undefined): Job {
-  if (!fates) return job
-  const refusals = fates.filter(({ status }) => status === 'failed')
-  const next = { ...job, fates }
+/** Adds what the server said of each recipient. It does not raise the version, so follow it with a transition. */
+export function withRecipientOutcomes(job: Job, outcomes: RecipientOutcome[] | undefined): Job {
+  if (!outcomes) return job
+  const refusals = outcomes.filter(({ status }) => status === 'failed')
+  const next = { ...job, fates: outcomes }
   // Until someone has the mail, a refusal is its error.
   const warnings = isPartlySent(next)
-    ? refusals.map((fate) => `The server refused ${fate.recipient}: ${fate.detail}`)
+    ? refusals.map(({ recipient, detail }) => `The server refused ${recipient}: ${detail}`)
     : []
   return { ...next, warnings: mergeWarnings(job, warnings) }
 }
@@ -110,7 +111,7 @@ export const unanswered = (call: Call): Call => ({
   blindRepeats: (call.blindRepeats ?? 0) + (call.blind ? 1 : 0),
 })
 
-/** `error` is the last attempt's, when an earlier one reached those who have the mail. */
+/** The provider has taken the job. `error` is given when the last attempt failed, but an earlier one reached some recipients. */
 export const sent = (job: Job, provider: string, outcome: Success, now: number, error?: JobError) =>
   revise(
     job,
@@ -125,6 +126,7 @@ export const sent = (job: Job, provider: string, outcome: Success, now: number, 
     now,
   )
 
+/** What follows a failed attempt. `pinned` means that the mail may have gone out, and so keeps its provider and key. */
 export type Decision =
   | { action: 'fail'; expired: boolean; pinned: boolean }
   | {
@@ -146,6 +148,7 @@ export interface Setback {
   members?: string[]
 }
 
+/** An attempt has failed, and `decision` says whether the job fails or is tried again. */
 export function setBack(job: Job, { provider, error, decision, members }: Setback, now: number): Job {
   const attempts = withAttempt(job, provider, error, now)
   const kept = decision.pinned ? job.call : undefined
@@ -160,11 +163,11 @@ export function setBack(job: Job, { provider, error, decision, members }: Setbac
   return revise(job, { ...next, ...spent, provider, attempts, error, refusals: decision.refusals }, now)
 }
 
-/** Its batch was refused as a whole, so it goes by itself to learn whether it was the cause. */
+/** The job's batch was refused as a whole, so the job goes again alone, to learn whether it was the cause. */
 export const singledOut = (job: Job, provider: string, error: JobError, now: number) =>
   revise(job, { ...waiting(job, undefined, now), solo: true, attempts: withAttempt(job, provider, error, now) }, now)
 
-/** Its process died during the call. */
+/** The job's process died during the call. */
 export function interrupted(job: Job, now: number): Job {
   const error = { code: 'timeout' as const, message: 'The service stopped before it had recorded the reply.' }
   const call = job.call && unanswered(job.call)
@@ -178,7 +181,7 @@ export function expired(job: Job, members: string[] | undefined, now: number): J
   return revise(job, { status: 'failed', error, call: job.call && { ...job.call, members } }, now)
 }
 
-/** It has been repeated as often as is allowed with no key to cover it. */
+/** The job has been repeated as often as is allowed without an idempotency key. */
 export function abandoned(job: Job, members: string[] | undefined, now: number): Job {
   const message = `No reply came, and it may have arrived each time, so it is not repeated again (MAX_BLIND_REPEATS). The last attempt gave: ${job.error?.message}`
   return revise(
@@ -188,7 +191,7 @@ export function abandoned(job: Job, members: string[] | undefined, now: number):
   )
 }
 
-/** Nobody is left to send it to. */
+/** Every recipient who does not have the mail yet is suppressed. */
 export const suppressed = (job: Job, omit: string[], now: number, reasons?: Reasons) =>
   revise(
     job,
@@ -199,17 +202,17 @@ export const suppressed = (job: Job, omit: string[], now: number, reasons?: Reas
     now,
   )
 
-/** A rule of ours has stopped it, with no attempt. `members` is its batch, if that is in doubt. */
+/** A safeguard or a restore fails the job without an attempt. `members` is its batch, if that is in doubt. */
 export const stopped = (job: Job, error: JobError, members: string[] | undefined, now: number) =>
   revise(job, { status: 'failed', error, call: job.call && { ...job.call, unknown: true, members } }, now)
 
-/** Into the lane of the pause that holds it or, with none, back into its own. Its due time stays. */
+/** Moves the job to a pause's lane, or back to its own when `lane` is `undefined`. Its due time stays. */
 export const movedToLane = (job: Job, lane: string | undefined, now: number) =>
   revise(job, { ...waiting(job, job.call, job.dueAt ?? now, job.call?.provider), ...(lane && { lane }) }, now)
 
 export const cancelled = (job: Job, now: number) => revise(job, { status: 'cancelled' }, now)
 
-/** Its time to keep failing starts anew. */
+/** The job gets a new `sendAt`, and its retry window starts again. */
 export const rescheduled = (job: Job, sendAt: number, now: number) =>
   revise(
     job,
@@ -223,11 +226,11 @@ export const rescheduled = (job: Job, sendAt: number, now: number) =>
     now,
   )
 
-/** It cannot be tried now, through no fault of a provider's. */
+/** The job cannot be tried now for a reason of our own, such as a missing encryption key. */
 export const held = (job: Job, error: JobError, until: number, now: number) =>
   revise(job, { ...waiting(job, job.call, until, job.call?.provider), error }, now)
 
-/** Free to go to any provider. If its outcome was unknown, it gives up the key that covered a repeat. */
+/** Lets the job go to any provider. If its outcome was unknown, it gives up the key that covered a repeat. */
 export const unpinned = (job: Job, now: number) =>
   revise(
     job,

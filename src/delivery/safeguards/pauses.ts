@@ -4,7 +4,7 @@ import { InvalidInput } from '../../message/request/invalid-input.ts'
 import type { Store } from '../../store/contract.ts'
 
 const NOTE = 'pause:'
-/** How long another process may go by what it last read. */
+/** How long a process may rely on the pauses that it last read, when others share its store. */
 const FRESH_MS = 200
 
 /** The mail that a pause holds: with neither field, all of it. */
@@ -19,16 +19,16 @@ export interface Pause extends Scope {
 }
 
 export interface Pauses {
-  /** Those that stand, by their keys. */
+  /** The pauses that are in force, by their keys. */
   standing(): Promise<Map<string, Pause>>
   /** Resolves once every process heeds it. Calls that are under way still end. */
   pause(scope: Scope, reason?: string): Promise<Pause>
-  /** Whether there was such a pause. */
+  /** Ends a pause, and returns whether there was one. */
   resume(scope: Scope): Promise<boolean>
   onResume(listener: () => void): void
 }
 
-/** No caller's name has a slash. */
+/** The key of a pause. It is unambiguous because no caller's name has a slash. */
 export const keyOf = ({ caller = '', template = '' }: Scope) => `${caller}/${template}`
 
 /** The key of a pause that holds the job. */
@@ -39,7 +39,7 @@ export function pauseOf(standing: Map<string, Pause>, job: Job): string | undefi
   return undefined
 }
 
-/** `shared`: other processes may use the store too. */
+/** `shared` says whether other processes may use the store too. */
 export function createPauses(parts: { store: Store; clock: Clock; logger: Logger; shared: boolean }): Pauses {
   const { store, clock, logger, shared } = parts
   const listeners: (() => void)[] = []

@@ -5,7 +5,7 @@ import type { SafeguardHit } from './contract.ts'
 
 const HOUR_MS = 3_600_000
 
-/** 64 bits of two FNV-like hashes, so that a counter holds no address. Web Crypto would cost a send a thread's turn. */
+/** 64 bits of two FNV-like hashes, so that a counter holds no address. Web Crypto would make each send wait for another thread. */
 function digest(text: string): string {
   let [a, b] = [0x811c9dc5, 0x9e3779b9]
   for (let index = 0; index < text.length; index++) {
@@ -32,8 +32,8 @@ export const limitReason = (max?: number) =>
 
 /**
  * A store that counts new mail for each recipient, in the transaction that stores it. Mail beyond the limit is stored
- * too, with its `overLimit` set in place, and is stopped when its turn comes. Those who are `copied` on
- * billing mails are meant to get them all.
+ * too, with its `overLimit` set in place, and is stopped when its turn comes. The addresses in `copied` get a copy of
+ * every billing mail on purpose, so those copies are not counted.
  */
 export function limitingRecipients(
   store: Store,
@@ -64,7 +64,7 @@ export function limitingRecipients(
       onSafeguardHit({ safeguard: 'recipient_limit', caller: job.caller })
       again.push(index)
     }
-    // Their `unless` has been passed, and may name a claim of the commit just made.
+    // These changes have passed their `unless` once. It is dropped, since the commit just made may have claimed that key.
     const later = again.length ? await commit(again.map((index) => ({ ...changes[index], unless: undefined }))) : []
     for (const [place, result] of later.entries()) results[again[place] as number] = result
     return results

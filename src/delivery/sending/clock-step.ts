@@ -1,3 +1,4 @@
+import { yieldToEventLoop } from '../../base/environment.ts'
 import { KINDS } from '../../message/id.ts'
 import type { Job } from '../../message/job.ts'
 import { pagesOf } from '../../store/pages.ts'
@@ -8,21 +9,21 @@ import type { DeliveryContext } from './context.ts'
 /** Smaller steps, and the differences between machines, are not worth a write. */
 const TOLERANCE_MS = 2000
 
-/** When a job that was written before the clock went back is due: its wait starts again, and its `sendAt` holds. */
+/** The new due time of a job that was written before the clock went back, or `undefined` if it needs none. */
 function dueAfterStep({ dueAt, updatedAt, sendAt = 0 }: Job, now: number): number | undefined {
   if (dueAt === undefined || dueAt <= sendAt || updatedAt <= now + TOLERANCE_MS) return undefined
   return Math.max(sendAt, now + Math.max(0, dueAt - updatedAt))
 }
 
 /**
- * Due times are stored by the wall clock, so a step back would hold up all that waits. `check` notices one, also one
- * that came while the service was down, and moves those times in the background.
+ * Due times are stored by the wall clock, so a step back would hold up all that waits. `check` notices such a step,
+ * also one that came while the service was down, and restarts each job's wait in the background. A `sendAt` is not moved.
  */
 export function watchClock({ store, repository, clock, elapsed, logger }: DeliveryContext, stopping: () => boolean) {
   let offset: number | undefined
-  let mending: Promise<void> | undefined
+  let repairing: Promise<void> | undefined
 
-  async function mend(onlyIfAhead: boolean) {
+  async function repair(onlyIfAhead: boolean) {
     if (onlyIfAhead) {
       const [newest] = await store.list({ kind: 'mail', status: 'queued' }, { limit: 1 })
       if (!newest || newest.updatedAt <= clock.now() + TOLERANCE_MS) return
@@ -42,22 +43,22 @@ export function watchClock({ store, repository, clock, elapsed, logger }: Delive
   }
 
   return {
-    /** Gives the work that it has started, if any. That never rejects; the next check takes it up again. */
+    /** Returns the repair that it has started, if any. A repair never rejects; the next check retries one that failed. */
     check(): Promise<void> | undefined {
-      if (mending) return undefined
+      if (repairing) return undefined
       const before = offset
       const now = clock.now() - elapsed()
       offset = now
       if (before !== undefined && before - now <= TOLERANCE_MS) return undefined
-      mending = mend(before === undefined)
+      repairing = repair(before === undefined)
         .catch(() => {
           offset = before
-          return new Promise<void>((resolve) => setTimeout(resolve, 250))
+          return yieldToEventLoop(250)
         })
         .finally(() => {
-          mending = undefined
+          repairing = undefined
         })
-      return mending
+      return repairing
     },
   }
 }

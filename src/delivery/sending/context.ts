@@ -1,9 +1,9 @@
 import type { Clock, Elapsed, Logger } from '../../base/environment.ts'
 import type { Tracer } from '../../base/tracer.ts'
 import type { Kind } from '../../message/id.ts'
-import type { Job } from '../../message/job.ts'
 import type { Outcome } from '../../message/outcome.ts'
 import type { Limiter, Queue, Store } from '../../store/contract.ts'
+import type { Tracking } from '../follow-up/tracking.ts'
 import type { Repository } from '../record/repository.ts'
 import type { SafeguardSettings } from '../safeguards/contract.ts'
 import type { Pauses } from '../safeguards/pauses.ts'
@@ -36,9 +36,9 @@ export interface DeliveryContext {
   maxConcurrency: number
   bytesInFlight: number
   random(): number
-  onCall(report: CallReport): void
-  /** Hears of jobs whose call has just been recorded. It must not reject. */
-  onSettled(jobs: Job[]): Promise<void>
+  callListeners: ((report: CallReport) => void)[]
+  /** Present when any provider posts delivery events. */
+  tracking?: Tracking
 }
 
 /** One destination of one route. */

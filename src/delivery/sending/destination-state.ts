@@ -2,17 +2,20 @@ import type { ErrorCode, Failure, Outcome } from '../../message/outcome.ts'
 import type { Destination } from '../../providers/contract.ts'
 import type { Size } from './call/plan.ts'
 import { boundRetryAfter, holdsAllMail, probeInterval, type RetryPolicy } from './call/retry.ts'
-import { CallCap, type CapRange } from './call-cap.ts'
+import { ConcurrencyLimit, type ConcurrencyRange } from './concurrency-limit.ts'
 
-/** Failed calls in a row after which new mail goes round a provider. */
+/** After this many failed calls in a row, new mail skips a provider. */
 const FAILURES_TO_OPEN = 3
 /** Calls are spaced this much wider than the limit asks, since the network bunches them up. */
 const RATE_MARGIN = 1.03
 /** Until the first reply has told the rate limit, or for this long, one call is made at a time. */
 const FIRST_REPLY_MS = 500
 const MIN_PAUSE_MS = 50
-/** A probe by a blind repeat spends one of a mail's few, so these rests grow to this many of the usual longest. */
-const BLIND_REST_FACTOR = 5
+/**
+ * A retry without an idempotency key may send a duplicate, and a mail gets only a few. So the back-off between them may
+ * grow to this multiple of the normal maximum.
+ */
+const BLIND_BACKOFF_FACTOR = 5
 
 export interface Health {
   name: string
@@ -27,30 +30,30 @@ export interface Health {
 /** What this process knows of one destination: its load, its rate, and whether it is working. Times are `Elapsed`. */
 export class DestinationState {
   readonly destination: Destination<unknown>
-  readonly cap: CallCap
+  readonly cap: ConcurrencyLimit
   inFlight = 0
   readonly bytesInFlight: Record<Size, number> = { small: 0, large: 0 }
-  /** While it is failing, new mail goes round it until then. */
+  /** While the destination is failing, new mail skips it until this time. */
   backoffUntil = 0
-  /** The fault that stops all mail here, until a probe gets through. */
+  /** The error that stops all mail here, until a probe gets through. */
   heldBy?: ErrorCode
-  /** While it is silent, no blind repeat is made until then. */
+  /** While the destination is silent, no blind repeat is made before this time. */
   blindBackoffUntil = 0
-  #blindRests = 0
+  #blindBackoffs = 0
   #silent?: boolean
   #policy: RetryPolicy
   #failures = 0
-  #rests = 0
+  #backoffs = 0
   #throttles = 0
   #throttledUntil = 0
   #toldRate?: number
   #cautiousUntil?: number
   #last: Pick<Health, 'lastError' | 'lastSuccessAt'> = { lastError: null, lastSuccessAt: null }
 
-  constructor(destination: Destination<unknown>, policy: RetryPolicy, range: CapRange) {
+  constructor(destination: Destination<unknown>, policy: RetryPolicy, range: ConcurrencyRange) {
     const own = destination.concurrency
     this.destination = destination
-    this.cap = new CallCap(own === undefined ? range : { least: own, most: own })
+    this.cap = new ConcurrencyLimit(own === undefined ? range : { min: own, max: own })
     this.#policy = policy
   }
 
@@ -58,7 +61,7 @@ export class DestinationState {
     return this.heldBy !== undefined || this.#failures >= FAILURES_TO_OPEN
   }
 
-  /** No call has got through since a reply was lost; or none has ended yet. */
+  /** Whether no call has succeeded since a reply was lost. It is also true until the first call has ended. */
   get silent(): boolean {
     return this.#silent ?? true
   }
@@ -72,7 +75,7 @@ export class DestinationState {
     return (1000 * RATE_MARGIN) / this.#rate
   }
 
-  /** Until when no second call may start beside the first. */
+  /** Until this time, no second call may start beside the first, whose reply may state a rate limit. */
   get cautiousUntil(): number {
     return this.#cautiousUntil ?? Number.POSITIVE_INFINITY
   }
@@ -101,13 +104,13 @@ export class DestinationState {
     else this.#last.lastError = { code: outcome.code, message: outcome.message, at }
 
     if (outcome.ok || outcome.code === 'rejected' || outcome.code === 'unsupported') {
-      this.#failures = this.#rests = this.#throttles = this.#blindRests = this.blindBackoffUntil = 0
+      this.#failures = this.#backoffs = this.#throttles = this.#blindBackoffs = this.blindBackoffUntil = 0
       this.heldBy = undefined
       this.#silent = false
     } else if (outcome.code === 'rate_limited') {
       return Math.max(pauseMs, this.#throttle(outcome.retryAfterMs, now))
     } else if (!outcome.refused || outcome.code !== 'unreachable') {
-      // Recipients who are put off say nothing of the server's health.
+      // Deferred recipients say nothing of the server's health.
       this.#fail(outcome, now)
     }
     return pauseMs
@@ -127,11 +130,11 @@ export class DestinationState {
     this.heldBy = holdsAllMail(outcome, this.#policy) ? outcome.code : undefined
     if (!this.failing) return
     const longest = probeInterval(this.#policy)
-    const rest = (rests: number, most: number) => now + Math.min(5 * this.#policy.baseMs * 2 ** rests, most)
+    const until = (count: number, most: number) => now + Math.min(5 * this.#policy.baseMs * 2 ** count, most)
     if (this.heldBy) this.backoffUntil = now + longest
-    else if (now >= this.backoffUntil) this.backoffUntil = rest(this.#rests++, longest)
+    else if (now >= this.backoffUntil) this.backoffUntil = until(this.#backoffs++, longest)
     if (this.#silent && now >= this.blindBackoffUntil) {
-      this.blindBackoffUntil = rest(this.#blindRests++, BLIND_REST_FACTOR * longest)
+      this.blindBackoffUntil = until(this.#blindBackoffs++, BLIND_BACKOFF_FACTOR * longest)
     }
   }
 
@@ -148,8 +151,8 @@ export class DestinationState {
 }
 
 /**
- * Who takes new mail: the first destination that works. A failing one that has rested gets a single mail as a probe. When
- * none works, mail keeps going to the first that is not held.
+ * Chooses the destination for new mail: the first that works. A failing one whose back-off has ended gets a single mail as a
+ * probe. When none works, mail keeps going to the first that is not held.
  */
 export function chooseDestination(
   states: DestinationState[],

@@ -39,7 +39,7 @@ export function createDispatcher(context: DeliveryContext, routes: Route[]): Dis
   let stopping = false
   let woken = false
   let interrupt: (() => void) | undefined
-  let troubled = false
+  let storeIsDown = false
 
   function wake() {
     woken = true
@@ -66,23 +66,24 @@ export function createDispatcher(context: DeliveryContext, routes: Route[]): Dis
     if (insert || update?.some(({ after }) => after.dueAt !== undefined)) wake()
   })
 
-  const steps = watchClock(context, () => stopping)
+  const clockWatch = watchClock(context, () => stopping)
 
-  async function pump(): Promise<number> {
-    const mending = troubled ? undefined : steps.check()
-    if (mending) add(mending)
+  /** Lets each scheduler start its calls, and returns when the next job is due. */
+  async function serveDueLanes(): Promise<number> {
+    const repair = storeIsDown ? undefined : clockWatch.check()
+    if (repair) add(repair)
     const served: PromiseSettledResult<number>[] = await queue.due(clock.now()).then(
       (due) => Promise.allSettled(due.size ? schedulers.map((scheduler) => scheduler.serve(due)) : []),
       (reason) => [{ status: 'rejected' as const, reason }],
     )
     const failed = served.find((result) => result.status === 'rejected')
-    if (failed && !troubled) logger.error({ reason: messageOf(failed.reason) }, 'delivery is paused')
-    if (!failed && troubled) logger.info({}, 'delivery has resumed')
-    troubled = Boolean(failed)
+    if (failed && !storeIsDown) logger.error({ reason: messageOf(failed.reason) }, 'delivery is paused')
+    if (!failed && storeIsDown) logger.info({}, 'delivery has resumed')
+    storeIsDown = Boolean(failed)
     return Math.min(...served.map((each) => (each.status === 'fulfilled' ? each.value : clock.now() + STORE_RETRY_MS)))
   }
 
-  function rest(ms: number) {
+  function sleepUntilWoken(ms: number) {
     return new Promise<void>((resolve) => {
       const timer = setTimeout(resolve, Math.min(ms, queue.pollMs ?? MAX_SLEEP_MS))
       interrupt = () => {
@@ -104,11 +105,11 @@ export function createDispatcher(context: DeliveryContext, routes: Route[]): Dis
     while (!stopping && (started || drains.size)) {
       if (!started && [...drains].every(({ endsAt }) => endsAt <= elapsed())) break
       woken = false
-      const next = await pump()
+      const next = await serveDueLanes()
       const idleMs = next - clock.now()
       if (woken || idleMs <= 0) continue
-      if (!inFlight.size) finishDrains(next, ({ lingerMs }) => troubled || idleMs > lingerMs)
-      if (started || drains.size) await rest(idleMs)
+      if (!inFlight.size) finishDrains(next, ({ lingerMs }) => storeIsDown || idleMs > lingerMs)
+      if (started || drains.size) await sleepUntilWoken(idleMs)
     }
     if (inFlight.size) await Promise.all(inFlight)
     finishDrains(clock.now(), () => true)

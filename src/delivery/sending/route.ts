@@ -10,7 +10,7 @@ export interface Route<Payload = unknown> {
   kind: Kind
   /** In failover order. */
   destinations: Destination<Payload>[]
-  /** They take no new job, but finish those whose outcome with them is unknown. */
+  /** Destinations that take no new job, but finish those whose outcome with them is unknown. */
   standby?: Destination<Payload>[]
   /** What differs from the usual policy. */
   policy?: Partial<RetryPolicy>
@@ -21,8 +21,8 @@ export interface Route<Payload = unknown> {
 }
 
 /**
- * Where a job may go, in failover order. Of the `providers` that it names, those that have left the order are passed over,
- * unless that is all of them: it never goes by another.
+ * The destinations that a job may use, in failover order. Any of its `providers` that the settings no longer name are
+ * skipped. If that is all of them, it waits for them, and never goes by another.
  */
 export function orderOf({ destinations }: Route, providers?: string[]): string[] {
   const order = destinations.map(({ name }) => name)

@@ -1,11 +1,12 @@
+import { yieldToEventLoop } from '../../base/environment.ts'
 import { type Job, recipientsOf } from '../../message/job.ts'
 import type { Destination } from '../../providers/contract.ts'
 import type { Change } from '../../store/contract.ts'
 import { updating } from '../record/repository.ts'
 import { movedToLane } from '../record/transitions.ts'
 import type { Pause } from '../safeguards/pauses.ts'
-import { attempt, logChange, sleep } from './call/attempt.ts'
-import { planCalls, type Room, sizeOf } from './call/plan.ts'
+import { attempt, logChange } from './call/attempt.ts'
+import { type Capacity, planCalls, sizeOf } from './call/plan.ts'
 import { type PreparedCall, prepareCalls } from './call/prepare.ts'
 import { triage } from './call/triage.ts'
 import type { DeliveryContext, Target } from './context.ts'
@@ -15,7 +16,7 @@ import { type Group, sortLanes } from './lanes.ts'
 import { absentDestination, orderOf, type Route } from './route.ts'
 
 export const NEVER = Number.POSITIVE_INFINITY
-/** A call is claimed this long before its slot, so that the claim's write does not make it late. */
+/** A call is stored this long before its slot, so that the write does not make it late. */
 const LOOKAHEAD_MS = 25
 const MAX_TAKE = 500
 /** When a lane that seemed due gave nothing, another worker was quicker. */
@@ -54,8 +55,8 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
   const onClock = (time: number) => clock.now() + time - elapsed()
   // Only providers are built for a crowd of calls; a callback's receiver may not be.
   const range = {
-    least: context.concurrency,
-    most: route.kind === 'mail' ? context.maxConcurrency : context.concurrency,
+    min: context.concurrency,
+    max: route.kind === 'mail' ? context.maxConcurrency : context.concurrency,
   }
   const newState = (destination: Destination<unknown>) => new DestinationState(destination, policy, range)
   const active = route.destinations.map(newState)
@@ -77,7 +78,7 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
   }
 
   /** What the destination can take now, or when to ask again. The end of a call wakes the dispatcher by itself. */
-  async function roomAt(state: DestinationState, probe: boolean): Promise<Room | number> {
+  async function capacityOf(state: DestinationState, probe: boolean): Promise<Capacity | number> {
     const cautious = elapsed() < state.cautiousUntil
     if (cautious && state.inFlight) return onClock(state.cautiousUntil)
     const free = cautious ? 1 : state.cap.free(state.inFlight, elapsed())
@@ -97,7 +98,7 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
     target.state.enter(size, prepared.bytes, elapsed())
     const run = async () => {
       const early = startAt - performance.now()
-      if (early >= 1) await sleep(early)
+      if (early >= 1) await yieldToEventLoop(early)
       await attempt(context, target, prepared, openCalls.stopping)
     }
     openCalls.add(
@@ -108,14 +109,14 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
     )
   }
 
-  /** Stores the claims and starts their calls. `held` are the taken jobs that the calls now hold. */
-  async function dispatch(target: Target, taken: Job[], room: Room, pauses: Map<string, Pause>) {
+  /** Marks the jobs as `sending`, and starts their calls. `held` are the taken jobs that the calls now hold. */
+  async function dispatch(target: Target, taken: Job[], capacity: Capacity, pauses: Map<string, Pause>) {
     const { state } = target
     const { name, rateCountsRecipients } = state.destination
     const isActive = active.includes(state)
     const mayGo = ({ providers }: Job) => (providers ? orderOf(route, providers).includes(name) : isActive)
     const sorted = await triage(context, taken, mayGo, pauses)
-    const plan = planCalls(sorted.ready, room)
+    const plan = planCalls(sorted.ready, capacity)
     const { calls, changes } = await prepareCalls(context, target, plan, sorted.leftOut)
     const { intervalMs } = state
     const slotOf = ({ jobs }: PreparedCall) =>
@@ -123,20 +124,20 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
     const bookedMs = calls.reduce((sum, call) => sum + slotOf(call), 0)
     const ahead = calls.length ? await limiter.reserve(name, bookedMs) : 0
     let slot = performance.now() + ahead
-    // A pause may have come since the room was measured. A longer wait than workers' turns explain is one.
+    // A pause may have come since the capacity was measured. A longer wait than workers' turns explain is one.
     const going = ahead > LOOKAHEAD_MS + Math.min(8 * intervalMs, 5000) + 250 ? [] : calls
 
     const others = [...sorted.changes, ...changes]
-    const results = await repository.save([...going.map(({ claim }) => claim), ...others])
+    const results = await repository.save([...going.map(({ start }) => start), ...others])
     for (const [index, result] of results.slice(going.length).entries()) {
       if (result.ok) logChange(context, others[index] as Change)
     }
-    const claimed = going.filter((_, index) => results[index]?.ok)
-    for (const prepared of claimed) {
+    const stored = going.filter((_, index) => results[index]?.ok)
+    for (const prepared of stored) {
       start(target, prepared, slot)
       slot += slotOf(prepared)
     }
-    return { held: claimed.flatMap((prepared) => prepared.taken), planned: plan.length, cleared: sorted.changes.length }
+    return { held: stored.flatMap((prepared) => prepared.taken), planned: plan.length, cleared: sorted.changes.length }
   }
 
   /** Whether mail in doubt must wait, and go one at a time, so that an outage does not use up its repeats. */
@@ -155,13 +156,13 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
     if (blind && elapsed() < state.blindBackoffUntil) return onClock(state.blindBackoffUntil)
     const gathering = (gatherUntil.get(name) ?? 0) - performance.now()
     if (gathering > 0 && state.inFlight) return clock.now() + gathering
-    const room = await roomAt(state, choice.probe)
-    if (typeof room === 'number') return room
-    room.mixed = lanes.length * state.intervalMs > LONGEST_ROUND_MS
+    const capacity = await capacityOf(state, choice.probe)
+    if (typeof capacity === 'number') return capacity
+    capacity.mixed = lanes.length * state.intervalMs > LONGEST_ROUND_MS
     const behindMs = state.destination.batch?.onlyBehindMs
-    if (behindMs !== undefined && (state.silent || clock.now() - group.since < behindMs)) room.batchSize = 1
+    if (behindMs !== undefined && (state.silent || clock.now() - group.since < behindMs)) capacity.batchSize = 1
 
-    const wanted = blind ? PROBE_CHOICE : clearing.has(name) ? MAX_TAKE : room.calls * room.batchSize
+    const wanted = blind ? PROBE_CHOICE : clearing.has(name) ? MAX_TAKE : capacity.calls * capacity.batchSize
     const taken = await take(
       name,
       lanes.sort((a, b) => longestUnserved(`lane ${a}`, `lane ${b}`)),
@@ -169,19 +170,20 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
       clock.now(),
     )
     if (!taken.length) return clock.now() + RECHECK_MS
-    if (behindMs !== undefined && (taken.length <= room.calls || taken.length < room.batchSize)) room.batchSize = 1
+    if (behindMs !== undefined && (taken.length <= capacity.calls || taken.length < capacity.batchSize))
+      capacity.batchSize = 1
     if (blind) taken.sort((a, b) => repeatsSpent(a) - repeatsSpent(b))
     lastServed.set(name, ++turn)
-    const streaming = taken.length >= STREAM_MAILS && taken.length < room.batchSize
+    const streaming = taken.length >= STREAM_MAILS && taken.length < capacity.batchSize
     gatherUntil.set(name, streaming ? performance.now() + GATHER_MS : 0)
     let held = new Set<Job>()
     try {
-      const done = await dispatch({ route, state, policy }, taken, room, pauses)
+      const done = await dispatch({ route, state, policy }, taken, capacity, pauses)
       held = new Set(done.held)
       for (const { lane = '' } of held) lastServed.set(`lane ${lane}`, ++turn)
       if (done.cleared > done.planned) clearing.add(name)
       else clearing.delete(name)
-      // Only large jobs wait, and there is no room for those.
+      // Only large jobs wait, and there is no capacity for those.
       return done.planned || done.cleared ? clock.now() : NEVER
     } finally {
       if (held.size < taken.length) await queue.release(taken.filter((job) => !held.has(job)))

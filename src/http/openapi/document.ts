@@ -100,7 +100,7 @@ export function openApiDocument(): object {
       title: 'Postern',
       version: API_VERSION,
       description:
-        'Transactional email: an accepted mail is never lost, and its fate can always be seen. Errors are RFC 9457 problem details. In a request, `null` counts as absent.',
+        'Transactional email: an accepted mail is never lost, and its status can always be seen. Errors are RFC 9457 problem details. In a request, `null` counts as absent.',
       license: { name: 'MIT', identifier: 'MIT' },
     },
     // Relative to this document, so that it also holds behind a proxy that adds a path.

@@ -19,7 +19,7 @@ export const PROBLEMS = {
   409: 'The idempotency key was used for another request, or the state of the message forbids this.',
   413: 'The body is too large.',
   415: 'The body is not `application/json`.',
-  422: 'A field, the data or the template name is wrong. `errors` names each fault.',
+  422: 'A field, the data or the template name is wrong. `errors` names each one.',
   429: 'This caller is over its rate limit.',
   503: 'The store is down, the backlog is full, or too many large requests are under way.',
 }

@@ -16,7 +16,7 @@ const view = ({ caller, template, reason, since }: Pause) => ({
   since: iso(since),
 })
 
-/** A misspelt name would pause nothing and seem to have worked. One that only stored mail still has is taken. */
+/** Refuses a name that neither the settings nor any stored mail has, since a misspelt pause would seem to have worked. */
 export async function pause(
   { pauses, settings, templates, store }: Services,
   { reason, ...scope }: Scope & { reason?: string },

@@ -11,7 +11,7 @@ import { suppressionsCsv } from '../suppressions-csv.ts'
 
 const view = (suppression: Suppression) => ({ ...suppression, createdAt: iso(suppression.createdAt) })
 
-/** Suppresses an address key by hand, and gives its record: an earlier one, if it had one. */
+/** Suppresses an address key by hand, and returns its record. An address that was suppressed already keeps its first. */
 export async function suppress({ store, clock }: Services, email: string, detail?: string): Promise<Suppression> {
   const record: Suppression = {
     email,

@@ -30,10 +30,10 @@ export function webhookRoutes(
 
     .post('/webhooks/:provider', async (c) => {
       const provider = providers.find(({ name }) => name === c.req.param('provider'))
-      const tell = (words: string, reason: string) =>
+      const warn = (words: string, reason: string) =>
         throttledLogger.warn({ requestId: c.get('requestId'), provider: provider?.name, reason }, words)
       const refusal = (reason: string) => {
-        tell('webhook refused', reason)
+        warn('webhook refused', reason)
         return badSignature()
       }
       const events = await withBody(c, reading, async (body) => {
@@ -47,7 +47,7 @@ export function webhookRoutes(
         return found
       }).catch((error) => {
         if (!(error instanceof WebhookUndecided)) throw error
-        tell('webhook put off', error.message)
+        warn('webhook deferred', error.message)
         throw new Problem(503, 'cannot_verify', error.message, { retryAfterMs: 20_000 })
       })
       return c.json({ received: true, events: events.length })

@@ -19,7 +19,7 @@ async function putOff(env = {}, more = {}) {
   return { ...service, id, answer, envelopes: () => service.fake.requests.map(({ to }) => to.join().toLowerCase()) }
 }
 
-test('only those who were put off are tried again, with the same message, also after a restart', async () => {
+test('only those who were deferred are tried again, with the same message, also after a restart', async () => {
   const first = await putOff({ DATABASE_URL: join(scratchDir(), 'db') }, { cc: 'refused@example.com' })
   expect((await first.until(first.id, 'queued')).recipients).toEqual([
     { email: 'Jane@example.com', status: 'deferred', detail: '450 4.2.0 Greylisted' },
@@ -40,7 +40,7 @@ test('only those who were put off are tried again, with the same message, also a
   expect(first.fakes[1].requests).toEqual([])
 })
 
-test('a recipient who is put off does not make the server count as failing', async () => {
+test('a recipient who is deferred does not make the server count as failing', async () => {
   const service = await putOff()
   await expect.poll(async () => (await service.message(service.id)).attempts.length).toBeGreaterThan(4)
   expect(await service.until(await service.send(plain('Next', { to: BOSS })), 'sent')).toMatchObject({
@@ -56,7 +56,7 @@ test('one who is refused in the end leaves the mail sent, with a warning', async
   expect(message.providerMessageId).toContain(service.id)
 })
 
-test('one who is put off until the window ends fails the mail, and a retry goes to that one alone', async () => {
+test('one who is deferred until the window ends fails the mail, and a retry goes to that one alone', async () => {
   const service = await putOff()
   service.advance(25 * HOUR)
   const failed = await service.until(service.id, 'failed')

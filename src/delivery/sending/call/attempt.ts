@@ -1,3 +1,4 @@
+import { yieldToEventLoop } from '../../../base/environment.ts'
 import { messageOf } from '../../../base/text.ts'
 import type { Tracer } from '../../../base/tracer.ts'
 import { attemptsMade, isWaiting, type Job } from '../../../message/job.ts'
@@ -11,8 +12,6 @@ import type { PreparedCall } from './prepare.ts'
 import { afterAnswers, afterFailure } from './settle.ts'
 
 const RECORD_RETRY_MS = 250
-
-export const sleep = (ms: number) => new Promise<void>((resolve) => setTimeout(resolve, ms))
 
 /** Whatever an adapter does, the result is one outcome for each payload or one failure for them all. */
 async function call(
@@ -55,7 +54,7 @@ const spanOf = (tracer: Tracer, job: Job, { payloads }: PreparedCall) =>
     },
   })
 
-/** A provider's words are left to the message's record, since they may quote the mail. */
+/** Logs each job's new status. A provider's error text is not logged, since it may quote the mail. */
 export function logChange({ logger }: DeliveryContext, { update = [] }: Change): void {
   for (const { after: job } of update) {
     if (job.lane && readLane(job.lane).pause) continue
@@ -67,7 +66,7 @@ export function logChange({ logger }: DeliveryContext, { update = [] }: Change):
 }
 
 /**
- * Makes one claimed call and records what came of it. While the store is down the outcome is kept and offered again;
+ * Makes one stored call and records what came of it. While the store is down the outcome is kept and offered again;
  * if the service stops first, the next start finds the jobs `sending` and repeats the call.
  */
 export async function attempt(
@@ -88,7 +87,8 @@ export async function attempt(
   }
   const overall = Array.isArray(answer) ? (answer.find(({ ok }) => ok) ?? (answer[0] as Outcome)) : answer
   const durationMs = performance.now() - began
-  context.onCall({ kind: route.kind, provider: name, durationMs, outcome: overall })
+  for (const listener of context.callListeners)
+    listener({ kind: route.kind, provider: name, durationMs, outcome: overall })
   state.cap.observe(overall, durationMs, context.elapsed())
 
   const pauseMs = state.observe(overall, context.elapsed(), context.clock.now())
@@ -116,9 +116,10 @@ export async function attempt(
     } catch (error) {
       if (!tries) context.logger.error({ ...logFields(head), reason: messageOf(error) }, 'cannot record a call yet')
       if (stopping()) return
-      await sleep(RECORD_RETRY_MS)
+      await yieldToEventLoop(RECORD_RETRY_MS)
     }
   }
   logChange(context, change)
-  await context.onSettled(jobs)
+  // A delivery event may have arrived before this outcome was stored. One that is missed here waits for maintenance.
+  if (route.kind === 'mail') await context.tracking?.match(jobs.map(({ id }) => id)).catch(() => {})
 }

@@ -7,39 +7,40 @@ const MAX_BATCH_BYTES = 4 * MB
 export type Size = 'small' | 'large'
 export const sizeOf = ({ size }: Job): Size => (size > MB ? 'large' : 'small')
 
-export interface Room {
+/** What a destination can take now. */
+export interface Capacity {
   calls: number
   batchSize: number
-  /** While any is left, one more job is planned whatever its size. */
+  /** The bytes that may still be put in flight. While any are left, one more job is planned, whatever its size. */
   bytes: Record<Size, number>
   /** Callers share batches, since there are too many of them for each to get its own in time. */
   mixed?: boolean
 }
 
 /**
- * Jobs may share a batch when they would share its fate. A provider refuses a whole batch for one sender's domain, a
+ * Jobs may share a batch only if whatever befalls the batch is right for each. A provider refuses a whole batch for one sender's domain, a
  * batch whose outcome is unknown expires with its first member, and it can only be retried whole.
  */
-function batchKey(job: Job, { mixed }: Room): string | undefined {
+function batchKey(job: Job, { mixed }: Capacity): string | undefined {
   if (job.solo || job.call || sizeOf(job) === 'large') return undefined
   const key = `${mixed ? '' : job.caller}${job.from?.slice(job.from.lastIndexOf('@'))}`
   return job.expiresAt ? `${key} ${Math.floor(job.expiresAt / 60_000)}` : key
 }
 
 /** Groups jobs into calls, keeping their order. Jobs for which there is no room are left out. */
-export function planCalls(jobs: Job[], room: Room): Job[][] {
+export function planCalls(jobs: Job[], capacity: Capacity): Job[][] {
   const calls: Job[][] = []
   const open = new Map<string, { jobs: Job[]; bytes: number }>()
-  const left = { ...room.bytes }
+  const left = { ...capacity.bytes }
   for (const job of jobs) {
     const size = sizeOf(job)
     if (left[size] <= 0) continue
-    const key = batchKey(job, room)
+    const key = batchKey(job, capacity)
     const batch = key === undefined ? undefined : open.get(key)
-    if (batch && batch.jobs.length < room.batchSize && batch.bytes + job.size <= MAX_BATCH_BYTES) {
+    if (batch && batch.jobs.length < capacity.batchSize && batch.bytes + job.size <= MAX_BATCH_BYTES) {
       batch.jobs.push(job)
       batch.bytes += job.size
-    } else if (calls.length < room.calls) {
+    } else if (calls.length < capacity.calls) {
       const members = [job]
       calls.push(members)
       if (key !== undefined) open.set(key, { jobs: members, bytes: job.size })

@@ -11,23 +11,24 @@ import { isOutOfRepeats, isUncovered, probeInterval } from './retry.ts'
 import { afterFailure } from './settle.ts'
 import type { LeftOut } from './triage.ts'
 
-/** One call, ready to be made once `claim` is stored. */
+/** One call, ready to be made once its `start` is stored. */
 export interface PreparedCall {
   key: string
   /** The ids in wire order, when it is a batch. */
   members?: string[]
   payloads: unknown[]
-  /** The jobs as `claim` leaves them. */
+  /** The jobs as `start` leaves them. */
   jobs: Job[]
   /** The jobs that were taken from the queue for it. */
   taken: Job[]
   bytes: number
-  claim: Change
+  /** The change that marks the jobs as `sending`. */
+  start: Change
 }
 
 const NO_FINDINGS: Finding[] = []
 
-/** A template always has a text part, so that a provider leaves it out is nothing the caller could mend. */
+/** A template always has a text part. The caller cannot change that, so it is not warned when a provider leaves it out. */
 export const warningsOf = (findings: Finding[], template?: string) =>
   findings
     .filter(({ level, path }) => level === 'warn' && !(template && path === 'text'))
@@ -42,7 +43,9 @@ export async function prepareCalls(
 ): Promise<{ calls: PreparedCall[]; changes: Change[] }> {
   const { destination } = target.state
   const batches = await Promise.all(
-    plan.map((jobs) => (jobs[0]?.call ? batchOf(context.store, jobs[0]) : { wire: jobs, moving: jobs, whole: true })),
+    plan.map((jobs) =>
+      jobs[0]?.call ? batchOf(context.store, jobs[0]) : { wire: jobs, moving: jobs, complete: true },
+    ),
   )
   const all = batches.flatMap(({ wire }) => wire)
   const bodies = await context.repository.open(all)
@@ -50,7 +53,7 @@ export async function prepareCalls(
   const now = context.clock.now()
   const changes: Change[] = []
 
-  /** The job's payload; or nothing, once `holding` has been set aside until it may be readable. */
+  /** Returns the job's payload. If that cannot be read, it postpones the jobs in `holding` and returns `undefined`. */
   function payloadOf(job: Job, left: string[] | undefined, holding: Job[]): unknown {
     const body = opened.get(job.id) as Opened<unknown>
     if (body.ok) return target.route.prepare?.(body.payload, left, settledRecipients(job)) ?? body.payload
@@ -65,31 +68,33 @@ export async function prepareCalls(
     payloads: unknown[],
     taken: Job[],
     wire: Job[],
-    claim: Change,
+    start: Change,
   ) {
-    const jobs = (claim.update ?? []).map(({ after }) => after)
+    const jobs = (start.update ?? []).map(({ after }) => after)
     const bytes = wire.reduce((sum, { size }) => sum + size, 0)
-    return { key: call.key, members: call.members, payloads, jobs, taken, bytes, claim }
+    return { key: call.key, members: call.members, payloads, jobs, taken, bytes, start }
   }
 
-  function repeat(leader: Job, call: Call, { wire, moving, whole }: Batch): PreparedCall | undefined {
+  /** Builds the call that repeats one whose outcome is unknown, with the same key and bytes. */
+  function repeat(leader: Job, call: Call, { wire, moving, complete }: Batch): PreparedCall | undefined {
     const uncovered = isUncovered(call, destination.idempotencyWindowMs, now)
     if (uncovered && isOutOfRepeats(call, target.policy)) {
       return void changes.push(updating(moving, (job) => to.abandoned(job, call.members, now)))
     }
-    if (!whole) return void changes.push(updating(moving, (job) => to.unpinned(job, now)))
+    if (!complete) return void changes.push(updating(moving, (job) => to.unpinned(job, now)))
     const payloads = []
     for (const job of wire) {
       const payload = payloadOf(job, job.omit, moving)
       if (payload === undefined) return undefined
       payloads.push(payload)
     }
-    const claim = updating(moving, (job) =>
+    const start = updating(moving, (job) =>
       to.started(job, { call: { ...(job.call ?? call), startedAt: now }, omit: job.omit, uncovered }, now),
     )
-    return prepared(call, payloads, [leader], wire, claim)
+    return prepared(call, payloads, [leader], wire, start)
   }
 
+  /** Builds a call for jobs that are not in doubt. */
   function first(planned: Job[]): PreparedCall | undefined {
     const going: { job: Job; payload: unknown; warnings: string[] }[] = []
     for (const job of planned) {
@@ -124,16 +129,16 @@ export async function prepareCalls(
       if (call.batched) return index ? call : { ...call, members }
       return members ? { ...call, key: ownKey(job) } : call
     }
-    const claim = updating(jobs, (job, index) => {
-      const start = { call: callOf(job, index), ...leftOut.get(job.id), warnings: going[index]?.warnings }
-      return to.started(job, { ...start, uncovered: false }, now)
+    const start = updating(jobs, (job, index) => {
+      const details = { call: callOf(job, index), ...leftOut.get(job.id), warnings: going[index]?.warnings }
+      return to.started(job, { ...details, uncovered: false }, now)
     })
     return prepared(
       { key: call.key, members },
       going.map(({ payload }) => payload),
       jobs,
       jobs,
-      claim,
+      start,
     )
   }
 

@@ -42,27 +42,28 @@ function decisionFor(
   return decide(situation, target.policy)
 }
 
-/** Each recipient's fate after this outcome; nothing for a mail whose recipients have all fared alike. */
+/** Each recipient's status after this outcome, or `undefined` when the server has treated them all alike. */
 function recipientOutcomesAfter(job: Job, outcome: Outcome): RecipientOutcome[] | undefined {
   const { refused = [] } = outcome
   if (!refused.length && !job.fates) return undefined
-  const fates = new Map(job.fates?.map((fate) => [fate.recipient, fate]))
+  const outcomes = new Map(job.fates?.map((each) => [each.recipient, each]))
   const settled = settledRecipients(job) ?? []
   // With its other addressees left out, a mail may have been addressed to its sender.
   const sender = outcome.ok && job.omit && job.from ? [job.from] : []
   for (const recipient of [...recipientsOf(job), ...sender].map(addressKey)) {
     if (settled.includes(recipient) || job.omit?.includes(recipient)) continue
-    if (outcome.ok) fates.set(recipient, { recipient, status: 'sent' })
-    else if (outcome.code === 'rejected') fates.set(recipient, { recipient, status: 'failed', detail: outcome.message })
+    if (outcome.ok) outcomes.set(recipient, { recipient, status: 'sent' })
+    else if (outcome.code === 'rejected')
+      outcomes.set(recipient, { recipient, status: 'failed', detail: outcome.message })
   }
   for (const { email, code, message } of refused) {
     const recipient = addressKey(email)
-    fates.set(recipient, { recipient, status: ERROR_CODES[code].retryable ? 'deferred' : 'failed', detail: message })
+    outcomes.set(recipient, { recipient, status: ERROR_CODES[code].retryable ? 'deferred' : 'failed', detail: message })
   }
-  return [...fates.values()]
+  return [...outcomes.values()]
 }
 
-/** The whole call failed. `wire` is given for a batch. */
+/** The whole call failed. For a batch, `wire` lists its members. */
 export function afterFailure(
   context: DeliveryContext,
   target: Target,
@@ -84,7 +85,7 @@ export function afterFailure(
   const shared = decisionFor(context, target, youngest, outcome, pinned, now)
   return updating(jobs, (before) => {
     const job = to.withRecipientOutcomes(before, recipientOutcomesAfter(before, outcome))
-    // The last of those who were put off has been refused, and the others have the mail.
+    // The last of the deferred recipients has been refused, and the others have the mail.
     if (isPartlySent(job) && outcome.code === 'rejected') return to.sent(job, provider, { ok: true }, now, error)
     const decision = shared.pinned ? shared : decisionFor(context, target, job, outcome, false, now)
     const next = to.setBack(job, { provider, error, decision, members }, now)
@@ -94,7 +95,7 @@ export function afterFailure(
   })
 }
 
-/** The provider answered for each mail, so none of them is in doubt any longer, but for recipients who were put off. */
+/** The provider answered for each mail, so none of them is in doubt any longer, except for deferred recipients. */
 export function afterAnswers(
   context: DeliveryContext,
   target: Target,
@@ -113,14 +114,14 @@ export function afterAnswers(
     const outcome = outcomeOf(before)
     if (!outcome.ok) return setBack(before, outcome, false)
     const job = to.withRecipientOutcomes(before, recipientOutcomesAfter(before, outcome))
-    const putOff = outcome.refused?.find(({ code }) => ERROR_CODES[code].retryable)
-    if (!putOff) return to.sent(job, provider, outcome, now)
+    const deferred = outcome.refused?.find(({ code }) => ERROR_CODES[code].retryable)
+    if (!deferred) return to.sent(job, provider, outcome, now)
     const taken = {
       ...job,
       providerMessageId: outcome.providerMessageId,
       warnings: to.mergeWarnings(job, outcome.warnings),
     }
-    const message = `The server took it for some recipients, and put off ${putOff.email}: ${putOff.message}`
-    return setBack(taken, failure(putOff.code, message), job.call?.unknown === true)
+    const message = `The server took it for some recipients, and deferred ${deferred.email}: ${deferred.message}`
+    return setBack(taken, failure(deferred.code, message), job.call?.unknown === true)
   })
 }

@@ -17,15 +17,18 @@ export interface LeftOut {
 }
 
 export interface Triage {
-  /** To be sent. */
+  /** The jobs to send. */
   ready: Job[]
-  /** By the id of a ready job. */
+  /** The recipients to leave out, by the id of a ready job. */
   leftOut: Map<string, LeftOut>
   /** What becomes of the others. */
   changes: Change[]
 }
 
-/** Sorts out the taken jobs that need no call. `mayGo` is false where the destination only finishes its own. */
+/**
+ * Separates the jobs to send from those that need no call: interrupted, expired, paused or suppressed ones. `mayGo` says
+ * whether a job may start a new call at this destination; a standby provider only finishes mail that is in doubt with it.
+ */
 export async function triage(
   { store, clock, safeguards }: DeliveryContext,
   jobs: Job[],

@@ -3,36 +3,37 @@ import { ERROR_CODES, type Outcome } from '../../message/outcome.ts'
 const GROWTH = 1.5
 /** Replies may take this many times their usual time, plus `JITTER_MS`, before the destination counts as strained. */
 const SLOWER = 1.5
-/** A busy process is itself this late to see a reply. */
+/** A busy process may see a reply this much later than it arrived. */
 const JITTER_MS = 30
-/** After so long without a call, what was learned no longer holds. */
+/** After this long without a call, the limit starts again from its minimum. */
 const FORGET_MS = 5000
 
-/** The ends between which a cap moves. Equal ends fix it. */
-export interface CapRange {
-  least: number
-  most: number
+/** The minimum and maximum number of concurrent calls. Set both alike for a fixed limit. */
+export interface ConcurrencyRange {
+  min: number
+  max: number
 }
 
 /**
- * How many calls may be in flight to one destination. It is judged once a round, which is as many calls as it allows: it
- * grows when jobs had to wait for it and replies kept their pace, and shrinks when they slowed. Trouble halves it at once.
+ * How many calls may be in flight to one destination. The limit is reviewed after each round, which is as many calls as it
+ * allows. It grows if jobs had to wait for it while replies kept their pace, and shrinks if replies slowed. A retryable
+ * failure halves it at once.
  */
-export class CallCap {
-  #range: CapRange
+export class ConcurrencyLimit {
+  #range: ConcurrencyRange
   #size: number
-  /** The mean time of a reply in the last round at the least cap. */
+  /** The mean time of a reply in the last round at the minimum limit. */
   #usualMs = 0
   #round = { calls: 0, totalMs: 0, wasFull: false }
   #changedAt = Number.NEGATIVE_INFINITY
   #heardAt = Number.NEGATIVE_INFINITY
 
-  constructor(range: CapRange) {
+  constructor(range: ConcurrencyRange) {
     this.#range = range
-    this.#size = range.least
+    this.#size = range.min
   }
 
-  /** How many more calls may start. It is asked only while jobs wait. */
+  /** How many more calls may start. Call it only while jobs are waiting, since a full limit is taken as demand. */
   free(inFlight: number, now: number): number {
     if (!inFlight && now - this.#heardAt > FORGET_MS) this.#resize(0, now)
     if (inFlight >= this.#size) this.#round.wasFull = true
@@ -52,13 +53,13 @@ export class CallCap {
     round.totalMs += durationMs
     if (++round.calls < this.#size) return
     const meanMs = round.totalMs / round.calls
-    if (this.#size === this.#range.least) this.#usualMs = meanMs
+    if (this.#size === this.#range.min) this.#usualMs = meanMs
     const isStrained = meanMs > SLOWER * this.#usualMs + JITTER_MS
     this.#resize(this.#size * (isStrained ? 1 / GROWTH : round.wasFull ? GROWTH : 1), now)
   }
 
   #resize(wanted: number, now: number): void {
-    const size = Math.min(Math.max(Math.round(wanted), this.#range.least), this.#range.most)
+    const size = Math.min(Math.max(Math.round(wanted), this.#range.min), this.#range.max)
     if (size !== this.#size) this.#changedAt = now
     this.#size = size
     this.#round = { calls: 0, totalMs: 0, wasFull: false }

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest'
-import { CallCap } from '../../../src/delivery/sending/call-cap.ts'
+import { ConcurrencyLimit } from '../../../src/delivery/sending/concurrency-limit.ts'
 import { failure } from '../../../src/message/outcome.ts'
 import { plain } from '../../support/api.ts'
 import { startWith } from '../../support/service.ts'
@@ -7,8 +7,8 @@ import { startWith } from '../../support/service.ts'
 const OK = { ok: true }
 
 /** `round` starts as many of the `waiting` calls as the cap allows, ends them together, and gives their number. */
-function simulate(range = { least: 64, most: 512 }) {
-  const cap = new CallCap(range)
+function simulate(range = { min: 64, max: 512 }) {
+  const cap = new ConcurrencyLimit(range)
   let now = 0
   function round({ waiting = Number.POSITIVE_INFINITY, ms = (_) => 100, outcome = OK, after = 0 } = {}) {
     now += after
@@ -30,7 +30,7 @@ describe('the cap on calls in flight', () => {
     const rounds = simulate()
     rounds(20, { waiting: 60 })
     expect(rounds(1)).toEqual([64])
-    expect(simulate({ least: 10, most: 10 })(3)).toEqual([10, 10, 10])
+    expect(simulate({ min: 10, max: 10 })(3)).toEqual([10, 10, 10])
   })
 
   test.for(['rate_limited', 'provider_error', 'timeout', 'unreachable'])('halves once a round on %s', (code) => {
@@ -65,12 +65,12 @@ describe('the cap on calls in flight', () => {
 test.for([
   ['', 65, 512],
   ['64', 64, 64],
-])('with PROVIDER_CONCURRENCY="%s", a backlog opens %i to %i connections', async ([value, least, most]) => {
+])('with PROVIDER_CONCURRENCY="%s", a backlog opens %i to %i connections', async ([value, min, most]) => {
   const { post, fake, settle } = await startWith(['sendgrid'], { PROVIDER_CONCURRENCY: value })
   fake.script(() => ({ afterMs: 250 }))
   await post('/send/batch', { messages: Array.from({ length: 400 }, (_, n) => plain(`mail ${n}`)) })
   await settle()
   expect(fake.delivered).toHaveLength(400)
-  expect(fake.connections).toBeGreaterThanOrEqual(least)
+  expect(fake.connections).toBeGreaterThanOrEqual(min)
   expect(fake.connections).toBeLessThanOrEqual(most)
 })
