@@ -16,7 +16,7 @@ const LAYERS = [
   ['base'],
 ]
 const DRIVERS =
-  /^(store\/(postgres\/|sqlite\/(copy|file|in-place|node|disk-reserve|thread)\.ts)|(providers|gateways)\/smtp\/)/
+  /^(store\/(postgres\/|sqlite\/(copy|file|watch-file|node|disk-reserve|thread)\.ts)|(providers|gateways)\/smtp\/)/
 
 const layerOf = (path) => LAYERS.findIndex((names) => names.includes(path.split('/')[0]))
 const imports = readdirSync('src', { recursive: true })
