@@ -1,5 +1,4 @@
-import type { Measured } from '../store/contract.ts'
-import { BUCKETS } from '../store/measures.ts'
+import { BUCKETS, type Measured } from '../store/contract.ts'
 
 /** The median and 95th percentile of a duration, in seconds. `undefined` if no mail was measured. */
 export type Times = { median: number; p95: number } | undefined

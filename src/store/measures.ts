@@ -1,1 +1,0 @@
-export { BUCKETS } from './contract.ts'
