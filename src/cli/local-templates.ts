@@ -13,5 +13,5 @@ export async function openLocalTemplates(folder?: string, isLenient = false) {
   const { templatesDir, brand } = readSettings(Object.fromEntries(env))
   const files = await loadTemplateFiles(folder ?? templatesDir)
   const { bundle, errors } = isLenient ? compileFolder(files) : throwIfFatal(compileFolder(files))
-  return { files, bundle, errors, faults: errors, templates: createTemplates({ bundle, brand }) }
+  return { files, bundle, errors, templates: createTemplates({ bundle, brand }) }
 }
