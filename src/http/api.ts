@@ -1,9 +1,8 @@
-import { type Context, Hono } from 'hono'
+import { type Context, Hono, type MiddlewareHandler } from 'hono'
 import { getPathNoStrict } from 'hono/utils/url'
 import { createGuards, type Guards, onlyThisMachine } from './auth.ts'
 import type { Env, Services } from './context.ts'
 import { Problem } from './problem.ts'
-import { stamp } from './request-id.ts'
 import { messageRoutes } from './routes/messages.ts'
 import { metricsRoutes } from './routes/metrics.ts'
 import { openApiRoutes } from './routes/openapi.ts'
@@ -14,6 +13,18 @@ import { suppressionRoutes } from './routes/suppressions.ts'
 import { templateRoutes } from './routes/templates.ts'
 import { webhookRoutes } from './routes/webhooks.ts'
 import { traced } from './traced.ts'
+
+const REQUEST_ID = /^[\w.:=-]{1,128}$/
+
+/** Gives each request an id, which may be the caller's own, and each response that id and the time that it took. */
+const requestIdAndTiming: MiddlewareHandler<Env> = async (c, next) => {
+  const began = performance.now()
+  const given = c.req.header('x-request-id')
+  c.set('requestId', given && REQUEST_ID.test(given) ? given : crypto.randomUUID())
+  await next()
+  c.res.headers.set('x-request-id', c.get('requestId'))
+  c.res.headers.set('server-timing', `app;dur=${Math.round((performance.now() - began) * 10) / 10}`)
+}
 
 /** `/health` says that the process answers, and `/ready` that it can also store mail. */
 const healthRoutes = ({ store }: Services) =>
@@ -65,7 +76,7 @@ export function createApi(services: Services, pages: Hono<Env>, gateways?: Gatew
   const app = new Hono<Env>({ getPath })
   const guards = createGuards(services)
 
-  app.use(stamp)
+  app.use(requestIdAndTiming)
   if (services.tracer) app.use(traced(services.tracer))
   if (services.settings.access.keyless) app.use(onlyThisMachine)
   for (const routes of ROUTES) app.route('/', routes(services, guards))

@@ -57,8 +57,6 @@ export interface Caller {
 export interface Env {
   Variables: {
     requestId: string
-    began: number
-    stamped?: true
     /** The `traceparent` of its span, while tracing is on. */
     trace?: string
     /** Set on routes that need a key. */

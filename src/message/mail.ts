@@ -1,3 +1,5 @@
+import { MB } from '../base/limits.ts'
+
 /** A mailbox. The domain is lower-case ASCII (punycode); the local part is as the caller gave it. */
 export interface Address {
   email: string
@@ -58,4 +60,15 @@ const PLAIN_NAME = /^[\p{L}\p{M}\p{N} '_-]+$/u
 export function formatAddress({ email, name }: Address): string {
   if (!name) return email
   return `${PLAIN_NAME.test(name) ? name : `"${name.replace(/["\\]/g, '\\$&')}"`} <${email}>`
+}
+
+/** A mail's JSON in pieces. Base64 needs no escaping, so a large attachment is a piece of its own, and is not copied. */
+export function jsonPieces(value: { attachments?: { content: string }[] }): string[] {
+  const large = value.attachments?.filter(({ content }) => content.length > MB / 4)
+  if (!large?.length) return [JSON.stringify(value)]
+  const mark = crypto.randomUUID()
+  const attachments = value.attachments?.map((file) => (large.includes(file) ? { ...file, content: mark } : file))
+  return JSON.stringify({ ...value, attachments })
+    .split(mark)
+    .flatMap((text, index) => [text, large[index]?.content ?? ''])
 }

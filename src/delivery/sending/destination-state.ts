@@ -97,8 +97,9 @@ export class DestinationState {
     this.#silent ||= !outcome.ok && outcome.code === 'timeout'
     const paced = this.intervalMs > 0
     this.#toldRate = outcome.rate?.perSecond || this.#toldRate
+    const askedMs = outcome.rate?.pauseMs
     // The call that first tells the rate was made before pacing began, and has used a slot.
-    const pauseMs = Math.max(paced ? 0 : this.intervalMs, boundRetryAfter(outcome.rate?.pauseMs ?? 0))
+    const pauseMs = Math.max(paced ? 0 : this.intervalMs, askedMs ? boundRetryAfter(askedMs) : 0)
 
     if (outcome.ok) this.#last.lastSuccessAt = at
     else this.#last.lastError = { code: outcome.code, message: outcome.message, at }
