@@ -12,6 +12,10 @@ export class Probe extends DurableObject {
     probe: {
       dues: () => this.dues,
       sql: (query) => this.ctx.storage.sql.exec(query).toArray(),
+      rowsRead: (query, params) => {
+        const cursor = this.ctx.storage.sql.exec(query, ...params)
+        return { rows: cursor.toArray(), read: cursor.rowsRead }
+      },
       request: (options, request) => this.open(options).request(request),
     },
   }
