@@ -235,3 +235,15 @@ describe('look-ups', () => {
     expect(await mails()).toHaveLength(1)
   })
 })
+
+test('an invoice gets its receipt once it is paid in full, also outside Stripe', async () => {
+  const { hook, mails } = await startBilling()
+  const outcome = async (type, more) => (await hook(invoice(type, { amount_due: 5000, ...more }))).body.outcome
+  expect(await outcome('payment_succeeded', { status: 'open', amount_paid: 1100 })).toBe('not_needed')
+  expect(await outcome('payment_failed', { status: 'open' })).toBe('mailed')
+  expect(await outcome('paid', { status: 'paid', amount_paid: 5000 })).toBe('mailed')
+  expect(await outcome('paid', { id: 'in_2', status: 'paid', amount_paid: 0, paid_out_of_band: true })).toBe('mailed')
+  expect(await outcome('paid', { id: 'in_3', status: 'paid', amount_paid: 1100 })).toBe('mailed')
+  expect(await outcome('paid', { id: 'in_4', status: 'paid', amount_paid: 0, amount_due: 0 })).toBe('not_needed')
+  expect((await mails()).filter(({ text }) => text.includes('$50.00'))).toHaveLength(3)
+})

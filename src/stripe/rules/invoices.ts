@@ -23,17 +23,24 @@ const wantedFor = (o: Invoice) => ({
 
 export const invoicePaid: Rule = (event, { taxRates, paidWith }) => {
   const o = paidInvoice.parse(event.data.object)
-  if (!o.amount_paid) return { paid: o.id, reason: 'The amount paid is zero.' }
+  // A part payment raises `invoice.payment_succeeded` too. It must not use up the receipt, or stop the reminders.
+  if (o.status && o.status !== 'paid') return { reason: `The invoice is not paid in full: its status is ${o.status}.` }
+  // `amount_paid` can leave out what was paid outside Stripe.
+  const amount = o.status || o.paid_out_of_band ? Math.max(o.amount_paid, o.amount_due ?? 0) : o.amount_paid
+  if (!amount) return { paid: o.id, reason: 'The amount paid is zero.' }
   const data = {
-    amount: o.amount_paid,
+    amount,
     ...invoiceFields(o),
     date: o.status_transitions?.paid_at ?? event.created,
-    ...invoiceRows(o, o.amount_paid, taxRates),
+    ...invoiceRows(o, amount, taxRates),
     ...customerTaxFields(o),
     paidWith,
     invoiceUrl: o.hosted_invoice_url,
   }
-  const wanted = { ...wantedFor(o), payment: { charge: o.charge, intent: o.payment_intent, invoice: o.id } }
+  // The charge of an invoice that was paid outside Stripe is a failed or a part payment, so its card is not shown.
+  const outOfBand = o.paid_out_of_band || o.amount_paid_off_stripe || amount > o.amount_paid
+  const payment = outOfBand ? undefined : { charge: o.charge, intent: o.payment_intent, invoice: o.id }
+  const wanted = { ...wantedFor(o), payment }
   return { paid: o.id, mail: { kind: 'receipt', key: `receipt:${o.id}`, ...recipientOf(o), data, wanted } }
 }
 

@@ -142,6 +142,9 @@ export type Invoice = z.infer<typeof invoice>
 
 export const paidInvoice = invoice.extend({
   amount_paid: amount,
+  amount_due: decoration(amount),
+  amount_paid_off_stripe: decoration(amount),
+  paid_out_of_band: decoration(z.boolean()),
   status_transitions: decoration(z.object({ paid_at: time })),
   charge: reference,
   payment_intent: reference,
