@@ -111,6 +111,9 @@ export const CATALOG = {
     SMTP_TLS_KEY: { example: '/etc/postern/privkey.pem', about: "The path of the certificate's PEM key" },
     SMTP_ALLOW_INSECURE_LOGIN: { default: false, about: 'Take logins without TLS on an address other than loopback' },
   },
+  'Compatible APIs': {
+    RESEND_API_IDS: { default: 'postern', about: "How Resend's API shows ids: `postern`, or `uuid` for Resend's .NET SDK. Either form is always accepted" },
+  },
   Stripe: {
     STRIPE_WEBHOOK_SECRET: { secret: 'list', about: 'Comma list, for rolling or for several endpoints' },
     STRIPE_API_KEY: { secret, about: 'To [look up](stripe.md#look-ups) what an event lacks. A restricted key is enough' },

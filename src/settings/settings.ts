@@ -41,6 +41,7 @@ export interface Settings {
   stripe: StripeSettings
   /** The settings for taking mail in by SMTP. */
   submission: SubmissionSettings
+  resendApiIds: 'postern' | 'uuid'
   callback?: { url: string; secret: string }
   retry: RetryPolicy
   safeguards: SafeguardSettings
@@ -185,6 +186,7 @@ export function readSettings(env: Environment, { dev = false, ownProviders = [] 
     providers,
     stripe: readStripe(read),
     submission: readSubmission(read, access),
+    resendApiIds: read.choice('RESEND_API_IDS', ['postern', 'uuid']),
     callback: readCallback(read),
     retry: {
       baseMs: read.number('RETRY_BASE_MS'),
