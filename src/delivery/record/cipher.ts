@@ -1,6 +1,5 @@
-import { decodeBase64 } from 'hono/utils/encode'
+import { decodeBase64, encodeBase64 } from 'hono/utils/encode'
 import { type Cryptography, webCryptography } from '../../base/cryptography.ts'
-import { toBase64 } from '../../base/signing.ts'
 
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true })
 
@@ -55,7 +54,7 @@ export async function createCipher(
     open,
     has: (id) => keys.has(id),
     seal,
-    sealLine: async (id, text) => toBase64(await seal(id, text)),
+    sealLine: async (id, text) => encodeBase64(new Uint8Array(await seal(id, text)).buffer),
     openLine: async (owner, text) => (owner.keyId ? open(owner, decodeBase64(text)) : text),
   }
 }

@@ -13,7 +13,7 @@ import {
   type Update,
 } from '../../store/contract.ts'
 import type { Cipher } from './cipher.ts'
-import { createRecentPayloads, decodePayload, encodePayload, htmlOf } from './payload.ts'
+import { decodePayload, encodePayload, htmlOf } from './payload.ts'
 import { createStencils } from './stencil.ts'
 
 /** A job before it is stored. */
@@ -81,7 +81,6 @@ export function createRepository(options: {
   const { store, cipher, clock } = options
   const listeners: ((change: Change) => void)[] = []
 
-  const recent = createRecentPayloads()
   const stencils = createStencils(store, cipher)
 
   async function seal(draft: Draft): Promise<NewJob> {
@@ -93,7 +92,6 @@ export function createRepository(options: {
     const size = text.length + (stencil ? html.length : 0)
     await yieldIfLarge(size)
     const body = keyId ? await cipher.seal(id, text) : text
-    if (!sendAt) recent.keep(id, payload, size)
     const job: Job = {
       id,
       kind,
@@ -188,16 +186,8 @@ export function createRepository(options: {
     },
 
     async open<T>(jobs: Job[]) {
-      const kept = jobs.map(({ id, size }) => (size ? (recent.take(id, size) as T | undefined) : undefined))
-      const missing = jobs.filter((_, index) => !kept[index]).map(({ id }) => id)
-      if (!missing.length) return kept.map((payload): Opened<T> => ({ ok: true, payload: payload as T }))
-      const bodies = await store.bodies(missing)
-      return Promise.all(
-        jobs.map((job, index): Opened<T> | Promise<Opened<T>> => {
-          const payload = kept[index]
-          return payload ? { ok: true, payload } : read(job, bodies.get(job.id))
-        }),
-      )
+      const bodies = await store.bodies(jobs.map(({ id }) => id))
+      return Promise.all(jobs.map((job) => read<T>(job, bodies.get(job.id))))
     },
   }
 }
