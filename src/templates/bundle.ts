@@ -1,4 +1,4 @@
-import type { TemplateInfo } from './contract.ts'
+import type { Diagnostic, TemplateInfo } from './contract.ts'
 
 /** File contents by path. Paths are relative to the templates folder and use `/`. */
 export type FileTexts = Record<string, string>
@@ -17,12 +17,27 @@ export interface FileError extends Line {
   template?: string
 }
 
-/** The Nunjucks source that MJML made of a file. */
+/** A mistake that does not keep the files from compiling. Only the checks report it. */
+export type FileDiagnostic = FileError & Pick<Diagnostic, 'level' | 'rule'>
+
+/** A Nunjucks source that was put together from `files`. */
 export interface Expansion {
   source: string
-  /** Where the tags on a line of `source` were written, by that line. */
-  lines: Record<number, Line>
+  /** For each line of `source`, the place where its tags were written. */
+  lines: Line[]
   files: string[]
+}
+
+/** The code for MJML, which is loaded only for a folder that has some. See `mjml/mjml.ts`. */
+export interface MjmlSupport {
+  /** Puts the files of a file's `<mj-include>` tags in place. Returns `undefined` if it has none. */
+  expand(path: string): Expansion | undefined
+  /** Takes the arguments of `Run`'s constructor, and returns a `Run` that passes the HTML through MJML. */
+  createRun(setup: object, data: object): object
+  /** Checks a template whose samples have just been rendered. */
+  validate(template: CompiledTemplate): FileDiagnostic[]
+  /** Runs MJML ahead of Nunjucks, for a runtime where it cannot run during a send. */
+  precompile(template: CompiledTemplate): Expansion
 }
 
 /** The files that templates are compiled from. A file in `own` takes the place of the same path in `builtIn`. */
@@ -33,7 +48,9 @@ export interface TemplateFiles {
   images?: Record<string, () => string>
   /** The paths of the files that are of no kind that Postern reads. */
   ignored?: string[]
-  mjml?: Record<string, Expansion | FileError>
+  mjml?: MjmlSupport
+  /** What `precompile` made of each MJML template, by the path of its body. */
+  precompiledMjml?: Record<string, Expansion>
   /** The filters from `filters.js`, plus `markdown` if a template uses it. */
   filters?: Filters
   /** The reason why `filters.js` could not be loaded. */
@@ -60,6 +77,8 @@ export interface Variable extends Line {
   isPrinted?: boolean
   /** Whether the field is read in every branch. */
   isRequired?: boolean
+  /** A value that names an existing file, if the field is a part of a file's name. */
+  example?: string
 }
 
 /** A translated string, or one string for each plural category. */
@@ -82,26 +101,32 @@ export interface CompiledTemplate {
   variables: Record<string, Variable>
   /** The data fields that each site may get its value from, by the site's number. */
   origins: Record<number, Origin[]>
-  /** Jinja that Nunjucks accepts but reads differently. Only the checks report it. */
-  misreadings: FileError[]
+  diagnostics: FileDiagnostic[]
+  /** Whether the HTML is an MJML document once Nunjucks has run. */
+  isMjml: boolean
+  /** The file for the author's samples, if it is missing and the samples are made up. */
+  missingSamples?: string
   /** The paths of all files that the template uses. */
   files: string[]
   /** The path of each image that the template may show, by the address in its HTML. */
   images: Record<string, string>
 }
 
-/** Every template, ready to render. Apart from `programs` and `filters` it is plain JSON. */
+/** Every template, ready to render. Apart from `programs`, `filters` and `mjml` it is plain JSON. */
 export interface TemplateBundle {
   templates: CompiledTemplate[]
   /** Each file as a precompiled Nunjucks template, by path. */
   programs: Record<string, object>
   filters: Filters
+  mjml?: MjmlSupport
   sites: Site[]
   globals: Record<string, unknown>
   /** The content of each image in base64, by path. */
   images: Record<string, string>
   /** The errors that do not stop the service from starting. */
   errors: FileError[]
+  /** The diagnostics that belong to no one template. */
+  diagnostics: FileDiagnostic[]
 }
 
 /** Added to a path, this suffix names the program that only defines that file's macros and variables. */

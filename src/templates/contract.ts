@@ -63,6 +63,8 @@ export interface Workbench {
   revision: string
   /** The error that keeps the files on disk from being used. `source` is the text of `file`, if it is a text file. */
   fault?: { file: string; line: number; cause: string; source?: string }
+  /** Lists the templates that do not compile although the service runs, such as a single file that was broken at start. */
+  broken?(): { template: string; file: string; line: number; cause: string; source?: string }[]
   /** Returns the files of one template, by path. */
   sources(name: string): Record<string, string>
   /** Checks one template's variables and samples or, without a name, the whole folder. */
@@ -84,5 +86,9 @@ export interface Diagnostic {
     | 'subject'
     | 'compile'
     | 'encoding'
+    | 'macro'
+    | 'mjml'
+    | 'sample'
+    | 'translation'
   message: string
 }

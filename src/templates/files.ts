@@ -3,6 +3,15 @@ import type { FileTexts, TemplateFiles } from './bundle.ts'
 /** Editors on Windows add a BOM and CRLF, which must not reach a mail or a JSON parser. */
 export const cleanText = (text: string): string => text.replace(/^\uFEFF/, '').replace(/\r\n?/g, '\n')
 
+/** The file endings of a template. Where a name has several, the first of these wins. */
+export const TEMPLATE_ENDINGS = ['.html', '.mjml', '.njk', '.nunjucks', '.nunj']
+
+/** Matches an attribute or a CSS `url()` that holds an image's address, up to where the address begins. */
+export const BEFORE_IMAGE_ADDRESS =
+  /\s(?:src|background|poster|(?:background|icon-(?:un)?wrapped)-url|thumbnails-src|(?:left|right)-icon)\s*=\s*["']?|\burl\(\s*(?:["']|&quot;|&#39;)?/
+
+export const escapeRegExp = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')
+
 export const textOf = (texts: FileTexts, path: string): string | undefined =>
   Object.hasOwn(texts, path) ? texts[path] : undefined
 

@@ -23,7 +23,12 @@ declare module 'nunjucks/browser/nunjucks-slim.js' {
 }
 
 declare module 'nunjucks/src/lexer.js' {
-  const lexer: { lex(source: string, options: object): { lineno: number } }
+  const lexer: {
+    lex(
+      source: string,
+      options: object,
+    ): { lineno: number; index: number; nextToken(): { type: string; value: string } | null }
+  }
   export default lexer
 }
 
@@ -61,11 +66,4 @@ declare module 'nunjucks/src/compiler.js' {
 // This entry leaves out the tables of CSS properties.
 declare module 'css-tree/parser' {
   export { parse as default } from 'css-tree'
-}
-
-declare module 'mjml' {
-  export default function mjml(
-    source: string,
-    options: object,
-  ): Promise<{ html: string; errors: { line: number; message: string }[] }>
 }

@@ -4,10 +4,8 @@ import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { messageOf, sha256Hex } from '../../base/text.ts'
-import type { FileError, Filters, TemplateFiles } from '../../templates/bundle.ts'
-import { findEntries } from '../../templates/compiling/entries.ts'
+import type { Filters, TemplateFiles } from '../../templates/bundle.ts'
 import { overlay } from '../../templates/files.ts'
-import { TemplateError } from '../../templates/template-error.ts'
 import { readTemplateFiles } from './template-files.ts'
 
 export function filtersFile(folder?: string): string | undefined {
@@ -29,29 +27,24 @@ async function importFilters(path: string): Promise<Filters> {
   return Object.fromEntries(filters) as Filters
 }
 
-function toFileError(file: string, error: unknown): FileError {
-  if (error instanceof TemplateError) return { file: error.file, line: error.line, cause: error.cause }
-  const line = Number(/filters\.js[^:\n]*:(\d+)/.exec((error as Error).stack ?? '')?.[1] ?? 1)
-  return { file, line, cause: messageOf(error) }
-}
-
 /** Reads everything that `compileTemplates` needs. `folder` holds the user's templates. */
 export async function loadTemplateFiles(folder?: string): Promise<TemplateFiles> {
   const files = readTemplateFiles(folder)
   const filters: Filters = {}
-  const mjml: TemplateFiles['mjml'] = {}
   if (usesMarkdown(files)) filters.markdown = (await import('../../templates/rendering/filters/markdown.ts')).markdown
   const path = filtersFile(folder)
   try {
     if (path) Object.assign(filters, await importFilters(path))
   } catch (error) {
-    files.filtersError = toFileError('filters.js', error)
+    const line = Number(/filters\.js[^:\n]*:(\d+)/.exec((error as Error).stack ?? '')?.[1] ?? 1)
+    files.filtersError = { file: 'filters.js', line, cause: messageOf(error) }
   }
-  const hasMjml = Object.keys(files.own).some((file) => file.endsWith('.mjml'))
-  for (const { body } of hasMjml ? findEntries(files) : []) {
-    if (!body?.endsWith('.mjml')) continue
-    const { expandMjml } = await import('../../templates/compiling/source/mjml.ts')
-    mjml[body] = await expandMjml(body, overlay(files)).catch((error) => toFileError(body, error))
+  if (Object.values(files.own).some((text) => text.includes('<mjml'))) {
+    const [{ createMjml }, { runMjml }] = await Promise.all([
+      import('../../templates/mjml/mjml.ts'),
+      import('./mjml-thread.ts'),
+    ])
+    files.mjml = createMjml(overlay(files), runMjml)
   }
-  return { ...files, filters, mjml }
+  return { ...files, filters }
 }

@@ -8,7 +8,8 @@ import { TemplateError } from '../../templates/template-error.ts'
 /** The package's own templates. `src` and `dist` lie equally deep. */
 export const BUILT_IN_TEMPLATES_DIR = fileURLToPath(new URL('../../../templates', import.meta.url))
 
-const TEXT = /\.(html|txt|json|css|njk|mjml)$/
+/** The last three are never templates, but a template may extend, include or import such a file. */
+const TEXT = /\.(html|txt|json|css|njk|nunjucks|nunj|mjml|htm|j2|jinja2?)$/
 const IMAGE = /\.(png|jpe?g|gif|webp|svg)$/i
 /** These files are normal in any folder, so no check calls them unused. */
 const EXPECTED = /(^filters\.js|\.md|(^|\/)(LICENSE|Thumbs\.db))$/

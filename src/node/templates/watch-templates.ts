@@ -63,6 +63,10 @@ export async function watchTemplates({ templatesDir, brand }: Settings, logger: 
 
   const workbench: Workbench = {
     revision: crypto.randomUUID(),
+    broken: () =>
+      current.bundle.errors.flatMap(({ template, ...error }) =>
+        template ? { template, ...error, source: overlay(current.files)[error.file] } : [],
+      ),
     sources(name) {
       const texts = overlay(current.files)
       const paths = current.bundle.templates.find(({ info }) => info.name === name)?.files ?? []

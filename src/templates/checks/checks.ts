@@ -1,20 +1,28 @@
 import { Parser } from 'htmlparser2'
 import { exceedsBytes, KB, LIMITS } from '../../base/limits.ts'
 import { didYouMean, InvalidInput } from '../../message/request/invalid-input.ts'
-import type { FileError, TemplateBundle, TemplateFiles } from '../bundle.ts'
+import type { FileDiagnostic, FileError, TemplateBundle, TemplateFiles } from '../bundle.ts'
 import { undeclared } from '../compiling/variables.ts'
 import type { Diagnostic, Rendered, Templates } from '../contract.ts'
+import { TEMPLATE_ENDINGS } from '../files.ts'
 import { describeError } from '../template-error.ts'
-import { ignoredCss } from './css-check.ts'
+import { checkMjmlFonts, ignoredCss, withoutMjmlCss } from './css-check.ts'
 
 export type { Diagnostic }
 
 const warning = (rule: Diagnostic['rule'], message: string): Diagnostic => ({ level: 'warning', rule, message })
 const error = (rule: Diagnostic['rule'], message: string): Diagnostic => ({ level: 'error', rule, message })
-export const asDiagnostic = (found: FileError): Diagnostic => error('compile', describeError(found))
+export const asDiagnostic = (found: FileError & Partial<FileDiagnostic>): Diagnostic => ({
+  level: found.level ?? 'error',
+  rule: found.rule ?? 'compile',
+  message: describeError(found),
+})
 const distinct = (diagnostics: Diagnostic[]) => [
   ...new Map(diagnostics.map((found) => [found.message, found])).values(),
 ]
+
+const ABSOLUTE = /^([a-z][a-z\d+.-]*:|#)/i
+const RAW_MJML = 'MJML reads only what a template itself writes inside <mjml>, and nothing in the HTML of a component.'
 
 /** Lists what could go wrong with one rendered mail in a reader's client. */
 export function checkMail(mail: Pick<Rendered, 'html'> & Partial<Rendered>): Diagnostic[] {
@@ -34,11 +42,14 @@ export function checkMail(mail: Pick<Rendered, 'html'> & Partial<Rendered>): Dia
   }
   const styles: string[] = []
   const sheets: string[] = []
+  const backgrounds: string[] = []
   let current = ''
   new Parser({
-    onopentag(name, { style, href, src, alt, rel }) {
+    onopentag(name, { style, href, src, alt, rel, background, srcset }) {
       current = name
       if (style) styles.push(style)
+      backgrounds.push(background ?? '', ...(srcset?.split(/,\s+/) ?? []))
+      if (name.startsWith('mj-')) diagnostics.push(error('mjml', `<${name}> is sent as it is. ${RAW_MJML}`))
       if (name === 'a' && href !== undefined) diagnostics.push(...checkAddress('A link', href))
       if (name === 'link' && rel === 'stylesheet') diagnostics.push(...checkAddress('A stylesheet', href ?? ''))
       if (name !== 'img') return
@@ -53,13 +64,28 @@ export function checkMail(mail: Pick<Rendered, 'html'> & Partial<Rendered>): Dia
       current = ''
     },
   }).end(html)
-  return distinct([...diagnostics, ...ignoredCss(styles, sheets).map((message) => warning('css', message))])
+  const inCss = [...[...styles, ...sheets].join(';').matchAll(/\burl\(\s*["']?([^"')]*)/gi)].map(
+    ([, address = '']) => address,
+  )
+  for (const address of [...backgrounds, ...inCss].filter((each) => each.trim() && !ABSOLUTE.test(each.trim()))) {
+    const fix = 'Make it absolute, or put a PNG, JPEG, GIF, WebP or SVG of that name in the folder.'
+    diagnostics.push(warning('link', `"${address.slice(0, 100)}" is a relative address, so it will not show. ${fix}`))
+  }
+  // MJML writes a fallback for each client that ignores its CSS.
+  const isMjml = html.includes('.mj-outlook-group-fix')
+  const css = isMjml ? ignoredCss(...withoutMjmlCss(styles, sheets)) : ignoredCss(styles, sheets)
+  const fonts = isMjml ? checkMjmlFonts(html) : []
+  return distinct([
+    ...diagnostics,
+    ...css.map((text) => warning('css', text)),
+    ...fonts.map((text) => warning('mjml', text)),
+  ])
 }
 
 function checkAddress(what: string, given: string): Diagnostic[] {
   const address = given.trim()
   if (address === '' || address === '#') return [error('link', `${what} has an empty address.`)]
-  if (/^([a-z][a-z\d+.-]*:|#)/i.test(address)) return []
+  if (ABSOLUTE.test(address)) return []
   const fix = what === 'A link' ? 'In a mail it must be absolute.' : 'Make it absolute, or put that file in the folder.'
   return [error('link', `${what} has the relative address "${address.slice(0, 100)}". ${fix}`)]
 }
@@ -81,18 +107,23 @@ export function checkVariables(bundle: TemplateBundle, name: string): Diagnostic
 export function checkTemplate(options: { bundle: TemplateBundle; templates: Templates; name: string }): Diagnostic[] {
   const { bundle, templates, name } = options
   const { samples = { default: {} }, locales = ['en'] } = templates.get(name) ?? {}
+  const template = bundle.templates.find(({ info }) => info.name === name)
   const perMail = Object.entries(samples).flatMap(([title, data]) =>
     locales.flatMap((locale) => {
       try {
         return checkMail(templates.render(name, data, locale))
       } catch (thrown) {
         if (!(thrown instanceof InvalidInput)) throw thrown
+        // If the refusal names a field, the cause may be the value that was made up for it.
+        // No JSON value has a method that a string or a list lacks, though.
+        const mayBeGuess = thrown.errors[0]?.path !== 'data' && !/cannot (call|be called)/.test(thrown.message)
+        if (template?.missingSamples && mayBeGuess)
+          return warning('sample', `No sample could be made up, so write ${template.missingSamples}. ${thrown.message}`)
         return error('render', `The sample "${title}" fails: ${thrown.message}`)
       }
     }),
   )
-  const misreadings = bundle.templates.find(({ info }) => info.name === name)?.misreadings ?? []
-  return distinct([...misreadings.map(asDiagnostic), ...checkVariables(bundle, name), ...perMail])
+  return distinct([...(template?.diagnostics ?? []).map(asDiagnostic), ...checkVariables(bundle, name), ...perMail])
 }
 
 /** Warns of files that are unused, most often because they are misnamed. Those in `broken` are reported elsewhere. */
@@ -104,9 +135,9 @@ export function checkFiles(files: TemplateFiles, bundle: TemplateBundle, broken 
         path === file || (template && /^[./]/.test(path.slice(template.length)) && path.startsWith(template)),
     )
   const advice = (path: string) =>
-    /\.(html|njk|mjml)$/.test(path)
+    TEMPLATE_ENDINGS.some((ending) => path.endsWith(ending))
       ? 'Another file has its name, it shows nothing, or its name is not made of letters, digits, - and _.'
-      : 'A template is a .html, .njk or .mjml file, or a folder with a body.'
+      : `A template is a folder with a body, or a file that ends in one of ${TEMPLATE_ENDINGS.join(', ')}.`
   // What a broken template would have used is not known.
   const mayBeUsed = (path: string) =>
     broken.some(({ template }) => template) && !files.ignored?.includes(path) && !/\.(json|txt)$/.test(path)
@@ -122,6 +153,7 @@ export function checkFiles(files: TemplateFiles, bundle: TemplateBundle, broken 
         .map(([path]) =>
           warning('encoding', `${path} seems to be in neither UTF-8 nor Windows-1252. Save it as UTF-8.`),
         ),
+      bundle.diagnostics.map(asDiagnostic),
     )
 }
 

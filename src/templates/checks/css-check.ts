@@ -45,3 +45,26 @@ export function ignoredCss(styles: string[], sheets: string[]): string[] {
     return clients ? `No support for ${label} in ${clients}. See https://www.caniemail.com/features/css-${slug}/` : []
   })
 }
+
+/** These are the declarations of MJML's components that some client ignores. */
+const MJML_DECLARATION =
+  /(^|;)\s*(word-spacing:normal|opacity:0|float:none|visibility:hidden|user-select:none|caption-side:top)(?=;|$)/g
+const MJML_BACKGROUND =
+  /\bbackground:[^;]*url\([^)]*\)[^;]*;background-(position|repeat):[^;]*(;background-(position|repeat|size):[^;]*)+/
+
+/** Takes what MJML itself wrote out of the styles of a mail, since the author can do nothing about it. */
+export const withoutMjmlCss = (styles: string[], sheets: string[]): [styles: string[], sheets: string[]] => [
+  styles.map((style) => style.replace(MJML_DECLARATION, '').replace(MJML_BACKGROUND, '')),
+  // MJML puts the fonts that it imports in a block of their own, after a `<link>` to each.
+  sheets.filter((sheet) => !/^(\s*@import url\([^)]*\);)+\s*$/.test(sheet)),
+]
+
+/** MJML fetches five fonts from Google wherever a mail names them, and one of them is its default. */
+export function checkMjmlFonts(html: string): string[] {
+  const links = html.matchAll(/<link href="https:\/\/fonts\.googleapis\.com\/css\?family=([\w+]+):300,400,500,700"/g)
+  return [...links].map(([, family = '']) => {
+    const font = family === 'Ubuntu' ? "MJML's default font, Ubuntu," : `The font ${family.replace('+', ' ')}`
+    const fix = 'Name another, as in <mj-attributes><mj-all font-family="Arial, sans-serif" /></mj-attributes>.'
+    return `${font} is fetched from Google, which then sees the reader's IP address. ${fix}`
+  })
+}

@@ -7,14 +7,15 @@ import { resolveName } from '../files.ts'
 import type { Vocabulary } from '../rendering/environment.ts'
 import { DEFAULTING_FILTERS, LIST_FILTERS } from '../rendering/filters/filters.ts'
 import { lineAt, TemplateError } from '../template-error.ts'
+import { checkMacroCall } from './macro-arguments.ts'
 import { type Binding, bindingOf, imported, itemPath, pathOf, type Scope } from './scope.ts'
 import { foreignName } from './source/foreign-syntax.ts'
 import type { Loader } from './source/loader.ts'
-import { childrenOf, fail, findAll, type Node, splitArguments, symbolName } from './source/parser.ts'
-import { filesNamedBy } from './source/references.ts'
+import { childrenOf, descendants, fail, findAll, type Node, splitArguments, symbolName } from './source/parser.ts'
+import { computedPart, filesNamedBy, isAnyFile, likelyLayouts, namesOf } from './source/references.ts'
 
 /** The analysis is gathered from a template's subject, HTML and text together. */
-export interface Analysis extends Pick<CompiledTemplate, 'variables' | 'origins' | 'misreadings'> {
+export interface Analysis extends Pick<CompiledTemplate, 'variables' | 'origins' | 'diagnostics'> {
   files: Set<string>
   blocks: Set<string>
   /** The calls of `t`. `key` is `undefined` when it is computed. */
@@ -22,7 +23,7 @@ export interface Analysis extends Pick<CompiledTemplate, 'variables' | 'origins'
 }
 
 export function emptyAnalysis(): Analysis {
-  return { variables: {}, origins: {}, misreadings: [], files: new Set(), blocks: new Set(), phrases: [] }
+  return { variables: {}, origins: {}, diagnostics: [], files: new Set(), blocks: new Set(), phrases: [] }
 }
 
 interface Place {
@@ -54,6 +55,8 @@ function refuseLooseText({ children: [content], at }: Node) {
   throw new TemplateError(at.file, line, 'After {% extends %}, this is never shown. Move it into a {% block %}.')
 }
 
+const RUNAWAY_COMMENT =
+  'This {# starts a comment that hides everything up to the end of the next one. Close it with #}, or write { # in CSS.'
 const LOOP_CONDITION =
   'A condition in {% for %} is Jinja; Nunjucks asks it once, not of each item. Put an {% if %} inside the loop.'
 
@@ -64,7 +67,13 @@ const filtersItems = ({ arr, name }: Node) =>
   [arr.cond, ...findAll(arr.cond, 'Symbol')].some(({ value }) => value === name.value)
 
 /** Adds what `file` uses to `analysis`. Throws a `TemplateError` for its first mistake. */
-export function analyze(file: string, loader: Loader, vocabulary: Vocabulary, analysis: Analysis): void {
+export function analyze(
+  file: string,
+  loader: Loader,
+  vocabulary: Vocabulary,
+  analysis: Analysis,
+  guessesLayouts = true,
+): void {
   const start: Place = { names: new Map(), via: [], trail: [], blocks: new Map(), inherited: [] }
   /** Nunjucks keeps a macro with its template, so another block can call it. */
   const macros: Scope = new Map()
@@ -73,12 +82,47 @@ export function analyze(file: string, loader: Loader, vocabulary: Vocabulary, an
 
   function open(path: string): Node {
     analysis.files.add(path)
-    return loader.open(path)
+    const root = loader.open(path)
+    if (root.runawayComment) misread({ at: root.runawayComment }, RUNAWAY_COMMENT)
+    return root
+  }
+
+  /** Reports what Nunjucks accepts, and reads differently from what the author meant. */
+  function misread({ at }: Pick<Node, 'at'>, cause: string) {
+    analysis.diagnostics.push({ ...at, level: 'error', rule: 'compile', cause })
+  }
+
+  /** Whether a layout that is only a guess has no mistake. One that has must not break this template. */
+  function isUsable(path: string): boolean {
+    try {
+      analyze(path, loader, vocabulary, emptyAnalysis(), false)
+      return true
+    } catch {
+      return false
+    }
+  }
+
+  function pathsOf(tag: Node, { trail, names: scope }: Place): string[] {
+    const sets = trail.flatMap((root) => findAll(root, 'Set'))
+    const names = namesOf(tag.template, sets)
+    const paths = filesNamedBy(tag, loader.paths, sets)
+    if (guessesLayouts && tag.typename === 'Extends' && names.some(isAnyFile))
+      paths.push(...likelyLayouts(trail.at(-1) as Node, loader.texts).filter(isUsable))
+    // A made-up sample needs a value that names a file.
+    const field = [tag.template, ...descendants(tag.template)].map((node) => pathOf(node, scope)).find(Boolean)
+    const variable = analysis.variables[field ?? '']
+    const parts = paths.flatMap((path) =>
+      names.flatMap((name) => computedPart(resolveName(tag.at.file, name), path) ?? []),
+    )
+    if (variable) variable.example ??= parts[0]
+    return [...new Set(paths)]
   }
 
   function filesOf(tag: Node, place: Place): Node[] {
     visit(tag.template, place)
-    const roots = filesNamedBy(tag, loader.paths).map(open)
+    const roots = (tag.template.typename === 'Literal' ? filesNamedBy(tag, loader.paths, []) : pathsOf(tag, place)).map(
+      open,
+    )
     if (tag.template.typename === 'Literal') {
       const path = resolveName(tag.at.file, String(tag.template.value))
       if (!roots.length && !tag.ignoreMissing) fail(tag, `There is no file "${path}".${didYouMean(path, loader.paths)}`)
@@ -147,6 +191,8 @@ export function analyze(file: string, loader: Loader, vocabulary: Vocabulary, an
     switch (node.typename) {
       case 'Symbol':
       case 'LookupVal':
+        if (/['“”‘’]/.test(symbolName(node) ?? ''))
+          misread(node, `${node.value} is read as a name. Put a string in straight quotes.`)
         if (bindingOf(node, names) && !path) break
         read(node, path, place, isNeeded && node.val?.value !== 'length')
         if (node.target?.value === 'brand' && !names.has('brand') && node.val.typename === 'Literal') {
@@ -182,7 +228,7 @@ export function analyze(file: string, loader: Loader, vocabulary: Vocabulary, an
       case 'For':
       case 'AsyncEach':
       case 'AsyncAll': {
-        if (filtersItems(node)) analysis.misreadings.push({ ...node.at, cause: LOOP_CONDITION })
+        if (filtersItems(node)) misread(node, LOOP_CONDITION)
         visit(node.arr, place)
         const inside = nested(place, { within: place.within ?? 'loop' })
         const path = itemPath(node.arr, names, node.name.typename === 'Array')
@@ -252,8 +298,7 @@ export function analyze(file: string, loader: Loader, vocabulary: Vocabulary, an
     const [value, ...rest] = filter.args.children as [Node, ...Node[]]
     const isOwn = own.includes(name)
     if (/^(select|reject)attr$/.test(name) && rest.length > 1 && !isOwn) {
-      const cause = `A test in ${name} is Jinja; Nunjucks ignores it. Put an {% if %} inside the loop.`
-      analysis.misreadings.push({ ...filter.at, cause })
+      misread(filter, `A test in ${name} is Jinja; Nunjucks ignores it. Put an {% if %} inside the loop.`)
     }
     if (name === 'money' && !rest.length && !isOwn) fail(filter, 'Give the currency: amount | money(currency).')
     const isLenient = isOwn || DEFAULTING_FILTERS.has(name) || LIST_FILTERS.has(name)
@@ -289,6 +334,7 @@ export function analyze(file: string, loader: Loader, vocabulary: Vocabulary, an
     }
     visit(call.args, place)
     const macro = binding?.macro
+    if (macro) analysis.diagnostics.push(...checkMacroCall(call, macro.node))
     if (!macro || place.trail.includes(macro.node)) return
     const via = [...place.via, call.site ?? -1]
     const inside = { ...place, names: new Map(macro.names), via, trail: [...place.trail, macro.node] }

@@ -12,13 +12,17 @@ import { type Samples, verifySamples } from './samples.ts'
 import { readSchema } from './schema.ts'
 import { imagesIn } from './source/assets.ts'
 import { createLoader } from './source/loader.ts'
-import { readCatalogs, stringsOf } from './strings.ts'
+import { checkTranslations, unknownKeys } from './string-checks.ts'
+import { COMMON, readCatalogs, stringsOf } from './strings.ts'
 import { undeclared } from './variables.ts'
 
 const OPTIONS = ['description', 'priority', 'providers', 'locale']
 const PRIORITIES: unknown[] = ['high', 'normal', 'low']
 /** All built-in mails share these files, so the fields that a user's version reads belong to no one mail's schema. */
 const SHARED_FILE = /^(layout|macros)\.\w+$/
+
+const MJML_ROOT = /<mjml[\s>]/
+const COMMENT = /<!--[\s\S]*?-->|\{#\s[\s\S]*?#\}/g
 
 export interface Compiled {
   /** The bundle holds only the templates that work. */
@@ -41,23 +45,37 @@ export function throwIfFatal(compiled: Compiled): Compiled {
   return compiled
 }
 
+/** Compiles the folder so that no send needs MJML. A template that works only with it is an error, since it would be lost. */
+function compileWithoutRunningMjml(files: TemplateFiles): Compiled {
+  const compiled = throwIfFatal(compileFolder(files))
+  const { mjml } = files
+  const templates = compiled.bundle.templates.filter(({ isMjml }) => isMjml)
+  if (!mjml || !templates.length) return compiled
+  const precompiledMjml = Object.fromEntries(templates.map((template) => [template.html, mjml.precompile(template)]))
+  const again = compileFolder({ ...files, precompiledMjml })
+  return throwIfFatal({
+    ...again,
+    fatal: again.errors.filter(({ template }) => templates.some(({ info }) => info.name === template)),
+  })
+}
+
 /**
  * Writes an ES module whose default export is the bundle, for runtimes that forbid generating code. `filters` is an
  * expression that gives `files.filters` there.
  */
 export function bundleToModule(files: TemplateFiles, filters = '{}', warn?: (message: string) => void): string {
-  const { bundle, code } = throwIfFatal(compileFolder(files))
+  const { bundle, code } = compileWithoutRunningMjml(files)
   for (const error of bundle.errors) warn?.(`${describeError(error)} It is not in use.`)
   const programs = Object.entries(code).map(([path, body]) => `${JSON.stringify(path)}: (() => {\n${body}})()`)
   return `// Generated from the templates. Do not edit.
-export default { ...JSON.parse(${JSON.stringify(JSON.stringify({ ...bundle, programs: {} }))}),
+export default { ...JSON.parse(${JSON.stringify(JSON.stringify({ ...bundle, programs: {}, mjml: undefined }))}),
 filters: ${filters},
 programs: {\n${programs.join(',\n')}\n} }\n`
 }
 
 /** Compiles what it can, and lists every error. */
 export function compileFolder(files: TemplateFiles): Compiled {
-  const { own, filters = {}, images = {} } = files
+  const { own, filters = {}, images = {}, mjml } = files
   const loader = createLoader(files)
   const { texts, programs, sites } = loader
   const vocabulary = vocabularyOf(filters)
@@ -70,6 +88,8 @@ export function compileFolder(files: TemplateFiles): Compiled {
     filters,
     globals: {},
     images: {},
+    mjml,
+    diagnostics: [],
     errors,
   }
 
@@ -88,7 +108,7 @@ export function compileFolder(files: TemplateFiles): Compiled {
   const catalogs = readCatalogs(files, names, (read) => attempt(read, fatal))
   bundle.globals = attempt(() => readJson('globals.json', texts['globals.json']).value, errors) ?? {}
   // A computed name may lead to any file, so all are compiled. An error counts only where a template uses the file.
-  for (const path of loader.paths.filter((each) => !/\.(json|mjml)$/.test(each))) attempt(() => loader.open(path), [])
+  for (const path of loader.paths.filter((each) => !each.endsWith('.json'))) attempt(() => loader.open(path), [])
 
   /** A built-in mail that uses none of the user's files is known to render. Trying it again would slow the start. */
   function isUntouched({ info, files: used }: CompiledTemplate): boolean {
@@ -116,7 +136,7 @@ export function compileFolder(files: TemplateFiles): Compiled {
     analyze(body, loader, vocabulary, analysis)
     const isOwn = body in own
     const usesBuiltInWording = !isOwn || analysis.phrases.some(({ file }) => file in own)
-    const hasTitle = [...analysis.files].some((file) => file in own && /<title\b/i.test(loader.source(file)))
+    const hasTitle = [...analysis.files].some((file) => file in own && /<(mj-)?title\b/i.test(loader.source(file)))
     // The built-in subject of a folder comes before a title, which is often only the company's name.
     const inPage = [
       analysis.blocks.has('subject') && 'block',
@@ -137,10 +157,15 @@ export function compileFolder(files: TemplateFiles): Compiled {
       file in own && !SHARED_FILE.test(file) && undeclared(schema, path)
     if (isOwn && !(schemaFile in own) && Object.entries(variables).some(lacks)) schema = { type: 'object' }
 
-    const shown = [...analysis.files].flatMap((file) => imagesIn(file, loader.source(file), Object.keys(images)))
+    const included = [...analysis.files].flatMap((file) => loader.expansionOf(file)?.files ?? [])
+    const used = [...new Set([...analysis.files, ...included])]
+    const isMjml = used.some((file) => MJML_ROOT.test((texts[file] ?? '').replace(COMMENT, '')))
+    // In MJML an address is also read from the mail's own file, where MJML's tools would write the HTML.
+    const shown = used.flatMap((file) =>
+      (isMjml ? [body, file] : [file]).flatMap((from) => imagesIn(from, loader.source(file), Object.keys(images))),
+    )
     for (const [, path] of shown) bundle.images[path] ??= images[path]?.() ?? ''
-    const expansion = files.mjml?.[body]
-    const joined = expansion && 'files' in expansion ? expansion.files : []
+    const hasOwnSamples = samples !== undefined && samples in own
     const template: CompiledTemplate = {
       info: { name, ...options, schema, samples: {}, locales: Object.keys(wording.strings) },
       html: body,
@@ -150,13 +175,21 @@ export function compileFolder(files: TemplateFiles): Compiled {
       namesLocale: locale !== undefined,
       variables,
       origins: analysis.origins,
-      misreadings: analysis.misreadings,
-      files: [...new Set([body, ...Object.values(parts), ...joined, ...analysis.files])],
+      diagnostics: analysis.diagnostics,
+      isMjml: isMjml && !files.precompiledMjml?.[body],
+      missingSamples:
+        isOwn && !hasOwnSamples ? `${name}${body.startsWith(`${name}/`) ? '/' : '.'}samples.json` : undefined,
+      files: [...new Set([body, ...Object.values(parts), ...used])],
       images: Object.fromEntries(shown),
     }
     template.info.samples = isUntouched(template)
       ? (json(samples).value as Samples)
-      : verifySamples(bundle, template, json(samples), samples !== undefined && samples in own)
+      : verifySamples(bundle, template, json(samples), hasOwnSamples)
+    if (template.isMjml && mjml) template.diagnostics.push(...mjml.validate(template))
+    template.diagnostics.push(
+      ...unknownKeys(catalogs, name, [template]),
+      ...checkTranslations(catalogs, template, analysis),
+    )
     return template
   }
 
@@ -166,6 +199,7 @@ export function compileFolder(files: TemplateFiles): Compiled {
     const template = compile(entry) ?? compile(entry.fallback)
     if (template) bundle.templates.push(template)
   }
+  bundle.diagnostics = unknownKeys(catalogs, COMMON, bundle.templates)
   return { bundle, fatal, errors: [...fatal, ...errors], code: loader.code }
 }
 

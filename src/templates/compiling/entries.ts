@@ -1,10 +1,9 @@
 // This module decides which files are templates, and which other files belong to each.
 import type { FileTexts, TemplateFiles } from '../bundle.ts'
-import { overlay } from '../files.ts'
+import { overlay, TEMPLATE_ENDINGS } from '../files.ts'
 import { filesUsedBy } from './source/references.ts'
 
-/** The first of these wins where a name has several. */
-const BODIES = ['/body.html', '/body.mjml', '/body.njk', '.html', '.mjml', '.njk']
+const BODIES = [...TEMPLATE_ENDINGS.map((ending) => `/body${ending}`), ...TEMPLATE_ENDINGS]
 export const TEMPLATE_NAME = /^\w[\w.-]*(\/\w[\w.-]*)*$/
 const PARTS = ['subject.txt', 'body.txt', 'schema.json', 'samples.json', 'template.json'] as const
 

@@ -3,15 +3,18 @@ import { lineAt, TemplateError } from '../template-error.ts'
 
 export interface JsonFile {
   value: Data
-  /** Throws a `TemplateError` at the line of the nested `keys`. */
+  /** Returns the line of the nested `keys`. */
+  lineOf(keys: string[]): number
+  /** Throws a `TemplateError` at that line. */
   fail(keys: string[], cause: string): never
 }
 
 /** Reads a file that must hold a JSON object. A missing file counts as empty. */
 export function readJson(file: string, text = '{}'): JsonFile {
+  const offsetOf = (from: number, key: string) => Math.max(from, text.indexOf(JSON.stringify(key), from))
+  const lineOf = (keys: string[]) => lineAt(text, keys.reduce(offsetOf, 0))
   function fail(keys: string[], cause: string): never {
-    const offset = keys.reduce((from, key) => Math.max(from, text.indexOf(JSON.stringify(key), from)), 0)
-    throw new TemplateError(file, lineAt(text, offset), cause)
+    throw new TemplateError(file, lineOf(keys), cause)
   }
   const message = syntaxErrorIn(text)
   if (message) {
@@ -19,7 +22,7 @@ export function readJson(file: string, text = '{}'): JsonFile {
     throw new TemplateError(file, lineOfError(text), `Not valid JSON: ${reason}.`)
   }
   const value: unknown = JSON.parse(text)
-  return isObject(value) ? { value, fail } : fail([], 'The file must hold a JSON object.')
+  return isObject(value) ? { value, lineOf, fail } : fail([], 'The file must hold a JSON object.')
 }
 
 function syntaxErrorIn(text: string): string | undefined {

@@ -39,7 +39,10 @@ export function verifySamples(
     const read = madeUp(inferSchema(template), '') as Data
     const full = structuredClone(data)
     for (const [field, guess] of Object.entries(read)) {
-      if (typeof guess === 'object' || !Object.hasOwn(full, field)) full[field] = guess
+      const namesFile = Object.entries(template.variables).some(
+        ([path, { example }]) => example && path.split('.')[0] === field,
+      )
+      if ((typeof guess === 'object' && !namesFile) || !Object.hasOwn(full, field)) full[field] = guess
     }
     try {
       complete(full, {}, errorFor)
@@ -53,12 +56,17 @@ export function verifySamples(
   for (const [title, data] of Object.entries(samples)) {
     if (!isObject(data)) return fail([title], 'Give each sample a name: { "default": { …data… } }.')
     if (!hasOwnSamples) {
+      for (const [path, { example }] of Object.entries(template.variables)) {
+        if (example !== undefined && !/[*?]/.test(path)) setField(data, path.split('.'), example)
+      }
       complete(data, template.info.schema, errorFor)
       if (!hasSchema(template)) samples[title] = withOptionalFields(data)
       continue
     }
     const error = errorFor(data)
     if (!error) continue
+    const call = template.diagnostics.find(({ rule, level }) => rule === 'macro' && level === 'error')
+    if (call && error.errors[0]?.path === 'data') throw new TemplateError(call.file, call.line, call.cause)
     const cause = `The sample "${title}" fails: ${error.message}`
     if (error.cause instanceof TemplateError) throw new TemplateError(error.cause.file, error.cause.line, cause)
     fail([title, ...(error.errors[0]?.path.split('.').slice(1) ?? [])], cause)
@@ -80,15 +88,19 @@ function complete(data: Data, schema: Data, errorFor: (data: Data) => InvalidInp
     const tried = tries.get(path) ?? 0
     const all = guesses(field, isObject(rule) ? rule : {})
     tries.set(path, tried + 1)
-    let holder = data
-    for (const key of keys.slice(0, -1)) {
-      if (typeof member(holder, key) !== 'object') holder[key] = {}
-      holder = holder[key] as Data
-    }
     // If none will do, the likeliest stays, and the checks say what is wrong with it.
-    holder[field] = all[tried] ?? all[0]
+    setField(data, keys, all[tried] ?? all[0])
     if (tried >= all.length) return
   }
+}
+
+function setField(data: Data, keys: string[], value: unknown) {
+  let holder = data
+  for (const key of keys.slice(0, -1)) {
+    if (typeof member(holder, key) !== 'object') holder[key] = {}
+    holder = holder[key] as Data
+  }
+  holder[keys.at(-1) ?? ''] = value
 }
 
 function madeUp({ items, properties }: Shape, field: string): unknown {
@@ -102,6 +114,8 @@ function guesses(field: string, rule: Data): unknown[] {
   const stated = [rule.examples, rule.enum].flatMap((list) => (Array.isArray(list) ? list.slice(0, 1) : []))
   const byName: [RegExp, unknown][] = [
     [/(url|link|href|src)$/i, link + field],
+    [/colou?r$/i, '#2f5bea'],
+    [/(width|height|padding)$/i, 100],
     [/(amount|price|total|cost)$/i, 1900],
     [/(^|_)(count|quantity|qty|size)$/i, 2],
   ]

@@ -10,11 +10,12 @@ import type { Analysis } from './analyze.ts'
 import { type JsonFile, readJson } from './json-file.ts'
 
 /** The section that every template can use. */
-const COMMON = 'common'
+export const COMMON = 'common'
 const PLURAL_FORM = /^(zero|one|two|few|many|other|=\d+)$/
 
 /** One file of `locales/`. */
-export interface Catalog {
+export interface Catalog extends Pick<JsonFile, 'lineOf'> {
+  file: string
   locale: string
   isOwn: boolean
   sections: Record<string, Record<string, Phrase>>
@@ -35,7 +36,13 @@ export function readCatalogs(
         const locale =
           canonicalLocale(tag) ?? json.fail([], 'Name the file after a locale, such as de.json or pt-BR.json.')
         checkCatalog(json, [COMMON, ...templateNames])
-        return { locale, isOwn: texts === files.own, sections: json.value as Catalog['sections'] }
+        return {
+          file,
+          lineOf: json.lineOf,
+          locale,
+          isOwn: texts === files.own,
+          sections: json.value as Catalog['sections'],
+        }
       })
       return catalog ?? []
     }),
@@ -62,6 +69,11 @@ function checkCatalog({ value, fail }: JsonFile, sections: string[]) {
     }
   }
 }
+
+export const placeholdersOf = (phrase: Phrase): string[] =>
+  (typeof phrase === 'string' ? [phrase] : Object.values(phrase)).flatMap((text) =>
+    splitPhrase(text).filter((_, at) => at % 2),
+  )
 
 interface Options {
   name: string
@@ -115,8 +127,7 @@ export function stringsOf(options: Options): Pick<CompiledTemplate, 'strings' | 
     if (phrases.some(isObject) && !passed.includes('count')) {
       throw new TemplateError(file, line, `"${key}" has plural forms, so write t("${key}", count=…).`)
     }
-    const texts = phrases.flatMap((phrase) => (typeof phrase === 'string' ? [phrase] : Object.values(phrase)))
-    for (const path of texts.flatMap((text) => splitPhrase(text).filter((_, at) => at % 2))) {
+    for (const path of phrases.flatMap(placeholdersOf)) {
       const isData = !passed.includes(path) && !RESERVED_NAMES.includes(path.split('.')[0] ?? '')
       if (isData) analysis.variables[path] ??= { file, line }
     }

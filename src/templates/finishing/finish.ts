@@ -5,7 +5,7 @@ import { inlineCss } from './inline-css.ts'
 import { deriveText } from './plain-text.ts'
 import { fill, type Parts, partsOf, SLOT, slot, slotsIn } from './slots.ts'
 
-/** The cache holds at most this many characters, and this many outlines of any one length. */
+/** A cache holds at most this many characters, and this many outlines of any one length. */
 const MAX_CHARS = 8_000_000
 const MAX_OF_ONE_LENGTH = 32
 
@@ -65,36 +65,37 @@ function prepare(outline: string): Finished | Parts {
   return parts
 }
 
-/** Returns a caching function that finishes an outline. `values` holds the HTML for each of the outline's slots. */
-export function createFinisher(): (outline: string, values: string[]) => Finished {
+/** Caches what `make` returns for an outline. `charsOf` gives the size of a result. */
+export function cacheOutlines<Result>(make: (outline: string) => Result, charsOf: (result: Result) => number) {
   // Outlines are found by their length and then compared, which is several times as fast as hashing them. When the
   // newer generation is full it replaces the older one, so outlines that are in use stay cached.
-  type Generation = Map<number, [string, Finished | Parts][]>
+  type Generation = Map<number, [string, Result][]>
   let [newer, older]: [Generation, Generation] = [new Map(), new Map()]
   let chars = 0
 
-  function lookUp(outline: string): Finished | Parts {
+  return (outline: string): Result => {
     const { length } = outline
-    const find = (generation: Generation) => generation.get(length)?.find(([known]) => known === outline)?.[1]
+    const find = (generation: Generation) => generation.get(length)?.find(([known]) => known === outline)
     const recent = find(newer)
-    if (recent) return recent
-    const made = find(older) ?? prepare(outline)
-    chars += length + (made instanceof Finished ? made.html : made).join('').length
+    if (recent) return recent[1]
+    const entry = find(older) ?? [outline, make(outline)]
+    chars += length + charsOf(entry[1])
     if (chars > MAX_CHARS / 2) [older, newer, chars] = [newer, new Map(), 0]
-    newer.set(length, [[outline, made], ...(newer.get(length) ?? []).slice(0, MAX_OF_ONE_LENGTH - 1)])
-    return made
+    newer.set(length, [entry, ...(newer.get(length) ?? []).slice(0, MAX_OF_ONE_LENGTH - 1)])
+    return entry[1]
   }
+}
 
+/** Returns a caching function that finishes an outline. `values` holds the HTML for each of the outline's slots. */
+export function createFinisher(): (outline: string, values: string[]) => Finished {
+  const lookUp = cacheOutlines(prepare, (made) => (made instanceof Finished ? made.html : made).join('').length)
   return (outline, values) => {
     let made = lookUp(outline)
-    // Each round leaves fewer slots, because the slot marks are taken out of the values.
-    while (!(made instanceof Finished))
-      made = lookUp(
-        fill(
-          made,
-          values.map((value) => value.replaceAll('\x01', '')),
-        ),
-      )
+    while (!(made instanceof Finished)) {
+      // Each round leaves fewer slots, because the slot marks are taken out of the values.
+      const unmarked = values.map((value) => value.replaceAll('\x01', ''))
+      made = lookUp(fill(made, unmarked))
+    }
     return made
   }
 }

@@ -5,6 +5,7 @@ import { didYouMean, InvalidInput } from '../../message/request/invalid-input.ts
 import { brandVariables } from '../brand.ts'
 import type { CompiledTemplate, TemplateBundle } from '../bundle.ts'
 import type { Brand, Rendered, Templates } from '../contract.ts'
+import { BEFORE_IMAGE_ADDRESS, escapeRegExp } from '../files.ts'
 import { asText, createFinisher, type Finished } from '../finishing/finish.ts'
 import { fill } from '../finishing/slots.ts'
 import { canonicalLocale, chooseLocale, isRightToLeft } from '../locale.ts'
@@ -48,12 +49,14 @@ export function createTemplates(options: { bundle: TemplateBundle; brand: Brand;
         return image ? [[address, image] as const] : []
       }),
     )
+    const attachImages = imagesByAddress.size ? createImageAttacher(imagesByAddress) : undefined
     const defaultSetup = setupFor('')
     let fixedText: string[] | undefined
 
     function renderPage(given: Data, locale?: string) {
       const { data, suspects } = checkData(given)
-      const run = new Run(locale ? setupFor(canonicalLocale(locale) ?? '') : defaultSetup, data)
+      const setup = locale ? setupFor(canonicalLocale(locale) ?? '') : defaultSetup
+      const run = template.isMjml && bundle.mjml ? (bundle.mjml.createRun(setup, data) as Run) : new Run(setup, data)
       return { run, suspects, page: finish(run.render(template.html, true), run.html) }
     }
 
@@ -85,7 +88,7 @@ export function createTemplates(options: { bundle: TemplateBundle; brand: Brand;
       // A mail of images alone has no text, and providers refuse an empty part.
       const mail: Rendered = { subject, html, text: text || subject }
       if (run.warnings.size) mail.warnings = [...run.warnings]
-      return imagesByAddress.size ? { ...mail, ...attachImages(html, imagesByAddress) } : mail
+      return attachImages ? { ...mail, ...attachImages(html) } : mail
     }
 
     /** Finds the HTML between the samples' values. It is also cut at each block, to match mail in other branches. */
@@ -127,17 +130,19 @@ export function createTemplates(options: { bundle: TemplateBundle; brand: Brand;
   }
 }
 
-const IMAGE_ADDRESS = /(\s(?:src|background)\s*=\s*(["']))((?:(?!\2)[^<>]){1,500})(?=\2)/gi
-
-/** Points each address that is among `images` at an inline attachment, and returns the attachments that were used. */
-function attachImages(html: string, images: Map<string, Attachment>): Pick<Rendered, 'html' | 'attachments'> {
-  const used = new Set<Attachment>()
-  const linked = html.replace(IMAGE_ADDRESS, (whole, start: string, _quote, address: string) => {
-    const image = images.get(address)
-    if (image) used.add(image)
-    return image ? `${start}cid:${image.contentId}` : whole
-  })
-  return { html: linked, attachments: [...used] }
+/** Returns a function that points each address among `images` at an inline attachment, and lists those it used. */
+function createImageAttacher(images: Map<string, Attachment>) {
+  const addresses = [...images.keys()].map(escapeRegExp).join('|')
+  const pattern = new RegExp(`(${BEFORE_IMAGE_ADDRESS.source})(${addresses})(?=["')>\\s]|&quot;|&#39;)`, 'gi')
+  return (html: string): Pick<Rendered, 'html' | 'attachments'> => {
+    const used = new Set<Attachment>()
+    const linked = html.replace(pattern, (whole, start: string, address: string) => {
+      const image = images.get(address)
+      if (image) used.add(image)
+      return image ? `${start}cid:${image.contentId}` : whole
+    })
+    return { html: linked, attachments: [...used] }
+  }
 }
 
 const BREAK = /[\p{Cc}\u2028\u2029]+/u

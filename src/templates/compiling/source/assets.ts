@@ -1,8 +1,12 @@
-import { beside } from '../../files.ts'
+import { BEFORE_IMAGE_ADDRESS, beside } from '../../files.ts'
 import { ANY, matching } from './references.ts'
 
 const LINK = /<!--(?!\[if)[\s\S]*?-->|<link\b[^>]*>/gi
-const ADDRESS = /(\s(?:src|background)\s*=\s*(["']))((?:\{\{.*?\}\}|(?!\2).)+)/gi
+/** An address in quotes may hold spaces and brackets. It may also be computed. */
+const ADDRESS = new RegExp(
+  String.raw`(${BEFORE_IMAGE_ADDRESS.source})((?<=")(?:\{\{.*?\}\}|[^"\n])+|(?<=')(?:\{\{.*?\}\}|[^'\n])+|(?:\{\{.*?\}\}|[^"'\s)>&])+)`,
+  'gi',
+)
 
 const attribute = (tag: string, name: string) =>
   new RegExp(String.raw`\s${name}\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s>]+))`, 'i').exec(tag)?.slice(1).find(Boolean)
@@ -27,7 +31,7 @@ export const withStylesheets = (file: string, source: string, paths: string[]): 
 
 /** Writes the address of each of `images` as its path, so that it means the same wherever the file is included. */
 export const withImagePaths = (file: string, source: string, images: string[]): string =>
-  source.replace(ADDRESS, (whole, start: string, _quote, address: string) => {
+  source.replace(ADDRESS, (whole, start: string, address: string) => {
     const path = pathsOf(file, address).find((each) => images.includes(each))
     return path ? start + path : whole
   })
@@ -36,7 +40,7 @@ export const withImagePaths = (file: string, source: string, images: string[]): 
 export function imagesIn(file: string, source: string, images: string[]): [address: string, path: string][] {
   if (!images.length) return []
   const addresses = [
-    ...[...source.matchAll(ADDRESS)].map(([, , , address = '']) => address.replace(/\{\{.*?\}\}/g, ANY)),
+    ...[...source.matchAll(ADDRESS)].map(([, , address = '']) => address.replace(/\{\{.*?\}\}/g, ANY)),
     ...[...source.matchAll(/["']([^"'\n{}<>]+\.\w+)(?=["'])/g)].map(([, address = '']) => address),
   ]
   return addresses

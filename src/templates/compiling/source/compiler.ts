@@ -4,7 +4,7 @@ import compiler from 'nunjucks/src/compiler.js'
 import type { Site } from '../../bundle.ts'
 import { DEFAULTING_FILTERS } from '../../rendering/filters/filters.ts'
 import { TemplateError } from '../../template-error.ts'
-import { childrenOf, isVariable, type Node, splitArguments } from './parser.ts'
+import { childrenOf, descendants, fail, findAll, isVariable, type Node, splitArguments } from './parser.ts'
 
 /** These operators would turn a missing value into "undefined" or NaN. */
 const OPERATOR = /^(Add|Sub|Mul|Div|FloorDiv|Mod|Pow|Neg|Pos)$/
@@ -55,6 +55,24 @@ function describe(node: Node): string {
   if (node.typename === 'LookupVal') return `${describe(node.target)}.${describe(node.val)}`
   if (node.typename === 'Filter' || node.typename === 'FunCall') return describe(node.name)
   return node.typename === 'Symbol' || node.typename === 'Literal' ? String(node.value) : 'value'
+}
+
+const isParameter = ({ typename, value }: Node) => typename === 'Symbol' && /^[\p{L}\p{N}_$]+$/u.test(String(value))
+
+/** Refuses what Nunjucks parses and then turns into broken JavaScript, or refuses without a line. */
+function checkNames(node: Node) {
+  if (node.typename === 'Symbol' && String(node.value).includes('"'))
+    fail(node, `A " after ${String(node.value).split('"')[0]} is never closed. Put quotes on both sides of a string.`)
+  if (node.typename === 'KeywordArgs' && node.children.some(({ key }) => !/^(Symbol|Literal)$/.test(key.typename)))
+    fail(node.children[0] as Node, 'An argument is named with letters, digits and _ only, as in name=value.')
+  if (/^(Macro|Caller)$/.test(node.typename)) {
+    const { positional } = splitArguments(node.args)
+    if (!positional.every(isParameter) || new Set(positional.map(({ value }) => value)).size < positional.length)
+      fail(node, 'Each argument of a macro needs a name of its own, made of letters, digits and _.')
+  }
+  const blocks = node.typename === 'Root' ? findAll(node, 'Block') : []
+  const again = blocks.find(({ name }, at) => blocks.findIndex((other) => other.name.value === name.value) < at)
+  if (again) fail(again, `Block "${again.name.value}" is defined more than once. Rename one of them.`)
 }
 
 /** The generated code differs from Nunjucks's in one way: values pass through `Run`, which can say where one is wrong. */
@@ -116,6 +134,7 @@ class CheckingCompiler extends compiler.Compiler {
 export function compileTree(tree: Node, sites: Site[]): string {
   const checking = new CheckingCompiler(tree.at.file)
   checking.sites = sites
+  for (const node of [tree, ...descendants(tree)]) checkNames(node)
   try {
     checking.compile(tree)
   } catch (error) {

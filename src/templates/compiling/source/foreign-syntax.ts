@@ -21,6 +21,8 @@ const SYNTAX: [RegExp, string][] = [
   [tag('include\\b[^%]*\\bwith(?:out)? context'), jinja('End the tag after the file name.')],
   [tag('for\\b[^%]*\\brecursive\\b'), jinja('Write a macro that calls itself.')],
   [tag('block\\b[^%]*\\s(?:scoped|required)\\b'), jinja('Write {% block name %} alone.')],
+  [tag('else\\s+if\\b'), 'is not Nunjucks. Write {% elif … %}.'],
+  [/\{[{%][^{}%"']*(?:&&|\|\||\s!\w|\s\?\s)[^{}]*[}%]\}/, 'is JavaScript. Write and, or, not, and a if test else b.'],
   [/\{%\+|\+%\}/, jinja('Leave out the +.')],
   [/\{[{%][^{}%]*\[[^\]"'{}]*:[^\]"'{}]*\][^{}]*[}%]\}/, jinja('Write list.slice(0, 3) or text.slice(0, 3).')],
   [tag('(?:load|url|static|csrf_token)\\b'), 'is Django. Send the value in the data, and write {{ name }}.'],

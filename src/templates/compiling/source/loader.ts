@@ -1,5 +1,6 @@
 import { Parser } from 'htmlparser2'
-import { DEFINITIONS, type FileTexts, type Site, type TemplateFiles } from '../../bundle.ts'
+import { memo } from '../../../base/memo.ts'
+import { DEFINITIONS, type Expansion, type FileTexts, type Site, type TemplateFiles } from '../../bundle.ts'
 import { cleanText, overlay } from '../../files.ts'
 import { withoutMarks } from '../../finishing/slots.ts'
 import { TemplateError } from '../../template-error.ts'
@@ -20,6 +21,8 @@ export interface Loader {
   programs: Record<string, object>
   /** Returns the Nunjucks source of a file, with its stylesheets and image paths filled in. */
   source(path: string): string
+  /** Returns how a file's source was put together, or `undefined` if it is used as it was written. */
+  expansionOf(path: string): Expansion | undefined
   /** Compiles a file and returns its syntax tree. Throws a `TemplateError` for a broken file. */
   open(path: string): Node
 }
@@ -30,7 +33,9 @@ function withSubjectHidden(source: string): string {
   return source.replace(SUBJECT_BLOCK, (block, offset: number) => {
     const open: string[] = []
     new Parser({ onopentag: (name) => open.push(name), onclosetag: () => open.pop() }).write(source.slice(0, offset))
-    return /^(html|head|)$/.test(open.at(-1) ?? '') ? `{% if not $takesSubject %}${block}{% endif %}` : block
+    return /^(html|head|mjml|mj-head|mj-body|)$/.test(open.at(-1) ?? '')
+      ? `{% if not $takesSubject %}${block}{% endif %}`
+      : block
   })
 }
 
@@ -53,18 +58,12 @@ export function createLoader(files: TemplateFiles): Loader {
   const paths = Object.keys(texts)
   const images = Object.keys(files.images ?? {})
   const trees = new Map<string, Node>()
-  const loader: Loader = { texts, paths, sites: [], code: {}, programs: {}, source, open }
-
-  function expansionOf(path: string) {
-    const expansion = files.mjml?.[path]
-    if (expansion && 'cause' in expansion) throw new TemplateError(expansion.file, expansion.line, expansion.cause)
-    return expansion
-  }
+  const expansionOf = memo(paths.length, (path: string) => files.precompiledMjml?.[path] ?? files.mjml?.expand(path))
+  const loader: Loader = { texts, paths, sites: [], code: {}, programs: {}, source, expansionOf, open }
 
   function source(path: string): string {
     const text = withoutMarks(expansionOf(path)?.source ?? texts[path] ?? '')
-    // In a stylesheet with no tag, `{#` is a block that starts with an id.
-    if (path.endsWith('.css')) return /\{\{|\{%|#\}/.test(text) ? text : text.replaceAll('{#', '{ #')
+    if (path.endsWith('.css')) return withImagePaths(path, text, images)
     if (path.endsWith('.txt')) return text
     return withJsonEscaped(withSubjectHidden(withImagePaths(path, withStylesheets(path, text, paths), images)))
   }

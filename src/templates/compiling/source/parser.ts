@@ -4,8 +4,8 @@ import lexer from 'nunjucks/src/lexer.js'
 import parser from 'nunjucks/src/parser.js'
 import transformer from 'nunjucks/src/transformer.js'
 import type { Line } from '../../bundle.ts'
-import { lineAt, TemplateError } from '../../template-error.ts'
-import { foreignSyntax } from './foreign-syntax.ts'
+import { TemplateError } from '../../template-error.ts'
+import { explainSyntaxError, lineOfRunawayComment, type Statement } from './syntax-errors.ts'
 
 /** A node of Nunjucks's syntax tree. Which fields it has depends on `typename`. */
 export interface Node {
@@ -36,6 +36,8 @@ export interface Node {
   site?: number
   /** The method of `Run` that the node's value passes through. */
   check?: string
+  /** On the root, the place of a comment that is closed only by the end of a later comment. */
+  runawayComment?: Line
 }
 
 const isNode = (value: unknown): value is Node => typeof value === 'object' && value !== null && 'typename' in value
@@ -65,12 +67,32 @@ export function splitArguments(list: Node): { positional: Node[]; named: Map<str
   }
 }
 
-/** `lines` says where a generated source was written. */
-export function parse(file: string, source: string, lines: Record<number, Line> = {}): Node {
-  const root = parseTree(file, source)
+const STYLE = /<(?:mj-)?style\b[\s\S]*?<\/(?:mj-)?style/gi
+/** Matches a `{` before a rule whose selector starts with an id, and that ends no comment on the way. */
+const ID_RULE = String.raw`\{(?=#(?:[\w-]|\{\{)(?:\{\{.*?\}\}|[^{}\n]|(?<=,)\n)*\{(?![{%#]))`
+const IN_AT_RULE = new RegExp(
+  String.raw`(@(?:media|supports|container|layer|scope)\b(?:\{\{.*?\}\}|[^{};<])*)${ID_RULE}`,
+  'g',
+)
+const IN_STYLE_RULE = new RegExp(String.raw`(?<=[\w)\]*] ?)${ID_RULE}`, 'g')
+
+/** Minified CSS such as `@media print{#main{…}}` would start a Nunjucks comment, so a space goes before the `#`. */
+export function withCssIdsSpaced(file: string, source: string): string {
+  if (!source.includes('{#')) return source
+  const spaced = source.replace(IN_AT_RULE, '$1{ ')
+  if (!file.endsWith('.css')) return spaced.replace(STYLE, (css) => css.replace(IN_STYLE_RULE, '{ '))
+  return spaced.replace(/\{\{|\{%|#\}/.test(spaced) ? IN_STYLE_RULE : /\{(?=#)/g, '{ ')
+}
+
+/** `lines` says where each line of a generated source was written. */
+export function parse(file: string, source: string, lines: Line[] = []): Node {
+  const spaced = withCssIdsSpaced(file, source)
+  const root = parseTree(file, spaced)
+  const runaway = lineOfRunawayComment(spaced)
+  if (runaway) root.runawayComment = lines[runaway - 1] ?? { file, line: runaway }
   for (const node of [root, ...descendants(root)]) {
     const line = node.lineno + 1 || 1
-    node.at = lines[line] ?? { file, line }
+    node.at = lines[line - 1] ?? { file, line }
   }
   return root
 }
@@ -79,14 +101,22 @@ function parseTree(file: string, source: string): Node {
   // In plain text, a line that holds only a tag should leave no blank line.
   const trims = file.endsWith('.txt')
   const tokens = lexer.lex(source, { trimBlocks: trims, lstripBlocks: trims })
-  const open: { lineno: number; value: string }[] = []
+  const statements: Statement[] = []
+  let tagOffset = -1
 
-  // Nunjucks gives no line for a tag that is never closed, so the open ones are tracked.
+  // Nunjucks does not say which tag it was reading when it failed, so the tags are tracked here.
+  const nextToken = tokens.nextToken.bind(tokens)
+  tokens.nextToken = () => {
+    const token = nextToken()
+    if (/^(variable|block)-start$/.test(token?.type ?? '')) tagOffset = tokens.index - (token?.value.length ?? 0)
+    return token
+  }
   class Parser extends parser.Parser {
     override parseStatement() {
-      open.push(this.peekToken() ?? { lineno: tokens.lineno, value: '' })
+      const { value = '', lineno = tokens.lineno } = this.peekToken() ?? {}
+      statements.push({ name: value, line: lineno + 1 })
       const statement = super.parseStatement()
-      open.pop()
+      statements.pop()
       return statement
     }
   }
@@ -94,21 +124,7 @@ function parseTree(file: string, source: string): Node {
   try {
     return transformer.transform(new Parser(tokens).parseAsRoot(), []) as Node
   } catch (error) {
-    const foreign = foreignSyntax(source)
-    if (foreign) throw new TemplateError(file, lineAt(source, foreign.offset), foreign.cause)
-    const { message, lineno } = error as Error & { lineno?: number }
-    const reason = message.replace(/^parse\w+: /, '')
-    const unclosed = /\{\{(?:(?!\}\})[\s\S])*?(?:\{\{|\{%|$)/.exec(source)
-    if (unclosed && lineAt(source, unclosed.index) <= (lineno ?? Infinity) && !source.includes('{% raw')) {
-      throw new TemplateError(file, lineAt(source, unclosed.index), 'This {{ is never closed with }}.')
-    }
-    if (/end of comment/.test(reason)) {
-      const cause = 'This {# starts a comment that is never closed. In CSS, put a space between { and #.'
-      throw new TemplateError(file, lineAt(source, source.lastIndexOf('{#')), cause)
-    }
-    const tag = open.at(-1)
-    const advice = /end of file/.test(reason) ? ` Is {% end${tag?.value} %} missing?` : ''
-    if (tag && !lineno) throw new TemplateError(file, tag.lineno + 1, `In {% ${tag.value} %}: ${reason}.${advice}`)
-    throw new TemplateError(file, lineno ?? tokens.lineno + 1, `Syntax error: ${reason}.`)
+    const { message, lineno: line = tokens.lineno + 1 } = error as Error & { lineno?: number }
+    throw new TemplateError(file, ...explainSyntaxError(source, message, { statements, tagOffset, line }))
   }
 }
