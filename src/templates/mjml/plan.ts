@@ -6,12 +6,15 @@ import { ATTRIBUTE, CONTAINER, parentOf, type Token, tokenize, unquote } from '.
 
 /** MJML copies these attributes of a component without reading them. */
 const COPIED = /^(href|src|srcset|alt|title|rel|target|(background|base)-url|thumbnails-src)$/
+const COLOR = new RegExp(String.raw`color\s*=\s*(["'])${SLOT.source}\1`, 'g')
 const HTML_TAG = /<[a-z](?:"[^"]*"|'[^']*'|[^'">])*>/gi
 const INLINE_STYLE = /^<mj-style\b[^>]*\binline\b/
 
 export interface Plan {
   /** The document, split at the slots that must be filled. The other slots are still marked in its text. */
   parts: Parts
+  /** The slots that are the whole value of a component's colour. MJML copies `#rrggbb`, and reads any other form. */
+  colors: number[]
   /** Whether the document has selectors that MJML matches against its HTML, such as an inline `mj-style`. */
   hasSelectors: boolean
   /** A slot that stands where MJML would read it as the name of a tag or attribute. */
@@ -55,5 +58,6 @@ export function planDocument(outline: string): Plan | undefined {
 
   const pieces = tokens.map(rewrite).join('').split(LINK)
   const parts = pieces.flatMap((piece, at): Parts => (at % 3 === 0 ? [piece] : at % 3 === 1 ? [Number(piece)] : []))
-  return { parts, hasSelectors, slotAsName }
+  const colors = tokens.flatMap(({ name, text }) => (name ? slotsIn(text.match(COLOR)?.join() ?? '') : []))
+  return { parts, colors, hasSelectors, slotAsName }
 }

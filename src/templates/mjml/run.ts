@@ -2,7 +2,7 @@ import { decodeHTML } from 'entities/decode'
 import { InvalidInput } from '../../message/request/invalid-input.ts'
 import type { Site } from '../bundle.ts'
 import { cacheOutlines } from '../finishing/finish.ts'
-import { escapeHtml, fill, isMarkup, OutlinedMarkup, SLOT, slotsIn, withoutMarks } from '../finishing/slots.ts'
+import { escapeHtml, fill, isMarkup, OutlinedMarkup, SLOT, slot, slotsIn, withoutMarks } from '../finishing/slots.ts'
 import { type Data, errorAt } from '../rendering/data-path.ts'
 import { type RenderSetup, Run } from '../rendering/run.ts'
 import { TemplateError } from '../template-error.ts'
@@ -85,11 +85,12 @@ export class MjmlRun extends Run {
 
     // A value can end neither an attribute nor a style, even if it is marked as safe.
     const values = this.html.map((html) => withoutMarks(html).replaceAll('"', "'").replaceAll('<', '&lt;'))
+    for (const index of plan.colors) if (/^#[\da-f]{6}$/i.test(values[index] ?? '')) values[index] = slot(index)
     const { html, tree, errors } = this.mjml.compile(fill(plan.parts, values))
     this.mjml.sampleErrors?.push(...errors)
     for (const { message } of errors) {
       const isFromData = plan.parts.some((part) => typeof part === 'number' && message.includes(`: ${values[part]}`))
-      if (isFromData) this.warnings.add(`data: MJML reports: ${message.slice(0, 200)}`)
+      if (isFromData && !SLOT.test(message)) this.warnings.add(`data: MJML reports: ${message.slice(0, 200)}`)
     }
     if (!plan.hasSelectors || !slotsIn(html).some((index) => this.markup.has(index))) return this.withMarkup(html)
     // MJML's selectors must see the markup too. In the parsed document it cannot be taken for components.

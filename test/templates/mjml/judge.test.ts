@@ -47,6 +47,7 @@ function templates(isPlain) {
     '<mj-text>{% include "note.html" %}</mj-text>',
     ...unlessPlain(
       '<mj-image src="{{ url }}" width="{{ size }}px" />',
+      '<mj-button background-color="{{ fill }}">Go</mj-button>',
       '<mj-divider width="{{ size }}%" align="{{ align }}" />',
       '<mj-text font-family="{{ font }}" mj-class="{{ kind }}">{{ html | safe }}</mj-text>',
       `<mj-text><i class="{{ kind }}" style="font-family:{{ font }}">{{ name }}</i></mj-text>`,
@@ -113,7 +114,8 @@ const data = fc.record({
   items: fc.array(text, { maxLength: 3 }),
   vip: fc.boolean(),
   url: fc.constantFrom('https://a.example/?a=1&b', 'https://b.example/c'),
-  color: fc.constantFrom('red', '#123456'),
+  color: fc.constantFrom('red', '#123456', '#abcdef'),
+  fill: fc.constantFrom('none', '#abc', '#123456'),
   size: fc.constantFrom(20, 35),
   align: fc.constantFrom('left', 'right'),
   font: fc.constantFrom('Lato', 'Arial'),

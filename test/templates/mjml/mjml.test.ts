@@ -168,12 +168,18 @@ test.each([
 test('MJML runs once for mails that differ only in what it copies', () => {
   const engine = vi.fn(runMjml)
   const body = section(
-    '<mj-button href="{{ url }}" width="{{ size }}px">{{ name }}</mj-button><mj-text>{{ note | nl2br }}</mj-text>',
+    '<mj-button href="{{ url }}" color="{{ color }}" width="{{ size }}px">{{ name }}</mj-button><mj-text>{{ note | nl2br }}</mj-text>',
   )
   const { templates } = onNode({ 'mail.mjml': document(body) }, engine)
   const runsFor = (id, size) => {
     engine.mockClear()
-    templates.render('mail', { url: `https://a.example/${id}`, name: id, note: `${id}\n${id}`, size })
+    templates.render('mail', {
+      url: `https://a.example/${id}`,
+      name: id,
+      color: `#${id.repeat(6)}`,
+      note: `${id}\n${id}`,
+      size,
+    })
     return engine.mock.calls.length
   }
   expect([runsFor('a', 70), runsFor('b', 70), runsFor('c', 80), runsFor('d', 70)]).toEqual([1, 0, 1, 0])
@@ -188,6 +194,13 @@ test('data that MJML cannot use gets a warning, and too many components a refusa
   expect(refusal(() => templates.render('mail', { xs: Array(10_001).fill(0) }))).toContain(
     'at most 10000 MJML components',
   )
+})
+
+test('a template says so when the package is missing', () => {
+  const engine = () => {
+    throw new Error('MJML needs the mjml package.')
+  }
+  expect(() => onNode({ 'mail.mjml': document('') }, engine)).toThrow(/^mail.mjml:1: .*needs the mjml package/)
 })
 
 describe('the checks', () => {
