@@ -17,7 +17,10 @@ export const EVENT_TYPES = [
 ] as const
 export type EventType = (typeof EVENT_TYPES)[number]
 
-/** A delivery event, as an adapter reads it from a webhook. It has `messageId`, `providerMessageId` or both. */
+/**
+ * A delivery event, as an adapter reads it from a webhook. It names its mail by `messageId`, `providerMessageId` or both.
+ * A bounce or complaint with neither only suppresses its `recipient`.
+ */
 export interface ProviderEvent {
   /** An id that is the same for every redelivery of this event, and different for any other. */
   id: string
@@ -32,4 +35,11 @@ export interface ProviderEvent {
   recipient?: string
   /** The provider's own words. They never hold a clicked link, which may be a secret. */
   detail?: string
+  /**
+   * Set on a `soft_bounced` event after which the provider makes no further attempt. `unless_delivered` marks one that
+   * may be only an automatic reply, which must not undo a delivery.
+   */
+  final?: true | 'unless_delivered'
+  /** Set where anyone could have written the event, as with a bounce mail. It then counts only for the mail's own recipients. */
+  forgeable?: true
 }

@@ -40,9 +40,16 @@ export interface Success {
   rate?: RateHint
 }
 
+/** What an error is about: this one mail, all mail from its sender, or all mail of the provider's account. */
+export type Scope = 'mail' | 'sender' | 'account'
+
 export interface Failure {
   ok: false
   code: ErrorCode
+  /** What a `provider_account` or `quota_exceeded` error is about. If `undefined`, it is guessed from `message`. */
+  scope?: Scope
+  /** With the scope `sender`: the provider refuses every address at the sender's domain, and not only this one. */
+  wholeDomain?: true
   /** The provider's own words. */
   message: string
   /** The wait that the provider asks for, by `Retry-After` or its equivalent. */

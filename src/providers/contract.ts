@@ -53,6 +53,10 @@ export interface Provider extends Destination<Mail> {
   readWebhook?(request: WebhookRequest): Promise<ProviderEvent[] | null>
   /** For a signature that covers only a token and not the events: returns that token, which is then accepted with one body only. */
   webhookToken?(request: WebhookRequest): WebhookToken
+  /** The largest webhook body that the provider takes from this sender. `undefined` means the usual limit. */
+  webhookBytes?(headers: Headers): number | undefined
+  /** How many webhook bodies of each kind this process has read. */
+  webhookCounts?(): Record<string, number>
 }
 
 export interface WebhookToken {
@@ -63,6 +67,9 @@ export interface WebhookToken {
 
 /** Thrown when a webhook's signature cannot be checked just now, so that its sender is asked to try again. */
 export class WebhookUndecided extends Error {}
+
+/** Thrown for a webhook that cannot be read because of how it is set up. The message says what to change. */
+export class WebhookMisconfigured extends Error {}
 
 export interface WebhookRequest {
   /** The raw body. */
