@@ -49,6 +49,16 @@ function recipientOf(job: Job, event: ProviderEvent): string | undefined {
   return others.length ? undefined : only
 }
 
+/** Only a dead address or a complaint suppresses. `messageId` is `null` for an event that names no mail. */
+export function suppressionsFor(
+  { type, recipient, detail }: ProviderEvent,
+  messageId: string | null,
+  now: number,
+): Suppression[] {
+  if (!recipient || (type !== 'bounced' && type !== 'complained')) return []
+  return [{ email: addressKey(recipient), reason: type, detail: detail ?? null, messageId, createdAt: now }]
+}
+
 /** Returns the job with its new events (`undefined` if all are repeats), and the addresses that they suppress. */
 export function applyEvents(job: Job, parked: ParkedEvent[], now: number): { after?: Job; suppress: Suppression[] } {
   const events = [...job.events]
@@ -60,9 +70,7 @@ export function applyEvents(job: Job, parked: ParkedEvent[], now: number): { aft
     const recipient = recipientOf(job, event)
     events.push({ id, type, at, recipient, detail, round: job.round })
     if (provider === job.call?.provider) evidence = event
-    if (recipient && (type === 'bounced' || type === 'complained')) {
-      suppress.push({ email: recipient, reason: type, detail: detail ?? null, messageId: job.id, createdAt: now })
-    }
+    suppress.push(...suppressionsFor({ ...event, recipient }, job.id, now))
   }
   if (events.length === job.events.length) return { suppress }
 
