@@ -5,7 +5,7 @@ import type { WebhookToken } from '../../providers/contract.ts'
 import type { Change, ParkedEvent, Store } from '../../store/contract.ts'
 import { groupCommit } from '../../store/group-commit.ts'
 import { logFields, type Repository } from '../record/repository.ts'
-import { applyEvents } from './apply-events.ts'
+import { applyEvents, suppressionsFor } from './apply-events.ts'
 
 const MATCH_LIMIT = 1000
 
@@ -67,17 +67,21 @@ export function createTracking(parts: TrackingOptions): Tracking {
     match,
     async receive(provider, events, token) {
       if (!events.length && !token) return true
-      const park = events.map((event) => ({ provider, event, receivedAt: clock.now() }))
+      const namesMail = (event: ProviderEvent) => event.messageId || event.providerMessageId
+      const suppress = events.flatMap((event) =>
+        namesMail(event) || event.forgeable ? [] : suppressionsFor(event, null, clock.now()),
+      )
+      const park = events.filter(namesMail).map((event) => ({ provider, event, receivedAt: clock.now() }))
       const claim = token && {
         key: `webhook:${provider}:${token.value}`,
         fingerprint: await cryptography.sha256Hex(token.body),
         jobId: null,
         keepUntil: token.expiresAt,
       }
-      const [result] = await repository.save([{ claim, park }])
+      const [result] = await repository.save([{ claim, park, suppress }])
       if (result?.ok === false && result.reason === 'claimed' && result.claim.fingerprint !== claim?.fingerprint)
         return false
-      await matchTogether(park)
+      if (park.length) await matchTogether(park)
       return true
     },
   }

@@ -16,7 +16,10 @@ export interface CallReport {
   kind: Kind
   provider: string
   durationMs: number
+  /** The outcome of the call as a whole, which is a success if any of its jobs succeeded. */
   outcome: Outcome
+  /** Each job's own outcome, with its sender. */
+  results: { from?: string; outcome: Outcome }[]
 }
 
 export interface DeliveryContext {

@@ -87,8 +87,12 @@ export async function attempt(
   }
   const overall = Array.isArray(answer) ? (answer.find(({ ok }) => ok) ?? (answer[0] as Outcome)) : answer
   const durationMs = performance.now() - began
+  const results = prepared.jobs.map((job) => ({
+    from: job.from,
+    outcome: Array.isArray(answer) ? (answer[place(job)] as Outcome) : answer,
+  }))
   for (const listener of context.callListeners)
-    listener({ kind: route.kind, provider: name, durationMs, outcome: overall })
+    listener({ kind: route.kind, provider: name, durationMs, outcome: overall, results })
   state.cap.observe(overall, durationMs, context.elapsed())
 
   const pauseMs = state.observe(overall, context.elapsed(), context.clock.now())
