@@ -1,7 +1,7 @@
 import { Hono } from 'hono'
 import { LIMITS } from '../../base/limits.ts'
 import { iso } from '../../message/view.ts'
-import { WebhookUndecided } from '../../providers/contract.ts'
+import { WebhookMisconfigured, WebhookUndecided } from '../../providers/contract.ts'
 import type { Guards } from '../auth.ts'
 import { withBody } from '../body/read.ts'
 import type { Env, Services } from '../context.ts'
@@ -46,6 +46,10 @@ export function webhookRoutes(
           throw refusal('its token came before, with another event')
         return found
       }).catch((error) => {
+        if (error instanceof WebhookMisconfigured) {
+          warn('webhook refused', error.message)
+          throw new Problem(400, 'webhook_misconfigured', error.message)
+        }
         if (!(error instanceof WebhookUndecided)) throw error
         warn('webhook deferred', error.message)
         throw new Problem(503, 'cannot_verify', error.message, { retryAfterMs: 20_000 })
