@@ -144,7 +144,7 @@ export function createBilling(options: BillingOptions): Billing {
     const first = saved.claim
     // A redelivery leaves the event's record as it is.
     if (first.fingerprint === id) return record(order, 'duplicate', 'This event was received before.', first.jobId)
-    return note({ outcome: 'duplicate', detail: `Event ${first.fingerprint} has made this mail.` }, first.jobId)
+    return note({ outcome: 'duplicate', detail: `Event ${first.fingerprint} came first for this mail.` }, first.jobId)
   }
 
   return {

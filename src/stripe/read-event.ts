@@ -28,7 +28,8 @@ const none = (outcome: StripeOutcome, detail: string) => ({ result: { outcome, d
 function applyRule(raw: Record<string, unknown>, type: string, settings: StripeSettings): Omit<Reading, 'id' | 'type'> {
   if (raw.object === 'v2.core.event') return none('thin_event', THIN)
   const rule = RULES.get(type)
-  if (!rule) return none(asId(raw.type) ? 'unhandled_type' : 'invalid', 'No mail is made from this type of event.')
+  if (!asId(raw.type)) return none('invalid', 'The body is not a Stripe event: it has no "type".')
+  if (!rule) return none('unhandled_type', 'No mail is made from this type of event.')
 
   const event = envelope.parse(raw)
   if (!event.livemode && !settings.testEvents)

@@ -21,6 +21,7 @@ export const checkoutPaid: Rule = (event, { items, paidWith }) => {
   const paid = o.payment_status === 'paid' ? o.id : undefined
   if (o.mode !== 'payment')
     return { paid, reason: `The session's mode is ${o.mode}; only a one-off payment gets its receipt here.` }
+  if (o.payment_status === 'no_payment_required') return { reason: 'The session needs no payment.' }
   if (!paid) return { reason: 'The session is not paid yet.' }
   if (!o.amount_total) return { paid, reason: 'The amount is zero.' }
   if (o.invoice || o.invoice_creation?.enabled) return { paid, reason: 'Its invoice sends the receipt.' }

@@ -69,7 +69,8 @@ export const invoiceToPay =
   (event, { taxRates }) => {
     const o = openInvoice.parse(event.data.object)
     if (o.collection_method !== 'send_invoice') return { reason: 'The invoice is charged automatically.' }
-    if (o.status !== 'open' || !o.amount_remaining) return { reason: 'Nothing is left to pay on the invoice.' }
+    if (o.status !== 'open') return { reason: `The invoice's status is ${o.status}, not open.` }
+    if (!o.amount_remaining) return { reason: 'Nothing is left to pay on the invoice.' }
     const data = { amount: o.amount_remaining, ...invoiceFields(o), dueDate: o.due_date, payUrl: o.hosted_invoice_url }
     const mail = { kind, unlessPaid: o.id, ...recipientOf(o) }
     // An account may remind several times, each on its day.
@@ -88,6 +89,7 @@ export const renewalUpcoming: Rule = (event, { renewalMinDays }) => {
   const periods = (o.lines?.data ?? []).flatMap(({ period }) => period ?? [])
   const [period] = periods.sort((one, other) => other.end - one.end || one.start - other.start)
   const days = period ? Math.round((period.end - period.start) / DAY) : 0
+  if (!period && renewalMinDays > 0) return { reason: 'No line of the invoice names its period.' }
   if (days < renewalMinDays)
     return { reason: `Its period has ${days} days, and STRIPE_RENEWAL_MIN_DAYS is ${renewalMinDays}.` }
   const renewalDate = Math.max(period?.start ?? 0, o.period_end ?? 0) || undefined

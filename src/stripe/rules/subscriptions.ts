@@ -13,7 +13,9 @@ export const trialEnding: Rule = (event) => {
     cancel_at_period_end,
     customer,
   } = subscription.parse(event.data.object)
-  if (status !== 'trialing' || !trialEnd || trialEnd <= event.created) return { reason: 'The trial is over already.' }
+  if (!trialEnd) return { reason: 'The subscription has no trial.' }
+  if (trialEnd <= event.created) return { reason: 'The trial is over already.' }
+  if (status !== 'trialing') return { reason: `The subscription's status is ${status}, not trialing.` }
   if (cancel_at_period_end || (cancel_at && cancel_at <= trialEnd))
     return { reason: 'The subscription ends with the trial.' }
   return { mail: { kind: 'trial-ending', key: `trial:${id}:${trialEnd}`, customer, data: { trialEnd } } }
@@ -67,7 +69,13 @@ export const subscriptionUpdated: Rule = (event, { products }) => {
     ? planSummary({ items: before.items })
     : planSummary({ plan: before.plan ?? o.plan, quantity: before.quantity ?? o.quantity })
   const now = planSummary(before.items ? o : { plan: o.plan, quantity: o.quantity })
-  if (!earlier || earlier === now) return { reason: 'Neither the plan nor the end of the subscription has changed.' }
+  if (!earlier || earlier === now) {
+    const isEnding = Boolean(o.cancel_at_period_end || o.cancel_at)
+    if (isNewEnd && isEnding) return { reason: "The subscription's new end has passed already." }
+    if (!isEnding && (before.cancel_at || before.cancel_at_period_end))
+      return { reason: 'A scheduled cancellation was withdrawn, and there is no mail for that.' }
+    return { reason: 'Neither the plan nor the end of the subscription has changed.' }
+  }
   const items = itemsOf(o)
   const currency = o.currency ?? items[0]?.price.currency
   const plan = items.map(({ price, quantity }) => {
