@@ -108,6 +108,8 @@ export interface CompiledTemplate {
   missingSamples?: string
   /** The paths of all files that the template uses. */
   files: string[]
+  /** The length of those files together. */
+  chars: number
   /** The path of each image that the template may show, by the address in its HTML. */
   images: Record<string, string>
 }

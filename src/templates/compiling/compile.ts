@@ -180,6 +180,7 @@ export function compileFolder(files: TemplateFiles): Compiled {
       missingSamples:
         isOwn && !hasOwnSamples ? `${name}${body.startsWith(`${name}/`) ? '/' : '.'}samples.json` : undefined,
       files: [...new Set([body, ...Object.values(parts), ...used])],
+      chars: used.reduce((sum, path) => sum + (texts[path]?.length ?? 0), 0),
       images: Object.fromEntries(shown),
     }
     template.info.samples = isUntouched(template)

@@ -1,6 +1,7 @@
 // Inlining CSS and deriving the text part take many times as long as rendering. So they are done to a mail's outline,
 // and shared by all mail that takes the same branches.
 import { decodeHTML } from 'entities/decode'
+import { occurrences, spend } from './budget.ts'
 import { inlineCss } from './inline-css.ts'
 import { deriveText } from './plain-text.ts'
 import { fill, type Parts, partsOf, SLOT, slot, slotsIn } from './slots.ts'
@@ -33,7 +34,7 @@ export class Finished {
   }
 
   title(values: string[]): string {
-    const title = /<title\b[^>]*>([^<]*)<\/title/i.exec(this.outline.split(/<(?:body|svg)\b/i, 1)[0] ?? '')?.[1]
+    const title = /<title\b[^<>]*>([^<]*)<\/title/i.exec(this.outline.split(/<(?:body|svg)\b/i, 1)[0] ?? '')?.[1]
     return asText(title ?? '', values)
   }
 }
@@ -52,6 +53,7 @@ function dropIndentation(html: string): string {
 
 /** Finishes an outline. If that depends on some values, it returns parts with only those values' slots to fill. */
 function prepare(outline: string): Finished | Parts {
+  spend(outline.length / 8 + occurrences(outline, '<') * 4, 'HTML tags')
   const inTags = (outline.match(TAG) ?? []).flatMap((tag) => slotsIn(tag.replace(/"[^"]*"|'[^']*'/g, '')))
   const shaping = [...inTags, ...slotsIn((outline.match(SHAPES_TEXT) ?? []).join())]
   const inlined = shaping.length ? shaping : inlineCss(outline)

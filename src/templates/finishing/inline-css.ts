@@ -3,6 +3,7 @@
 // queries, and writes the HTML anew. This inliner edits the source in place, and it reports the slots that its result
 // depends on, so that one inlining serves every mail with the same outline.
 import type { Element } from 'domhandler'
+import { spend } from './budget.ts'
 import { type Cascade, resolve } from './cascade.ts'
 import {
   applyEdits,
@@ -13,9 +14,9 @@ import {
   parseHtml,
   type Span,
 } from './html-document.ts'
-import { restyle, withVariablesResolved } from './inline-style.ts'
+import { restyleAll, withVariablesResolved } from './inline-style.ts'
 import { slotsIn } from './slots.ts'
-import { compact, type Rule, readStylesheet, type Stylesheet } from './stylesheet.ts'
+import { compact, type Declaration, type Rule, readStylesheet, type Stylesheet } from './stylesheet.ts'
 
 /** Gmail discards the style blocks of a mail that has more CSS than this, so beyond it unmatched rules are dropped. */
 const MAX_UNMATCHED_CHARS = 16 * 1024
@@ -38,7 +39,8 @@ function blocksOf(html: string, { elements, conditional, quirksMode }: HtmlDocum
     const content = { startOffset: startTag.endOffset, endOffset: endTag.startOffset }
     const css = html.slice(content.startOffset, content.endOffset)
     const sheet = readStylesheet(css, quirksMode)
-    const isForAll = /(^|,)\s*((only\s+)?(all|screen))?\s*(,|$)/i.test(media) && !conditional.has(element)
+    const isForAll =
+      media.split(',').some((query) => /^((only\s+)?(all|screen))?$/i.test(query.trim())) && !conditional.has(element)
     const kindOf = ({ kind }: Rule) =>
       'data-embed' in element.attribs ? 'opaque' : kind === 'plain' && !isForAll ? 'conditional' : kind
     // Two blocks may hold the same text, and the cascade tells their rules apart by identity.
@@ -55,6 +57,7 @@ function blocksOf(html: string, { elements, conditional, quirksMode }: HtmlDocum
 
 /** Returns what stays of a rule in its sheet, or `undefined` if the rule is unchanged. */
 function remainder({ selectors, declarations }: Rule, cascade: Cascade, prunes: boolean): string | undefined {
+  spend(selectors.length + declarations.length, 'inlining CSS')
   const wanted = selectors.filter((each) => !prunes || !cascade.unmatched.has(each) || CLIENT_HOOK.test(each.text))
   const staying = wanted.filter((each) => !cascade.applied.has(each))
   const promotes = declarations.some((each) => cascade.promoted.has(each))
@@ -100,6 +103,7 @@ export function inlineCss(html: string): string | number[] {
   const blocks = blocksOf(html, document)
   const rules = blocks.flatMap((block) => block.rules)
   const watched = new Set(rules.flatMap(({ selectors }) => selectors.flatMap(({ attributes }) => attributes)))
+  spend(document.elements.length * (5 + watched.size), 'inlining CSS')
   const shaping = [
     ...blocks.flatMap(({ shapingSlots, element }) => [...shapingSlots, ...slotsIn(element.attribs.media ?? '')]),
     ...document.elements.flatMap(({ attribs }) => [
@@ -121,7 +125,8 @@ export function inlineCss(html: string): string | number[] {
     return Boolean(isWritten) && element.name !== 'html' && !UNSEEN.test(element.name)
   }
   const cascade = resolve(rules, document.elements, canStyle)
-  const forOutlook = outlookElements(html)
+  const forOutlook = outlookElements(html, document)
+  spend(forOutlook.length * (cascade.applied.size + cascade.unmatched.size), 'inlining CSS')
   for (const selectors of [cascade.applied, cascade.unmatched]) {
     for (const selector of selectors)
       if (forOutlook.some((element) => selector.matches?.(element))) selectors.delete(selector)
@@ -139,10 +144,12 @@ export function inlineCss(html: string): string | number[] {
         (!cascade.applied.has(each) || declarations.some(({ important }) => important)),
     ),
   )
+  const styled = [...cascade.inlined.keys()].map((element): [Element, Declaration[]] => [
+    element,
+    withVariablesResolved(element, variables.values, variables.varies),
+  ])
   return applyEdits(html, [
-    ...[...cascade.inlined.keys()].map((element) =>
-      restyle(html, element, withVariablesResolved(element, variables.values, variables.varies)),
-    ),
+    ...restyleAll(html, styled),
     ...blocks.flatMap((block) => rewrite(block, cascade, unmatchedChars > MAX_UNMATCHED_CHARS, countsSiblings)),
   ])
 }
@@ -155,8 +162,10 @@ function variablesOf(rules: Rule[], { elements }: HtmlDocument, { inlined }: Cas
   const isUnconditional = ({ kind, selectors }: Rule) => kind === 'plain' && selectors.every(({ isFixed }) => isFixed)
   const values = new Map([...resolve(defining.filter(isUnconditional), elements, () => true).inlined, ...inlined])
   const others = defining.filter((rule) => !isUnconditional(rule)).flatMap(({ declarations }) => declarations)
-  const varies = (name: string) =>
-    others.some(({ property }) => property === name) ||
-    elements.some(({ attribs }) => attribs.style?.includes(`${name}:`))
+  const varying = new Set([
+    ...others.map(({ property }) => property),
+    ...elements.flatMap(({ attribs }) => attribs.style?.match(/(?<![\w-])--[\w-]+(?=:)/g) ?? []),
+  ])
+  const varies = (name: string) => varying.has(name)
   return { values, varies }
 }

@@ -1,5 +1,6 @@
 // Writes declarations into an element's tag.
 import { type Element, isTag } from 'domhandler'
+import { spend } from './budget.ts'
 import { overlap, ownProperties } from './cascade.ts'
 import { type Edit, locationOf, type Span } from './html-document.ts'
 import { SLOT } from './slots.ts'
@@ -49,10 +50,17 @@ export function withVariablesResolved(
   varies: (name: string) => boolean,
 ): Declaration[] {
   function lookUp(name: string, from: Element | undefined): string | undefined {
+    spend(1 + (from ? (inlined.get(from)?.length ?? 0) / 4 : 0), 'CSS variables')
     const value = from && inlined.get(from)?.findLast(({ property }) => property === name)?.value
     return from && (value ?? lookUp(name, from.parent && isTag(from.parent) ? from.parent : undefined))
   }
-  return (inlined.get(element) ?? []).flatMap((declaration) => {
+  const declarations = inlined.get(element) ?? []
+  spend(
+    declarations.reduce((sum, { value }) => sum + 1 + value.length / 16, 0),
+    'inlining CSS',
+  )
+  if (!declarations.some(({ value }) => value.includes('var('))) return declarations
+  return declarations.flatMap((declaration) => {
     let { value } = declaration
     let isOpen = false
     for (let round = 0; round < 5 && value.includes('var(') && !declaration.property.startsWith('--'); round++) {
@@ -60,7 +68,9 @@ export function withVariablesResolved(
         /var\(\s*(--[\w-]+)\s*(?:,((?:[^()]|\([^()]*\))*))?\)/g,
         (whole, name: string, fallback?: string) => {
           isOpen ||= varies(name)
-          return lookUp(name, element) ?? fallback?.trim() ?? whole
+          const found = lookUp(name, element) ?? fallback?.trim() ?? whole
+          spend(5 + found.length, 'CSS variables')
+          return found
         },
       )
     }
@@ -70,21 +80,48 @@ export function withVariablesResolved(
 }
 
 function serialize(declarations: Declaration[], quote: string): string {
-  const isOverridden = ({ property }: Declaration, at: number) =>
-    declarations.some((later, index) => index > at && later.property === property && UNDERSTOOD.test(later.value))
+  const overridden = new Set<string>()
+  const kept = declarations.toReversed().filter(({ property, value }) => {
+    spend(5 + value.length / 4, 'inlining CSS')
+    if (overridden.has(property)) return false
+    if (UNDERSTOOD.test(value)) overridden.add(property)
+    return true
+  })
   const css = compact(
-    declarations.flatMap((each, at) => (isOverridden(each, at) ? [] : `${each.property}:${each.value}`)).join(';'),
+    kept
+      .reverse()
+      .map(({ property, value }) => `${property}:${value}`)
+      .join(';'),
   )
   const other = quote === '"' ? "'" : '"'
   const isMixed = css.includes(other) && new RegExp(`${quote}[^${quote},;]*${other}`).test(css)
   return css.replaceAll(quote, isMixed ? `&#${quote.charCodeAt(0)};` : other)
 }
 
+/** Returns the edits that write each element's declarations into its tag. Equal tags with the same ones share the work. */
+export function restyleAll(html: string, styled: [Element, Declaration[]][]): Edit[] {
+  const done = new Map<Declaration[], Map<string, string>>()
+  return styled.map(([element, declarations]) => {
+    const { startOffset, endOffset } = (locationOf(element) as { startTag: Span }).startTag
+    const tag = html.slice(startOffset, endOffset)
+    const byTag = done.get(declarations) ?? new Map<string, string>()
+    let text = byTag.get(tag)
+    if (text === undefined) {
+      spend(50, 'inlining CSS')
+      const edit = restyle(html, element, declarations)
+      text = html.slice(startOffset, edit.startOffset) + edit.text + html.slice(edit.endOffset, endOffset)
+      done.set(declarations, byTag.set(tag, text))
+    }
+    spend(10 + text.length / 8, 'the length of the mail')
+    return { startOffset, endOffset, text }
+  })
+}
+
 /**
  * Returns the edit that writes `declarations` into a tag. The element's own go after the ordinary ones and before the
  * important ones. Outlook skips an inline declaration with `!important`, so that word stays only in the sheet.
  */
-export function restyle(html: string, element: Element, declarations: Declaration[]): Edit {
+function restyle(html: string, element: Element, declarations: Declaration[]): Edit {
   const { startTag, attrs } = locationOf(element) as { startTag: Span; attrs?: Record<string, Span> }
   const [ordinary = [], important = []] = [false, true].map((is) =>
     declarations.filter((each) => each.important === is),
@@ -101,9 +138,7 @@ export function restyle(html: string, element: Element, declarations: Declaratio
   const text = `style=${quote}${style.filter(Boolean).join(';')}${quote}`
   const added = attributesFor(element, [...ordinary, ...important])
   if (attrs?.style) return { ...attrs.style, text: `${added} ${text}`.trim() }
-  const at = Math.max(
-    startTag.startOffset + 1 + element.name.length,
-    ...Object.values(attrs ?? {}).map((span) => span.endOffset),
-  )
+  const afterName = startTag.startOffset + 1 + element.name.length
+  const at = Object.values(attrs ?? {}).reduce((last, { endOffset }) => Math.max(last, endOffset), afterName)
   return { startOffset: at, endOffset: at, text: `${added} ${text}` }
 }

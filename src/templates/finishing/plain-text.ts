@@ -1,33 +1,57 @@
 import { compile, type DomNode, type FormatCallback, type SelectorDefinition } from 'html-to-text'
-import { Parser } from 'htmlparser2'
-import { applyEdits, type Edit } from './html-document.ts'
+import type { Parser } from 'htmlparser2'
+import { occurrences, spend, withinBudget } from './budget.ts'
+import { applyEdits, type Edit, scanHtml } from './html-document.ts'
 import { fill, LINK, linkMarks, type Parts, partsOf, withoutMarks } from './slots.ts'
 
-const as = (format: string, selectors: string[], options = {}): SelectorDefinition[] =>
-  selectors.map((selector) => ({ selector, format, options }))
+const TEXT = 'the text part'
+/** These elements put a prefix before each line inside them. */
+const INDENTING = /^(blockquote|ul|ol)$/
+
+const as = (format: string, selectors: string[]): SelectorDefinition[] =>
+  selectors.map((selector) => ({ selector, format }))
 
 function isHidden({ class: classes = '', style = '', ...attributes }: Record<string, string>): boolean {
   if (/(^|\s)preheader(\s|$)/.test(classes) || 'hidden' in attributes || attributes['data-text'] === 'skip') return true
-  const says = (property: string, value: RegExp) =>
-    value.test(
-      [...style.matchAll(new RegExp(String.raw`(?:^|;)\s*(?:${property})\s*:\s*([^;!]*)`, 'gi'))].at(-1)?.[1]?.trim() ??
-        '',
-    )
+  if (!/display|visibility|opacity|overflow/i.test(style)) return false
+  spend(10 + style.length / 2, TEXT)
+  const declared = new Map(
+    [...style.toLowerCase().matchAll(/(?:^|;)\s*([\w-]+)\s*:([^;!]*)/g)].map(([, name = '', value = '']) => [
+      name.replace('overflow-y', 'overflow'),
+      value.trim(),
+    ]),
+  )
+  const says = (property: string, value: RegExp) => value.test(declared.get(property) ?? '')
   const zero = /^0[a-z%]*$/i
-  const isClipped = says('overflow(?:-y)?', /^(hidden|clip)$/i) && (says('max-height', zero) || says('height', zero))
+  const isClipped = says('overflow', /^(hidden|clip)$/i) && (says('max-height', zero) || says('height', zero))
   return says('display', /^none$/i) || says('visibility', /^hidden$/i) || says('opacity', zero) || isClipped
 }
 
+/** Returns `html` without its hidden elements. This pass also spends for what html-to-text will do with the rest. */
 function withoutHidden(html: string): string {
   const cuts: Edit[] = []
   let depth = 0
   let startOffset = 0
-  const parser: Parser = new Parser({
-    onopentag(_name, attributes) {
+  let parser: Parser
+  let indents = 0
+  // Each indenting element copies all the lines inside it, and these grow longer each time.
+  const spendOnText = (chars: number, lines: number) =>
+    spend((chars * (1 + indents / 8)) / 2 + lines * indents * (1 + indents / 8), TEXT)
+  scanHtml(html, {
+    onparserinit: (own) => (parser = own),
+    ontext: (text) => spendOnText(text.length, indents && occurrences(text, '\n')),
+    onopentag(name, attributes) {
+      if (INDENTING.test(name)) indents++
+      spend(name === 'a' || name === 'tr' || INDENTING.test(name) ? 40 : 20, TEXT)
+      spendOnText(
+        (attributes.href?.length ?? 0) + (attributes.alt?.length ?? 0),
+        2 + occurrences(attributes.href ?? '', '\n'),
+      )
       if (!depth) startOffset = parser.startIndex
       if (depth || isHidden(attributes)) depth++
     },
     onclosetag(name, isImplied) {
+      if (INDENTING.test(name)) indents--
       if (!depth || --depth) return
       // An implied end is where the next tag starts, unless the element has no end tag at all.
       const isOpenEnded =
@@ -35,7 +59,6 @@ function withoutHidden(html: string): string {
       cuts.push({ startOffset, endOffset: isOpenEnded ? parser.startIndex : parser.endIndex + 1, text: '' })
     },
   })
-  parser.end(html)
   return applyEdits(html, cuts)
 }
 
@@ -57,7 +80,7 @@ const blocksIn = (node: DomNode, depth = 0): DomNode[] =>
 const row: FormatCallback = (element, walk, builder) => {
   const blocks = element.children.filter((child) => hasText(child)).map((child) => blocksIn(child))
   const lines = blocks.map((inCell) => inCell.filter((block) => !block.children.some(isBlock)).length)
-  if (lines.length > 1 && Math.min(...lines) <= 1 && Math.max(...lines) <= 3) {
+  if (lines.length > 1 && lines.some((count) => count <= 1) && lines.every((count) => count <= 3)) {
     for (const block of blocks.flat()) block.name = 'td'
   }
   builder.openBlock({ leadingLineBreaks: 1 })
@@ -66,6 +89,14 @@ const row: FormatCallback = (element, walk, builder) => {
 }
 
 const image: FormatCallback = (element, _walk, builder) => builder.addInline(element.attribs?.alt ?? '')
+
+/** html-to-text throws on a number that it cannot write in Roman numerals, so such a list gets digits. */
+const numbered: FormatCallback = (element, walk, builder, options) => {
+  const { type = '', start = '1' } = element.attribs ?? {}
+  const isRoman = /^\d+$/.test(start) && Number(start) + element.children.length < 10_000
+  if (/^i$/i.test(type) && !isRoman) element.attribs.type = '1'
+  builder.options.formatters?.orderedList?.(element, walk, builder, options)
+}
 
 const link: FormatCallback = (element, walk, builder) => {
   const [before, after] = linkMarks(element.attribs?.href?.trim() ?? '')
@@ -76,10 +107,10 @@ const link: FormatCallback = (element, walk, builder) => {
 
 let convert: ((html: string) => string) | undefined
 
-function htmlToText(html: string): string {
+function convertVisible(html: string): string {
   convert ??= compile({
     wordwrap: false,
-    formatters: { cell, row, image, link },
+    formatters: { cell, row, image, link, numbered },
     // The walk is recursive, and a caller's markup can be nested without end.
     limits: { maxDepth: 200 },
     selectors: [
@@ -89,6 +120,7 @@ function htmlToText(html: string): string {
       ...as('cell', ['td', 'th']),
       ...as('image', ['img']),
       ...as('link', ['a']),
+      ...as('numbered', ['ol']),
     ],
   })
   return convert(withoutHidden(html))
@@ -115,7 +147,7 @@ function writeLink(label: string, address: string): string {
  */
 export function deriveText(outline: string): (values: string[]) => string {
   const keepsSpace = /<pre\b|white-space:\s*pre/i.test(outline)
-  const pieces = htmlToText(outline)
+  const pieces = convertVisible(outline)
     .replace(/[\u034f\u200b\ufeff]|(?<!\p{L})\u200c/gu, '')
     .replace(new RegExp(LINK, 'g'), (link, label: string, address: string, at: number, text: string) => {
       // The space and lines around a label belong outside the link, where a line does not start or end with a space.
@@ -139,3 +171,6 @@ export function deriveText(outline: string): (values: string[]) => string {
     return text.trim()
   }
 }
+
+/** Derives the text of HTML that came from outside. Throws `InvalidInput`, for the field `html`, if that is too much work. */
+export const htmlToText = (html: string): string => withinBudget('html', () => deriveText(withoutMarks(html))([]))

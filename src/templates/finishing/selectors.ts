@@ -1,6 +1,7 @@
-import { compile } from 'css-select'
-import { parse, SelectorType, type Selector as Token } from 'css-what'
-import type { AnyNode, Element } from 'domhandler'
+import { compile, type Options } from 'css-select'
+import { isTraversal, parse, SelectorType, type Selector as Token } from 'css-what'
+import { type AnyNode, type Element, hasChildren, isTag } from 'domhandler'
+import { spend } from './budget.ts'
 
 export interface Selector {
   text: string
@@ -9,6 +10,8 @@ export interface Selector {
   isFixed: boolean
   /** The attributes whose values the selector looks at. */
   attributes: string[]
+  /** Only an element with this among its `keysOf` can match. */
+  key: string
   /** This is `undefined` if the selector styles a part of an element, such as `::before`. */
   matches?: (element: Element) => boolean
 }
@@ -16,6 +19,43 @@ export interface Selector {
 const POSITION = /^(root|(first|last|only)-(child|of-type)|nth-(last-)?(child|of-type))$/
 const LOGICAL = /^(not|is|where|has)$/
 const PART = /^(before|after|first-line|first-letter)$/
+
+function visited<Value>(value: Value, steps = 0.25): Value {
+  spend(steps, 'CSS selectors')
+  return value
+}
+
+/** css-select sees the document through this, so a selector spends for each element that it looks at. */
+const adapter: Options<AnyNode, Element>['adapter'] = {
+  isTag: (node): node is Element => visited(isTag(node)),
+  getName: ({ name }) => visited(name),
+  getParent: ({ parent }) => visited(parent),
+  getChildren: (node) => (hasChildren(node) ? visited(node.children, node.children.length / 8) : []),
+  getSiblings: (node) => node.parent?.children ?? [node],
+  prevElementSibling({ prev }) {
+    while (prev && !visited(isTag(prev))) prev = prev.prev
+    return prev as Element | null
+  },
+  getAttributeValue: ({ attribs }, name) => visited(attribs[name], 0.5 + (attribs[name]?.length ?? 0) / 32),
+  hasAttrib: ({ attribs }, name) => visited(name in attribs),
+  // No selector that is compiled here needs these two.
+  getText: () => '',
+  removeSubsets: (nodes) => nodes,
+}
+
+/** The tag and classes by which an element is indexed, so that each selector tries few elements. */
+export const keysOf = ({ name, attribs }: Element): Set<string> =>
+  new Set(['*', name.toLowerCase(), ...(attribs.class?.toLowerCase().split(/\s+/) ?? []).map((each) => `.${each}`)])
+
+function keyOf(tokens: Token[]): string {
+  let key = '*'
+  for (const token of tokens) {
+    if (isTraversal(token)) key = '*'
+    else if (token.type === 'tag') key = token.name
+    else if (token.type === 'attribute' && token.name === 'class' && token.action === 'element') key = `.${token.value}`
+  }
+  return key.toLowerCase()
+}
 
 const inner = (token: Token): Token[][] => (token.type === 'pseudo' && Array.isArray(token.data) ? token.data : [])
 
@@ -43,6 +83,8 @@ const attributesOf = (tokens: Token[]): string[] =>
 
 /** Returns `undefined` for an invalid selector. In `quirksMode`, which HTML without a doctype gets, classes ignore case. */
 export function readSelector(text: string, quirksMode: boolean): Selector | undefined {
+  // css-select sorts a selector's parts in a time that grows with the square of their number.
+  spend(text.length ** 2 / 100, 'CSS selectors')
   try {
     const [tokens = []] = parse(text)
     const isPart = tokens.some(
@@ -56,7 +98,8 @@ export function readSelector(text: string, quirksMode: boolean): Selector | unde
       specificity: specificityOf(tokens),
       isFixed: tokens.every(isFixed),
       attributes: attributesOf(tokens),
-      matches: isPart ? undefined : compile<AnyNode, Element>([loose], { quirksMode }),
+      key: keyOf(tokens),
+      matches: isPart ? undefined : compile<AnyNode, Element>([loose], { quirksMode, adapter }),
     }
   } catch {
     return undefined

@@ -2,11 +2,12 @@
 // An outline is a rendered mail with a numbered slot in the place of each printed value. Slots are marked with control
 // characters, because HTML does not allow those, and because they keep a Latin string at one byte a letter.
 import nunjucks from 'nunjucks/browser/nunjucks-slim.js'
+import { spend } from './budget.ts'
 
 // biome-ignore-start lint/suspicious/noControlCharactersInRegex: they are the marks
 export const SLOT = /\x01(\d+)\x02/
 /** Matches a link's label and address in the outline of a text part. */
-export const LINK = /\x03([^\x03\x04]*)\x04([^\x05]*)\x05/
+export const LINK = /\x03([^\x03\x04]*)\x04([^\x03\x05]*)\x05/
 const MARKS = /[\x01-\x05]/g
 // biome-ignore-end lint/suspicious/noControlCharactersInRegex: they are the marks
 
@@ -17,13 +18,25 @@ export const withoutMarks = (text: string): string => text.replace(MARKS, '')
 /** A split outline. Its text is at the even positions, and the numbers of its slots are at the odd ones. */
 export type Parts = (string | number)[]
 
-export const partsOf = (outline: string): Parts => outline.split(SLOT).map((part, at) => (at % 2 ? Number(part) : part))
+export function partsOf(outline: string): Parts {
+  spend(1 + outline.length / 32, 'the length of the mail')
+  const parts: Parts = outline.split(SLOT)
+  spend(parts.length, 'the number of values')
+  for (let at = 1; at < parts.length; at += 2) parts[at] = Number(parts[at])
+  return parts
+}
 
-export const slotsIn = (outline: string): number[] => partsOf(outline).filter((part) => typeof part === 'number')
+export const slotsIn = (outline: string): number[] =>
+  outline.includes('\x01') ? partsOf(outline).filter((part) => typeof part === 'number') : []
 
 export function fill(parts: Parts, values: string[]): string {
   let result = parts[0] as string
-  for (let at = 1; at < parts.length; at += 2) result += (values[parts[at] as number] ?? '') + parts[at + 1]
+  for (let at = 1; at < parts.length; at += 2) {
+    const value = values[parts[at] as number] ?? ''
+    // One slot can stand in many places, such as a value in a CSS rule that was inlined.
+    spend(value.length / 8, 'the length of the mail')
+    result += value + parts[at + 1]
+  }
   return result
 }
 

@@ -2,6 +2,7 @@
 import type { CssNode } from 'css-tree'
 import parse from 'css-tree/parser'
 import { memo } from '../../base/memo.ts'
+import { occurrences, spend } from './budget.ts'
 import { readSelector, type Selector } from './selectors.ts'
 import { slotsIn } from './slots.ts'
 
@@ -69,21 +70,36 @@ function read(css: string, quirksMode: boolean): Stylesheet {
     }
   }
 
-  const sheet = parse(css, { positions: true, parseValue: false, parseAtrulePrelude: false })
+  // Each error quotes the source, for which it is split into lines.
+  const onParseError = () => void spend(300 + css.length / 8, 'errors in CSS')
+  const sheet = parse(css, { positions: true, parseValue: false, parseAtrulePrelude: false, onParseError })
   visit(sheet.type === 'StyleSheet' ? sheet.children : [], 'plain')
-  const values = slotsIn(rules.flatMap(({ declarations }) => declarations.map(({ value }) => value)).join())
-  return { rules, nests, shapingSlots: slotsIn(css).filter((index) => !values.includes(index)) }
+  const values = new Set(slotsIn(rules.flatMap(({ declarations }) => declarations.map(({ value }) => value)).join()))
+  return { rules, nests, shapingSlots: slotsIn(css).filter((index) => !values.has(index)) }
 }
 
-export const readStylesheet = memo(20, read)
+/** A parsed sheet takes about 100 times the memory of its text, so few large ones are cached. */
+const [readSmall, readLarge] = [memo(20, read), memo(1, read)]
 
-const NEEDLESS = /("[^"\n]*"|'[^'\n]*'|url\([^)]*\)|\\.)|\/\*[\s\S]*?(?:\*\/|$)|\s+/g
+export function readStylesheet(css: string, quirksMode: boolean): Stylesheet {
+  const parts = [...'{,:.>+~[( '].map((mark) => occurrences(css, mark))
+  const [rules = 0, lists = 0] = parts
+  spend(300 + css.length + 60 * (rules + lists) + 8 * parts.reduce((sum, count) => sum + count), 'CSS rules')
+  // A slice of a string keeps the whole string in memory, so the cache gets a copy.
+  return (css.length < 16_000 ? readSmall : readLarge)(structuredClone(css), quirksMode)
+}
+
+const VERBATIM = /("[^"\n]*"|'[^'\n]*'|url\([^)]*\)?|\\.)/.source
+const COMMENT = new RegExp(String.raw`${VERBATIM}|/\*[^]*?(?:\*/|$)`, 'g')
+const SPACE = new RegExp(String.raw`${VERBATIM}|\s+`, 'g')
+const PUNCTUATION = new RegExp(String.raw`${VERBATIM}| ?;? ?(\}) ?| ?([{;,!]) ?|(:) `, 'g')
 
 /** Drops the comments and space that CSS does not need. Lines stay short, since SMTP limits their length. */
-export const compact = (css: string): string =>
-  css
-    .replace(NEEDLESS, (found, kept) => kept ?? (found.startsWith('/') ? '' : ' '))
-    .replace(/("[^"\n]*"|'[^'\n]*'|url\([^)]*\)|\\.)| *;? *(\}) *| *([{;,!]) *|(:) +/g, (_, kept, end, mark, colon) =>
-      end ? '}\n' : (kept ?? mark ?? colon),
-    )
-    .replace(/^ +| +$/g, '')
+export function compact(css: string): string {
+  spend(10 + css.length, 'CSS rules')
+  return css
+    .replace(COMMENT, '$1')
+    .replace(SPACE, (_, kept) => kept ?? ' ')
+    .replace(PUNCTUATION, (_, kept, end, mark, colon) => (end ? '}\n' : (kept ?? mark ?? colon)))
+    .replace(/^ | $/g, '')
+}

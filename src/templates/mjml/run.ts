@@ -1,6 +1,7 @@
 import { decodeHTML } from 'entities/decode'
 import { InvalidInput } from '../../message/request/invalid-input.ts'
 import type { Site } from '../bundle.ts'
+import { occurrences, spend } from '../finishing/budget.ts'
 import { cacheOutlines } from '../finishing/finish.ts'
 import { escapeHtml, fill, isMarkup, OutlinedMarkup, SLOT, slot, slotsIn, withoutMarks } from '../finishing/slots.ts'
 import { type Data, errorAt } from '../rendering/data-path.ts'
@@ -9,8 +10,6 @@ import { TemplateError } from '../template-error.ts'
 import type { MjmlEngine, MjmlOutput } from './engine.ts'
 import { planDocument } from './plan.ts'
 
-/** More components than this cannot fit the limit on a mail's HTML, and MJML would hold up other sends for seconds. */
-const MAX_COMPONENTS = 10_000
 /** These filters change only the white space of what a macro rendered, so its components stay components. */
 const KEEPS_COMPONENTS = /^(trim|indent)$/
 const SLOTS = new RegExp(SLOT, 'g')
@@ -21,8 +20,9 @@ const refusal = (reason: string) =>
 /** Returns the cached steps that all MJML templates of a folder share. */
 export function createSteps(engine: MjmlEngine) {
   function compile(document: string): Omit<MjmlOutput, 'json'> & { tree: string } {
-    if (document.split('<mj-').length > MAX_COMPONENTS + 1)
-      throw refusal(`A mail holds at most ${MAX_COMPONENTS} MJML components.`)
+    const components = occurrences(document, '<mj-') + occurrences(document, '"tagName"')
+    // With an inline `mj-style`, MJML parses the HTML inside the components too.
+    spend(1000 * components + 50 * occurrences(document, '<') + document.length, 'MJML components')
     const output = engine(document.startsWith('{') ? JSON.parse(document) : document)
     if ('failure' in output) throw refusal(`MJML fails: ${output.failure.slice(0, 200)}`)
     return { html: output.html, errors: output.errors, tree: JSON.stringify(output.json) }
@@ -79,6 +79,7 @@ export class MjmlRun extends Run {
   override render(file: string, isHtml = false): string {
     const outline = super.render(file, isHtml)
     if (!isHtml) return outline
+    spend(outline.length / 2, 'MJML components')
     const plan = this.mjml.plan(outline)
     if (!plan) return this.withMarkup(outline)
     if (plan.slotAsName !== undefined) this.refuseName(plan.slotAsName)

@@ -1,5 +1,6 @@
 import { InvalidInput } from '../../message/request/invalid-input.ts'
 import type { CompiledTemplate, Site } from '../bundle.ts'
+import { spend } from '../finishing/budget.ts'
 import { TemplateError } from '../template-error.ts'
 import { type Data, errorAt, given, member, missingField } from './data-path.ts'
 
@@ -54,6 +55,8 @@ export function refusalFor(error: unknown): InvalidInput {
   const { cause, message = '' } = error as Error
   if (error instanceof InvalidInput) return error
   if (cause instanceof Error) return refusalFor(cause)
+  // A loop that only repeats the template's own text can outgrow a string before its output is paid for.
+  if (message.includes('Invalid string length')) spend(Infinity, 'the length of the mail')
   const reason = message.split('\n').at(-1)?.trim().slice(0, 200)
   return new InvalidInput([errorAt([], `The template cannot use this data. ${reason}`)], 'invalid_data')
 }

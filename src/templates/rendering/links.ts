@@ -1,5 +1,6 @@
-import { Parser } from 'htmlparser2'
 import type { FieldError } from '../../message/request/invalid-input.ts'
+import { spend } from '../finishing/budget.ts'
+import { scanHtml } from '../finishing/html-document.ts'
 import { errorAt } from './data-path.ts'
 
 const UNSAFE_SCHEME = /^(javascript|vbscript|data):/
@@ -20,21 +21,22 @@ export interface Suspect {
  */
 export function unsafeLinks(html: string, suspects: Suspect[]): FieldError[] {
   const links = new Set<string>()
-  const collect = (source: string, into: Set<string>) =>
-    new Parser({
+  const collect = (source: string, into: Set<string>): void =>
+    scanHtml(source, {
       onattribute(name, value) {
         const link = LINK_ATTRIBUTE.test(name) ? squeeze(value) : ''
         if (UNSAFE_SCHEME.test(link)) into.add(link)
       },
       // Outlook reads the markup inside conditional comments.
       oncomment: (comment) => collect(comment.replaceAll('<!', ''), into),
-    }).end(source)
+    })
   collect(html, links)
   if (links.size === 0) return []
 
   // Only the start of a link decides its scheme, so that is all that has to match.
   const starts = [...new Set([...links].map((link) => link.slice(0, 16)))].slice(0, 100)
   const culprit = suspects.find(({ text }) => {
+    spend(10 + starts.length / 2, 'checking links')
     const embedded = new Set<string>()
     if (text.includes('<')) collect(text, embedded)
     const given = squeeze(text).slice(0, 16)

@@ -26,12 +26,10 @@ const PYTHON: Record<string, string> = {
 export const pythonHint = (method: string): string =>
   Object.hasOwn(PYTHON, method) ? ` That is Jinja; Nunjucks writes ${PYTHON[method]}.` : ''
 
-/** The most numbers that `range` gives, since its bounds can come from a caller's data. */
-export const MAX_RANGE = 10_000
-
-export function rangeLength([start, stop, step]: unknown[]): number {
-  const bounds = [start ?? 0, stop ?? 0, step || 1]
-  // Nunjucks would append the step to a string, and might never reach the end.
-  if (typeof bounds[2] !== 'number' || (stop !== undefined && typeof start === 'string')) return Infinity
-  return Math.abs((Number(bounds[1]) - Number(bounds[0])) / bounds[2])
+/** Returns how many numbers Nunjucks's `range` would give for these arguments. */
+export function rangeLength(args: unknown[]): number {
+  const [start, stop, step] = args[1] === undefined ? [0, args[0] ?? 0, 1] : [args[0] ?? 0, args[1], args[2] || 1]
+  // Nunjucks might never reach the end if it appends the step to a string, or if rounding swallows the step.
+  if (typeof start !== 'number' || typeof step !== 'number' || Math.abs(start / step) > 1e15) return Infinity
+  return Math.abs((Number(stop) - start) / step)
 }

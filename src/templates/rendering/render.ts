@@ -6,6 +6,7 @@ import { brandVariables } from '../brand.ts'
 import type { CompiledTemplate, TemplateBundle } from '../bundle.ts'
 import type { Brand, Rendered, Templates } from '../contract.ts'
 import { BEFORE_IMAGE_ADDRESS, escapeRegExp } from '../files.ts'
+import { withinBudget } from '../finishing/budget.ts'
 import { asText, createFinisher, type Finished } from '../finishing/finish.ts'
 import { fill } from '../finishing/slots.ts'
 import { canonicalLocale, chooseLocale, isRightToLeft } from '../locale.ts'
@@ -105,6 +106,7 @@ export function createTemplates(options: { bundle: TemplateBundle; brand: Brand;
 
     return {
       info,
+      chars: template.chars,
       render,
       fixedText() {
         fixedText ??= findFixedText()
@@ -120,7 +122,7 @@ export function createTemplates(options: { bundle: TemplateBundle; brand: Brand;
     fixedText: (name) => byName.get(name)?.fixedText(),
     render(name, data, locale, subject) {
       const template = byName.get(name)
-      if (template) return template.render(data, locale, subject)
+      if (template) return withinBudget('data', () => template.render(data, locale, subject), template.chars)
       const error = bundle.errors.find((each) => each.template === name)
       const message = error
         ? `The template "${name}" is broken. ${describeError(error)}`

@@ -4,16 +4,19 @@ import nunjucks, { type Environment } from 'nunjucks/browser/nunjucks-slim.js'
 import { InvalidInput } from '../../message/request/invalid-input.ts'
 import { type CompiledTemplate, DEFINITIONS, type Site, type TemplateBundle } from '../bundle.ts'
 import { resolveName } from '../files.ts'
+import { RENDER_LIMITS, spend } from '../finishing/budget.ts'
 import { escapeHtml, isMarkup, markup, OutlinedMarkup, slot, withoutMarks } from '../finishing/slots.ts'
 import { blame, refusalFor } from './blame.ts'
 import { type Data, given, isPlainObject, isPrintable, member } from './data-path.ts'
+import { searchCost, spendOnFilter, spendOnMethod, spendOnReading, spendOnResult } from './filters/costs.ts'
 import { yearAt } from './filters/dates.ts'
-import { BadArgument, checkArguments, type FilterContext, NOT_A_LIST } from './filters/filters.ts'
+import { BadArgument, checkArguments, DEFAULTING_FILTERS, type FilterContext, NOT_A_LIST } from './filters/filters.ts'
 import { type Forms, translate } from './filters/translate.ts'
-import { MAX_RANGE, OBJECT_METHODS, pythonHint, rangeLength } from './methods.ts'
+import { OBJECT_METHODS, pythonHint, rangeLength } from './methods.ts'
 
 /** Names that mean the same in every template, whatever the data holds. */
 export const RESERVED_NAMES = ['brand', 'locale', '$takesSubject']
+const STEPS_PER_ITEM = 10
 const CONSTANTS: Data = { True: true, False: false, None: null }
 /** Names that have a value where the data gives none. */
 export const DEFAULT_NAMES = ['now', 'year', ...Object.keys(CONSTANTS)]
@@ -43,6 +46,12 @@ interface Frame {
   lookup(name: string): unknown
 }
 
+/** Joining strings copies nothing until the result is read, so a template's output is paid for in time when it returns. */
+function paidFor(output: string): string {
+  spend(output.length / 8, 'the length of the mail')
+  return output
+}
+
 /**
  * One mail being rendered. Compiled templates call it as their `runtime`. It is Nunjucks's own runtime, plus the checks
  * that name a wrong value, and it writes HTML as an outline. A `site` is the number of an expression in `bundle.sites`.
@@ -66,8 +75,9 @@ export class Run implements FilterContext {
   /** The sites of the arguments of the running filter. */
   private filtering: number[] = []
   private top: { context: Context; frame: Frame } | undefined
-  private imports: Context[] = []
-  private isImporting = false
+  /** The first import of each file, by its path. */
+  private readonly imports = new Map<string, Context>()
+  private importing: string | undefined
 
   constructor(setup: RenderSetup, data: Data) {
     this.setup = setup
@@ -82,10 +92,10 @@ export class Run implements FilterContext {
   render(file: string, isHtml = false): string {
     this.isHtml = isHtml
     this.top = undefined
-    this.imports = []
+    this.imports.clear()
     this.env.run = this
     try {
-      return this.env.render(file)
+      return paidFor(this.env.render(file))
     } catch (error) {
       throw refusalFor(error)
     } finally {
@@ -101,7 +111,7 @@ export class Run implements FilterContext {
     try {
       context?.blocks[name]?.[0]?.(this.env, context, frame, this, (error: unknown, output: string) => {
         if (error) throw error
-        result = output
+        result = paidFor(output)
       })
     } catch (error) {
       throw refusalFor(error)
@@ -113,9 +123,9 @@ export class Run implements FilterContext {
 
   enter(context: Context, frame: Frame): void {
     this.top ??= { context, frame }
-    if (!this.isImporting) return
-    this.isImporting = false
-    this.imports.push(context)
+    if (!this.importing) return
+    if (!this.imports.has(this.importing)) this.imports.set(this.importing, context)
+    this.importing = undefined
     // An importer may take whatever the file has, also what that file imports.
     context.getExported = () => context.ctx
   }
@@ -125,6 +135,7 @@ export class Run implements FilterContext {
   }
 
   contextOrFrameLookup(context: Context, frame: Frame, name: string): unknown {
+    spend(1, 'loops')
     const local = frame.lookup(name)
     if (local !== undefined) return local
     return Object.hasOwn(context.ctx, name) ? context.ctx[name] : this.lookup(name)
@@ -140,27 +151,38 @@ export class Run implements FilterContext {
     if (name === '$takesSubject') return template.subject.includes('block')
     const value = member(this.ctx, name)
     if (given(value) !== undefined) return value
-    const imported = this.imports
+    const imported = [...this.imports.values()]
       .map(({ ctx }) => member(ctx, name))
       .find((each) => !/^(undefined|function)$/.test(typeof each))
     const shared = imported ?? member(bundle.globals, name) ?? member(CONSTANTS, name)
     if (shared !== undefined) return shared
+    spend(name === 'now' || name === 'year' ? 20 : 2, 'loops')
     if (name === 'now') return new Date(now()).toISOString()
     return name === 'year' ? yearAt(now(), this.timeZone) : value
   }
 
   memberLookup(holder: unknown, key: unknown): unknown {
+    spendOnReading(key)
     // A list that is absent counts as empty.
     return (holder ?? key) === 'length' && holder !== 'length' ? 0 : nunjucks.runtime.memberLookup(holder, key)
   }
 
   inOperator(key: unknown, holder: unknown): boolean {
+    const keySteps = spendOnReading(key)
+    if (Array.isArray(holder)) spend((holder.length * keySteps) / 16, 'searches')
+    else if (typeof holder === 'string' || isMarkup(holder)) spend(searchCost(holder, key), 'searches')
     if (isMarkup(holder)) return holder.val.includes(String(key))
     return nunjucks.runtime.inOperator(key, holder ?? [])
   }
 
   given(value: unknown): unknown {
     return given(value)
+  }
+
+  /** Spends for one side of a comparison or a test, which may turn it into text or a number. */
+  compared(value: unknown): unknown {
+    spendOnReading(value)
+    return value
   }
 
   markSafe(output: string): unknown {
@@ -172,13 +194,14 @@ export class Run implements FilterContext {
     if (!this.isHtml) return output
     const captured = new OutlinedMarkup(output, this.html)
     const { val } = captured
-    return escapeHtml(val) === val ? val : captured
+    return /[&"'<>`\\]/.test(paidFor(val)) ? captured : val
   }
 
   print(value: unknown, site: number): string {
     if (!isMarkup(value)) return this.slot(this.text(value, site))
     if (!this.isHtml) return value.val
     if (value instanceof OutlinedMarkup) return value.outline
+    spend(4 + value.val.length / 4, 'the length of the mail')
     // Markup that can open no tag and end no attribute or rule can stand in a slot, like any value.
     const isFlat = !/[<>"'{};]/.test(value.val.replace(/&#?\w+;/g, ''))
     return isFlat ? this.slot(decodeHTML(value.val), value.val) : withoutMarks(value.val)
@@ -186,29 +209,37 @@ export class Run implements FilterContext {
 
   slot(text: string, html?: string): string {
     if (!this.isHtml || !text) return text
-    this.html.push(html ?? escapeHtml(text))
+    const escaped = html ?? escapeHtml(text)
+    spend(4 + text.length / 16 + (escaped.length - text.length) / 4, 'the number of values')
+    this.html.push(escaped)
     return slot(this.texts.push(text) - 1)
   }
 
   /** Checks one side of `+`, `~` or another operator. */
   operand(value: unknown, site: number): unknown {
-    if (!isMarkup(value)) this.text(value, site)
+    if (isMarkup(value)) spendOnReading(value)
+    else this.text(value, site)
     return value
   }
 
   /** Checks what a loop runs over. Nunjucks would take `{ "length": 1e9 }` for a list, and a string for one of letters. */
   items(value: unknown, site: number): unknown {
-    return !value || (typeof value === 'object' && Symbol.iterator in value)
-      ? value
-      : this.refuse(site, value, NOT_A_LIST)
+    if (!value) return value
+    if (typeof value !== 'object' || !(Symbol.iterator in value)) return this.refuse(site, value, NOT_A_LIST)
+    const list = Array.isArray(value) ? value : [...(value as Iterable<unknown>)]
+    spend(list.length * STEPS_PER_ITEM, 'loops')
+    return list
   }
 
   pairs(value: unknown, site: number): unknown {
-    return isPlainObject(value) ? value : this.items(value, site)
+    if (!isPlainObject(value)) return this.items(value, site)
+    spend(Object.keys(value).length * 2 * STEPS_PER_ITEM, 'loops')
+    return value
   }
 
   file(name: unknown, site: number, isOptional = false): string {
     const { programs, sites } = this.setup.bundle
+    spend(40, 'includes and imports')
     const written = isMarkup(name) ? name.val : this.text(name, site)
     const path = written.startsWith('.') ? resolveName(sites[site]?.file ?? '', written) : written
     if (Object.hasOwn(programs, path)) return path
@@ -221,7 +252,7 @@ export class Run implements FilterContext {
 
   library(name: unknown, site: number): string {
     const path = this.file(name, site)
-    this.isImporting = true
+    this.importing = path
     return path + DEFINITIONS in this.setup.bundle.programs ? path + DEFINITIONS : path
   }
 
@@ -229,10 +260,11 @@ export class Run implements FilterContext {
     const isOwn = Object.hasOwn(this.setup.bundle.filters, name)
     this.filtering = sites
     try {
-      return (this.env.filters[name] as (...args: unknown[]) => unknown).apply(
-        this,
-        isOwn ? args : checkArguments(name, args),
-      )
+      const checked = isOwn ? args : checkArguments(name, args)
+      if (isOwn) spendOnReading(args, 8)
+      else if (!DEFAULTING_FILTERS.has(name)) spendOnFilter(name, checked)
+      const result = (this.env.filters[name] as (...args: unknown[]) => unknown).apply(this, checked)
+      return checked.includes(result) ? result : spendOnResult(result)
     } catch (error) {
       if (error instanceof InvalidInput) throw error
       const position = error instanceof BadArgument ? error.position : 0
@@ -248,6 +280,7 @@ export class Run implements FilterContext {
   }
 
   warn(message: string): void {
+    if (this.warnings.size >= RENDER_LIMITS.warnings) return
     const [path] = this.pathsAt(this.filtering[0] ?? 0)
     this.warnings.add(`data${path ? `.${path}` : ''}: ${message}`)
   }
@@ -257,25 +290,31 @@ export class Run implements FilterContext {
     const [site] = sites
     const { bundle, environment } = this.setup
     const name = bundle.sites[site]?.label ?? ''
+    spend(10, 'calls')
     if (typeof callee !== 'function' && name === 't') return translate(this, this.setup.strings, sites, args)
     const called =
       typeof callee === 'function' ? callee : (member(bundle.filters, name) ?? member(environment.globals, name))
     if (typeof called !== 'function')
       return this.refuse(site, callee, 'It is not a macro or function, so it cannot be called.')
-    if (called === environment.globals.range && rangeLength(args) > MAX_RANGE) {
-      return this.refuse(site, args, `A range holds at most ${MAX_RANGE} numbers.`)
+    if (called === environment.globals.range) {
+      spendOnReading(args)
+      if (rangeLength(args) > RENDER_LIMITS.rangeLength)
+        return this.refuse(site, args, `A range holds at most ${RENDER_LIMITS.rangeLength} numbers.`)
     }
     this.calls.push(site)
     const result = called.apply(this, args)
     this.calls.pop()
-    return result
+    return spendOnResult(result)
   }
 
   method(holder: unknown, key: string, [site, holderSite]: [number, number], args: unknown[]): unknown {
-    const method = nunjucks.runtime.memberLookup(holder, key)
+    const method = this.memberLookup(holder, key)
     const jinja = isPlainObject(holder) && member(OBJECT_METHODS, key)
     if (typeof method !== 'function') {
-      if (typeof jinja === 'function') return jinja(holder, ...args)
+      if (typeof jinja === 'function') {
+        spend(key === 'get' ? spendOnReading(args[0]) : 4 * Object.keys(holder as Data).length, 'loops')
+        return jinja(holder, ...args)
+      }
       return this.refuse(
         holderSite,
         holder,
@@ -283,15 +322,17 @@ export class Run implements FilterContext {
       )
     }
     try {
+      spendOnMethod(holder, String(key), args)
       return this.call(method, [site], args)
     } catch (error) {
-      if (typeof holder === 'object' && !Array.isArray(holder)) throw error
+      if (error instanceof InvalidInput || (typeof holder === 'object' && !Array.isArray(holder))) throw error
       return this.refuse(holderSite, holder ?? '', `The template's call of "${key}" fails on it.`)
     }
   }
 
   /** Returns `value` as text, or refuses the mail if that would be `undefined`, `NaN` or `[object Object]`. */
   text(value: unknown, site: number, path?: string): string {
+    spendOnReading(value)
     if (typeof value === 'string') return value
     if (isPrintable(given(value))) return String(value)
     return this.refuse(site, value, typeof value === 'number' ? 'Must be a number.' : 'Must be text or a number.', path)

@@ -96,8 +96,8 @@ describe('CSS', () => {
     )
   })
 
-  test('is left in its block by markup that is nested without end', () => {
-    const { html } = mail('<style>p{top:0}</style><p>{{ a | safe }}')({ a: '<div>'.repeat(50_000) })
+  test('is left in its block by markup that is nested too deeply', () => {
+    const { html } = mail('<style>p{top:0}</style><p>{{ a | safe }}')({ a: '<div>'.repeat(600) })
     expect(html.slice(0, 31)).toBe('<style>p{top:0}</style><p><div>')
   })
 })

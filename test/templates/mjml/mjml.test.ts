@@ -192,7 +192,7 @@ test('data that MJML cannot use gets a warning, and too many components a refusa
     expect.stringContaining('padding has invalid value: wide'),
   ])
   expect(refusal(() => templates.render('mail', { xs: Array(10_001).fill(0) }))).toContain(
-    'at most 10000 MJML components',
+    'they ran out on MJML components',
   )
 })
 

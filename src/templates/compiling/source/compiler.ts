@@ -9,7 +9,7 @@ import { childrenOf, descendants, fail, findAll, isVariable, type Node, splitArg
 /** These operators would turn a missing value into "undefined" or NaN. */
 const OPERATOR = /^(Add|Sub|Mul|Div|FloorDiv|Mod|Pow|Neg|Pos)$/
 /** Nunjucks writes operators without parentheses, so a check around one would change what binds first. */
-const WHOLE = /^(Symbol|LookupVal|Filter|FunCall|Group)$/
+const isWhole = ({ typename }: Node) => /^(Symbol|LookupVal|Filter|FunCall|Group)$/.test(typename)
 
 /** Returns the children of `node` whose values are checked, and the method of `Run` that checks them. */
 function checksOf(node: Node): [Node[], string] | undefined {
@@ -25,7 +25,15 @@ function checksOf(node: Node): [Node[], string] | undefined {
     case 'Not':
       return [childrenOf(node).filter(isVariable), 'given']
     case 'Is':
-      return [/^(un)?defined$/.test(String(node.right.value)) ? [node.left].filter(isVariable) : [], 'given']
+      if (/^(un)?defined$/.test(String(node.right.value))) return [[node.left].filter(isVariable), 'given']
+      return [[node.left, ...(node.right.args?.children ?? [])].filter(isWhole), 'compared']
+    case 'Compare':
+      return [
+        childrenOf(node)
+          .flatMap((child) => (child.typename === 'CompareOperand' ? childrenOf(child) : child))
+          .filter(isWhole),
+        'compared',
+      ]
     case 'Filter':
       return [
         DEFAULTING_FILTERS.has(String(node.name.value)) ? node.args.children.slice(0, 1).filter(isVariable) : [],
@@ -45,9 +53,7 @@ function checksOf(node: Node): [Node[], string] | undefined {
     case 'FromImport':
       return [[node.template], 'library']
     default:
-      return OPERATOR.test(node.typename)
-        ? [childrenOf(node).filter(({ typename }) => WHOLE.test(typename)), 'operand']
-        : undefined
+      return OPERATOR.test(node.typename) ? [childrenOf(node).filter(isWhole), 'operand'] : undefined
   }
 }
 

@@ -1,4 +1,5 @@
 import { memo } from '../../../base/memo.ts'
+import { spend } from '../../finishing/budget.ts'
 
 const ISO = /^(\d{4}-\d\d-(\d\d))(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[+-]\d\d:?\d\d)?)?$/i
 /** A smaller Unix time is in seconds. This number is the year 5138 in seconds, and 1973 in milliseconds. */
@@ -30,11 +31,16 @@ export function readMoment(value: unknown): Moment | undefined {
 
 export const DATE_STYLES = ['short', 'medium', 'long', 'full']
 
+/** A formatter takes long to make and holds memory outside the heap, and the data can name a zone for each item. */
+const FORMATTER_STEPS = 5000
+
 const dateFormat = memo(100, (locale: string, dateStyle: string, timeZone: string) => {
+  spend(FORMATTER_STEPS, 'different time zones')
   return new Intl.DateTimeFormat(locale, { dateStyle: dateStyle as 'long', timeZone })
 })
 
 const timeFormat = memo(100, (locale: string, month: string, timeZoneName: string | undefined, timeZone: string) => {
+  spend(FORMATTER_STEPS, 'different time zones')
   const fields = { year: 'numeric', month, day: 'numeric', hour: 'numeric', minute: '2-digit' }
   return new Intl.DateTimeFormat(locale, { ...fields, timeZone, timeZoneName } as Intl.DateTimeFormatOptions)
 })

@@ -1,5 +1,6 @@
 import { vsprintf } from 'sprintf-js'
 import { memo } from '../../../base/memo.ts'
+import { spend } from '../../finishing/budget.ts'
 import { isMarkup, markup } from '../../finishing/slots.ts'
 import { given, isPlainObject, member } from '../data-path.ts'
 import { DATE_STYLES, formatDate, formatDateTime, readMoment } from './dates.ts'
@@ -37,6 +38,7 @@ type Filter = (this: FilterContext, ...args: unknown[]) => unknown
 const toNumber = (value: unknown) => (typeof value === 'string' && /^-?\d+(\.\d+)?$/.test(value) ? +value : value)
 
 const numberFormat = memo(100, (locale: string, digits?: number) => {
+  spend(1000, 'different number formats')
   return new Intl.NumberFormat(locale, { minimumFractionDigits: digits, maximumFractionDigits: digits })
 })
 
@@ -53,14 +55,26 @@ const dateFilter = (format: typeof formatDate): Filter =>
     if (!moment) throw new BadArgument(0, 'Must be a date such as 2026-03-14 or 2026-03-14T09:30:00Z, or Unix time.')
     if (!DATE_STYLES.includes(style as string)) throw new BadArgument(1, `The styles are ${DATE_STYLES.join(', ')}.`)
     if (Math.abs(Number(toNumber(value))) < LEAST_LIKELY_TIME) {
-      this.warn(`${value} is read as Unix time, so the date is near 1970. Give one such as 2026-03-14`)
+      this.warn(`${Number(value)} is read as Unix time, so the date is near 1970. Give one such as 2026-03-14`)
     }
     try {
       return format(moment, this.locale, style as string, given(timeZone) ? String(timeZone) : this.timeZone)
-    } catch {
+    } catch (error) {
+      if (!(error instanceof RangeError)) throw error
       throw new BadArgument(2, 'Must be a time zone such as Europe/Berlin.')
     }
   }
+
+const likeInput = (input: unknown, text: string) => (isMarkup(input) ? markup(text) : text)
+
+// What is never closed matches to the end, so that the search for its end is made only once.
+const TAG = /<\/?[a-z][a-z\d]*\b[^>]*(>|$)/gi
+const TAG_OR_COMMENT = new RegExp(`${TAG.source}|<!--[^]*?(-->|$)`, 'gi')
+
+function dropClosed(found: string, tagEnd?: string, commentEnd?: unknown): string {
+  if (commentEnd === '') return found.replace(TAG, (tag, end) => (end ? '' : tag))
+  return tagEnd || commentEnd ? '' : found
+}
 
 /** Postern's filters. They are added to Nunjucks's, and replace those of the same name. */
 export const FILTERS: Record<string, Filter> = {
@@ -99,11 +113,19 @@ export const FILTERS: Record<string, Filter> = {
   // Stripe starts many descriptions with the quantity: "5 × Seat", "Unused time on 5 seats × Team".
   times(label, quantity) {
     const count = toNumber(given(quantity)) as number | undefined
-    const said = [...String(label).matchAll(/(\d[\d,.]*)(?: \p{L}+){0,3} ?×|× ?(\d[\d,.]*)/gu)]
+    const said = [...String(label).matchAll(/(?<!\d)(\d[\d,.]{0,24})(?: \p{L}{1,40}){0,3} ?×|× ?(\d[\d,.]*)/gu)]
     const digits = (text: unknown) => String(text).replace(/\D/g, '')
     if (!count || count === 1 || said.some(([, before, after]) => digits(before ?? after) === digits(count)))
       return label
     return `${label} × ${formatNumber(count, this.locale)}`
+  },
+  // Nunjucks's own `trim` and `striptags` give the same results, in a time that grows with the square of the length.
+  trim: (value) => likeInput(value, (value as string).trim()),
+  striptags(value, keepsLines) {
+    const bare = ((value === false ? '' : value) as string).replace(TAG_OR_COMMENT, dropClosed).trim()
+    if (!keepsLines) return likeInput(value, bare.replace(/\s+/g, ' '))
+    const lines = bare.replace(/ +/g, ' ').replace(/^ | $/gm, '')
+    return likeInput(value, lines.replaceAll('\r\n', '\n').replace(/\n{3,}/g, '\n\n'))
   },
   mirror(side) {
     return (this.isRightToLeft && member(MIRRORED, String(side))) || side

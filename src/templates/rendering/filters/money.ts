@@ -1,10 +1,12 @@
 import { memo } from '../../../base/memo.ts'
+import { spend } from '../../finishing/budget.ts'
 
 // These are Stripe's minor units. Unlike ISO 4217 and `Intl`, Stripe counts HUF, ISK, TWD and UGX in hundredths.
 const WHOLE = new Set('BIF CLP DJF GNF JPY KMF KRW MGA PYG RWF VND VUV XAF XOF XPF'.split(' '))
 const THOUSANDTHS = new Set('BHD JOD KWD OMR TND'.split(' '))
 
 const formatterFor = memo(200, (locale: string, currency: string) => {
+  spend(2000, 'different currencies')
   const digits = WHOLE.has(currency) ? 0 : THOUSANDTHS.has(currency) ? 3 : 2
   const options = { style: 'currency', currency } as const
   let format = new Intl.NumberFormat(locale, options)

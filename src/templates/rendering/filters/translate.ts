@@ -2,6 +2,7 @@ import { memo } from '../../../base/memo.ts'
 import type { Phrase } from '../../bundle.ts'
 import { isMarkup } from '../../finishing/slots.ts'
 import { type Data, valueAt } from '../data-path.ts'
+import { spendOnReading } from './costs.ts'
 import { type FilterContext, formatNumber } from './filters.ts'
 
 /** Splits a phrase. Its text is at the even positions, and the names of its placeholders are at the odd ones. */
@@ -35,6 +36,7 @@ export function translate(
   sites: [number, ...number[]],
   args: unknown[],
 ): unknown {
+  spendOnReading(args[0])
   const forms =
     strings.get(String(args[0])) ??
     run.refuse(sites[1] ?? sites[0], args[0], 'The template has no string for this value.')
@@ -59,6 +61,7 @@ export function translate(
   }
 
   const pieces = parts.map((part, at) => (at % 2 ? placeholder(part) : part))
+  spendOnReading(pieces, 16)
   // A link made by a macro may stand inside a sentence; the words around it are still text.
   if (!run.isHtml || !pieces.some(isMarkup)) return pieces.join('')
   return run.markSafe(pieces.map((piece) => run.print(piece, sites[0])).join(''))
