@@ -7,6 +7,9 @@ const DARK_PAPER = '#1c1f26'
 /** The contrast ratio that WCAG AA asks of body text. */
 const READABLE = 4.5
 
+/** A logo in the templates folder has such a path. Templates are compiled without the settings, so it is found by its name. */
+export const LOGO_FILE = /^(?:[\w-]+\/)*logo[\w.-]*\.(?:png|jpe?g|gif|webp|svg)$/i
+
 /** This brand stands in where templates are rendered with no settings at hand. */
 export const SAMPLE_BRAND: Brand = {
   name: 'Example',

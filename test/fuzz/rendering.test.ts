@@ -57,7 +57,17 @@ const closedHtml = fc.letrec((tie) => ({
 })).node
 const rule = fc
   .tuple(
-    fc.constantFrom('div', '.a', 'div .a', 'td>*', '.a+.a', 'li:first-child', '.a:not(pre)', '.a:hover'),
+    fc.constantFrom(
+      'div',
+      '.a',
+      'div .a',
+      'td>*',
+      '.a+.a',
+      'li:first-child',
+      '.a:not(pre)',
+      '.a:hover',
+      '.a{& div,b{top:0}}div',
+    ),
     fc.constantFrom('top:0', 'margin:0!important', '--a:1;left:var(--a)'),
   )
   .map(([selector, body]) => `${selector}{${body}}`)

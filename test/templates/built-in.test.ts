@@ -3,7 +3,8 @@ import { describe, expect, test } from 'vitest'
 import { brandVariables, contrast } from '../../src/templates/brand.ts'
 import { checkTemplate, preheaderOf } from '../../src/templates/checks/checks.ts'
 import { createTemplates } from '../../src/templates/rendering/render.ts'
-import { brand, build, builtIn, refusal } from './build.ts'
+import { brand, build, builtIn, mailFiles, refusal } from './build.ts'
+import { openFolder, PNG, writeFolder } from './folder.ts'
 
 const { bundle, templates } = build({}, builtIn)
 const text = (name, data, locale = undefined) => templates.render(name, data, locale).text
@@ -96,6 +97,33 @@ test('a contact message keeps its lines and stays text', () => {
   expect(html).toContain('data: &lt;b&gt;<br>\n<br>\n<br>\nbye')
   expect(html).toContain('href="mailto:a%3Fbcc%3Dx@example.com"')
   expect(text).toContain(data.message)
+})
+
+test.each([
+  [{ amount: 19.99, currency: 'usd' }, 'amount', ': write 1999 for 19.99'],
+  [{ amount: '1.5', currency: 'kwd' }, 'amount', ': write 1500 for 1.5'],
+  [{ amount: 19.99, currency: 'jpy' }, 'amount', ', such as 1999 for $19.99'],
+  [{ amount: 1, currency: 'eur', items: [{ amount: -0.07 }] }, 'items.0.amount', ': write -7 for -0.07'],
+  [{ amount: 1, currency: 'eur', credit: 2.5 }, 'credit', ': write 250 for 2.5'],
+])('a receipt for %j says that amounts are in minor units', (data, path, advice) => {
+  expect(refusal(() => text('receipt', data))).toBe(
+    `data.${path}: Must be a whole number, since amounts are in minor units${advice}.`,
+  )
+})
+
+test('the logo can be a file in the templates folder', async () => {
+  const own = await openFolder(writeFolder({ 'images/logo.png': PNG }))
+  const withLogo = (logoUrl) => createTemplates({ bundle: own.bundle, brand: { ...brand, logoUrl } })
+  const { html, attachments } = withLogo('images/logo.png').render('refund', {})
+  expect(attachments).toMatchObject([{ filename: 'logo.png', content: PNG.toString('base64') }])
+  expect(html).toContain(`src="cid:${attachments[0].contentId}" alt="Acme"`)
+  expect(own.templates.render('refund', {}).attachments).toBeUndefined()
+  expect(() => withLogo('logo.png')).toThrow('APP_LOGO_URL names this file, but TEMPLATES_DIR has no such image')
+})
+
+test("the row macro does not make a user's field look like a list", () => {
+  const own = build(mailFiles('{% from "macros.html" import row %}{{ row("Plan", plan) }}'))
+  expect(own.templates.get('mail').samples.default).toEqual({ plan: '[plan]' })
 })
 
 test('the logo takes the place of the name', () => {

@@ -1,4 +1,5 @@
 import { didYouMean } from '../../message/request/invalid-input.ts'
+import { LOGO_FILE } from '../brand.ts'
 import type { CompiledTemplate, FileError, TemplateBundle, TemplateFiles } from '../bundle.ts'
 import type { TemplateInfo } from '../contract.ts'
 import { canonicalLocale } from '../locale.ts'
@@ -106,6 +107,7 @@ export function compileFolder(files: TemplateFiles): Compiled {
   const entries = findEntries(files)
   const names = entries.map(({ name }) => name)
   const catalogs = readCatalogs(files, names, (read) => attempt(read, fatal))
+  for (const [path, read] of Object.entries(images)) if (LOGO_FILE.test(path)) bundle.images[path] = read()
   bundle.globals = attempt(() => readJson('globals.json', texts['globals.json']).value, errors) ?? {}
   // A computed name may lead to any file, so all are compiled. An error counts only where a template uses the file.
   for (const path of loader.paths.filter((each) => !each.endsWith('.json'))) attempt(() => loader.open(path), [])

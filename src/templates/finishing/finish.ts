@@ -2,7 +2,8 @@
 // and shared by all mail that takes the same branches.
 import { decodeHTML } from 'entities/decode'
 import { occurrences, spend } from './budget.ts'
-import { inlineCss } from './inline-css.ts'
+import { type Isolate, isolatorFor } from './direction.ts'
+import { inlineCss, type Verdicts } from './inline-css.ts'
 import { deriveText } from './plain-text.ts'
 import { fill, type Parts, partsOf, SLOT, slot, slotsIn } from './slots.ts'
 
@@ -20,12 +21,15 @@ const SHAPES_TEXT = new RegExp(
 /** An outline with its CSS inlined. */
 export class Finished {
   readonly html: Parts
+  /** In right-to-left mail, this fills the slots in the place of `fill`. */
+  readonly isolate: Isolate | undefined
   private readonly outline: string
   private writeText: ReturnType<typeof deriveText> | undefined
 
   constructor(outline: string) {
     this.outline = outline
     this.html = partsOf(outline)
+    this.isolate = isolatorFor(outline)
   }
 
   text(values: string[]): string {
@@ -52,12 +56,13 @@ function dropIndentation(html: string): string {
 }
 
 /** Finishes an outline. If that depends on some values, it returns parts with only those values' slots to fill. */
-function prepare(outline: string): Finished | Parts {
+function prepare(outline: string, values?: string[]): Finished | Parts | Verdicts {
   spend(outline.length / 8 + occurrences(outline, '<') * 4, 'HTML tags')
   const inTags = (outline.match(TAG) ?? []).flatMap((tag) => slotsIn(tag.replace(/"[^"]*"|'[^']*'/g, '')))
   const shaping = [...inTags, ...slotsIn((outline.match(SHAPES_TEXT) ?? []).join())]
-  const inlined = shaping.length ? shaping : inlineCss(outline)
+  const inlined = shaping.length ? shaping : inlineCss(outline, values)
   if (typeof inlined === 'string') return new Finished(dropIndentation(inlined))
+  if (typeof inlined === 'function') return inlined
   const open = new Set(inlined)
   const parts: Parts = ['']
   for (const part of partsOf(outline)) {
@@ -75,12 +80,12 @@ export function cacheOutlines<Result>(make: (outline: string) => Result, charsOf
   let [newer, older]: [Generation, Generation] = [new Map(), new Map()]
   let chars = 0
 
-  return (outline: string): Result => {
+  return (outline: string, makeThis = make): Result => {
     const { length } = outline
     const find = (generation: Generation) => generation.get(length)?.find(([known]) => known === outline)
     const recent = find(newer)
     if (recent) return recent[1]
-    const entry = find(older) ?? [outline, make(outline)]
+    const entry = find(older) ?? [outline, makeThis(outline)]
     chars += length + charsOf(entry[1])
     if (chars > MAX_CHARS / 2) [older, newer, chars] = [newer, new Map(), 0]
     newer.set(length, [entry, ...(newer.get(length) ?? []).slice(0, MAX_OF_ONE_LENGTH - 1)])
@@ -90,14 +95,18 @@ export function cacheOutlines<Result>(make: (outline: string) => Result, charsOf
 
 /** Returns a caching function that finishes an outline. `values` holds the HTML for each of the outline's slots. */
 export function createFinisher(): (outline: string, values: string[]) => Finished {
-  const lookUp = cacheOutlines(prepare, (made) => (made instanceof Finished ? made.html : made).join('').length)
+  const lookUp = cacheOutlines(prepare, (made) => typeof made === 'function' ? 0 : (made instanceof Finished ? made.html : made).join('').length)
   return (outline, values) => {
-    let made = lookUp(outline)
-    while (!(made instanceof Finished)) {
+    let current = outline
+    let made = lookUp(current)
+    while (Array.isArray(made)) {
       // Each round leaves fewer slots, because the slot marks are taken out of the values.
       const unmarked = values.map((value) => value.replaceAll('\x01', ''))
-      made = lookUp(fill(made, unmarked))
+      current = fill(made, unmarked)
+      made = lookUp(current)
     }
-    return made
+    if (made instanceof Finished) return made
+    // No outline starts with the mark that ends a slot, so this key is not an outline's.
+    return lookUp(`\x02${made(values)}\x02${current}`, () => prepare(current, values)) as Finished
   }
 }

@@ -36,13 +36,13 @@ export const locationOf = (element: Element) =>
 
 /** Returns `undefined` for HTML that is nested too deeply. */
 export function parseHtml(html: string): HtmlDocument | undefined {
-  spend(html.length / 2 + occurrences(html, '<') * 10, TAGS)
+  spend(html.length / 2 + occurrences(html, '<') * 5, TAGS)
   let depth = 0
   const treeAdapter: typeof adapter = {
     ...adapter,
     // The parser repeats a formatting element that was left open, with all its attributes, in each later block.
     createElement(name, namespace, attributes) {
-      spend(30 + 5 * attributes.length + attributes.reduce((sum, { value }) => sum + value.length / 16, 0), TAGS)
+      spend(40 + 5 * attributes.length + attributes.reduce((sum, { value }) => sum + value.length / 16, 0), TAGS)
       return adapter.createElement(name, namespace, attributes)
     },
     // The parser calls these in its searches among the open elements.

@@ -3,8 +3,12 @@
 // queries, and writes the HTML anew. This inliner edits the source in place, and it reports the slots that its result
 // depends on, so that one inlining serves every mail with the same outline.
 import type { Element } from 'domhandler'
+import { decodeHTMLAttribute } from 'entities/decode'
 import { spend } from './budget.ts'
-import { type Cascade, resolve } from './cascade.ts'
+import { type Cascade, resolve } from './css/cascade.ts'
+import { restyleAll, withVariablesResolved } from './css/inline-style.ts'
+import { type Selector, valueTest } from './css/selectors.ts'
+import { compact, type Declaration, type Rule, readStylesheet, type Stylesheet } from './css/stylesheet.ts'
 import {
   applyEdits,
   type Edit,
@@ -14,9 +18,7 @@ import {
   parseHtml,
   type Span,
 } from './html-document.ts'
-import { restyleAll, withVariablesResolved } from './inline-style.ts'
-import { slotsIn } from './slots.ts'
-import { compact, type Declaration, type Rule, readStylesheet, type Stylesheet } from './stylesheet.ts'
+import { fill, type Parts, partsOf, slotsIn } from './slots.ts'
 
 /** Gmail discards the style blocks of a mail that has more CSS than this, so beyond it unmatched rules are dropped. */
 const MAX_UNMATCHED_CHARS = 16 * 1024
@@ -27,7 +29,8 @@ const UNSEEN = /^(head|meta|title|style|link|base|script)$/
 interface Block extends Stylesheet {
   element: Element
   opening: string
-  css: string
+  /** Whether the block must be written anew, even if all its rules stay. */
+  wasNested: boolean
   content: Span
 }
 
@@ -51,7 +54,8 @@ function blocksOf(html: string, { elements, conditional, quirksMode }: HtmlDocum
       declarations: rule.declarations.map((declaration) => ({ ...declaration })),
     }))
     const opening = html.slice(startTag.startOffset, startTag.endOffset).replace(/\sdata-prune(="")?/, '')
-    return { ...sheet, rules, element, opening, css, content }
+    const wasNested = sheet.css !== css && !('data-embed' in element.attribs)
+    return { ...sheet, rules, element, opening, wasNested, content }
   })
 }
 
@@ -86,33 +90,51 @@ function rewrite(block: Block, cascade: Cascade, prunesAll: boolean, keepsPlace:
     const text = remainder(rule, cascade, prunes)
     return text === undefined ? [] : { startOffset: rule.start, endOffset: rule.end, text }
   })
-  if (!edits.length) return []
+  if (!edits.length && !block.wasNested) return []
   const text = compact(applyEdits(css, edits))
   const whole = locationOf(element) as Span
   if (text) return [{ startOffset: whole.startOffset, endOffset: content.endOffset, text: opening + text }]
   return [keepsPlace && (element.parent as Element).name !== 'head' ? { ...content, text } : { ...whole, text }]
 }
 
+/** Says how the selectors judge a mail's values. Mails with the same outline and the same verdicts share one inlining. */
+export type Verdicts = (values: string[]) => string
+
+/** A value in one of these is written into the outline. There are few different ones, and more than selectors read them. */
+const SHAPING_ATTRIBUTE = /^(class|id|style)$/
+
+const attributeValue = (parts: Parts, values: string[]) =>
+  fill(
+    parts.map((part) => (typeof part === 'string' ? part.replaceAll('&', '&amp;') : part)),
+    values,
+  ).replace(/&[#\w]+;/g, (entity) => decodeHTMLAttribute(entity))
+
 /**
  * Moves the rules of an outline's `<style>` blocks onto its elements. Where that depends on what some slots hold, it
- * returns their numbers instead.
+ * returns their numbers instead. Where it depends only on tests such as `[href^=tel]`, it returns `Verdicts`, and must
+ * be called again with the `values` of a mail.
  */
-export function inlineCss(html: string): string | number[] {
+export function inlineCss(html: string, values?: string[]): string | number[] | Verdicts {
   const document = /<style\b/i.test(html) ? parseHtml(html) : undefined
   if (!document) return html
   const blocks = blocksOf(html, document)
   const rules = blocks.flatMap((block) => block.rules)
-  const watched = new Set(rules.flatMap(({ selectors }) => selectors.flatMap(({ attributes }) => attributes)))
-  spend(document.elements.length * (5 + watched.size), 'inlining CSS')
+  const tests = rules.flatMap(({ selectors }) => selectors.flatMap(({ attributes }) => attributes))
+  const watched = [...new Set(tests.map(({ name }) => name))]
+  spend(document.elements.length * (5 + watched.length), 'inlining CSS')
+  const open = document.elements.flatMap(({ attribs }) =>
+    watched
+      .filter((name) => attribs[name]?.includes('\x01'))
+      .map((name) => ({ attribs, name, parts: partsOf(attribs[name] ?? '') })),
+  )
   const shaping = [
     ...blocks.flatMap(({ shapingSlots, element }) => [...shapingSlots, ...slotsIn(element.attribs.media ?? '')]),
-    ...document.elements.flatMap(({ attribs }) => [
-      ...[...watched].flatMap((name) => slotsIn(attribs[name] ?? '')),
-      ...slotsIn(attribs.style?.replace(/:[^;]*/g, '') ?? ''),
-    ]),
+    ...open.flatMap(({ attribs, name }) => (SHAPING_ATTRIBUTE.test(name) ? slotsIn(attribs[name] ?? '') : [])),
+    ...document.elements.flatMap(({ attribs }) => slotsIn(attribs.style?.replace(/:[^;]*/g, '') ?? '')),
   ]
   if (shaping.length) return shaping
-  if (blocks.some(({ nests }) => nests)) return html
+  if (open.length && !values) return verdictsOn(open, tests)
+  for (const { attribs, name, parts } of open) attribs[name] = attributeValue(parts, values ?? [])
 
   // A parser makes up some elements, such as `tbody`, and repeats others that were closed out of turn.
   const tags = document.elements.map((element) => locationOf(element)?.startTag?.startOffset)
@@ -152,6 +174,23 @@ export function inlineCss(html: string): string | number[] {
     ...restyleAll(html, styled),
     ...blocks.flatMap((block) => rewrite(block, cascade, unmatchedChars > MAX_UNMATCHED_CHARS, countsSiblings)),
   ])
+}
+
+function verdictsOn(open: { name: string; parts: Parts }[], tests: Selector['attributes']): Verdicts {
+  const byName = new Map<string, ((value: string) => boolean)[]>()
+  const attributes = open.map(({ name, parts }) => {
+    spend(byName.has(name) ? 0 : tests.length, 'CSS selectors')
+    if (!byName.has(name)) byName.set(name, tests.filter((test) => test.name === name).map(valueTest))
+    return { parts, checks: byName.get(name) ?? [] }
+  })
+  return (values) =>
+    attributes
+      .map(({ parts, checks }) => {
+        spend(10 + 2 * checks.length, 'CSS selectors')
+        const value = attributeValue(parts, values)
+        return checks.map((check) => Number(check(value))).join('')
+      })
+      .join('')
 }
 
 /** Returns the inlined declarations, with the variables of `:root` and other elements that take no `style`. */

@@ -1,7 +1,6 @@
 import { compile, type DomNode, type FormatCallback, type SelectorDefinition } from 'html-to-text'
-import type { Parser } from 'htmlparser2'
 import { occurrences, spend, withinBudget } from './budget.ts'
-import { applyEdits, type Edit, scanHtml } from './html-document.ts'
+import { withoutHidden } from './hidden.ts'
 import { fill, LINK, linkMarks, type Parts, partsOf, withoutMarks } from './slots.ts'
 
 const TEXT = 'the text part'
@@ -11,55 +10,22 @@ const INDENTING = /^(blockquote|ul|ol)$/
 const as = (format: string, selectors: string[]): SelectorDefinition[] =>
   selectors.map((selector) => ({ selector, format }))
 
-function isHidden({ class: classes = '', style = '', ...attributes }: Record<string, string>): boolean {
-  if (/(^|\s)preheader(\s|$)/.test(classes) || 'hidden' in attributes || attributes['data-text'] === 'skip') return true
-  if (!/display|visibility|opacity|overflow/i.test(style)) return false
-  spend(10 + style.length / 2, TEXT)
-  const declared = new Map(
-    [...style.toLowerCase().matchAll(/(?:^|;)\s*([\w-]+)\s*:([^;!]*)/g)].map(([, name = '', value = '']) => [
-      name.replace('overflow-y', 'overflow'),
-      value.trim(),
-    ]),
-  )
-  const says = (property: string, value: RegExp) => value.test(declared.get(property) ?? '')
-  const zero = /^0[a-z%]*$/i
-  const isClipped = says('overflow', /^(hidden|clip)$/i) && (says('max-height', zero) || says('height', zero))
-  return says('display', /^none$/i) || says('visibility', /^hidden$/i) || says('opacity', zero) || isClipped
-}
-
-/** Returns `html` without its hidden elements. This pass also spends for what html-to-text will do with the rest. */
-function withoutHidden(html: string): string {
-  const cuts: Edit[] = []
-  let depth = 0
-  let startOffset = 0
-  let parser: Parser
+/** Returns an observer of the parser that spends for what html-to-text will do with the same HTML. */
+function createMeter(): Parameters<typeof withoutHidden>[1] {
   let indents = 0
   // Each indenting element copies all the lines inside it, and these grow longer each time.
-  const spendOnText = (chars: number, lines: number) =>
-    spend((chars * (1 + indents / 8)) / 2 + lines * indents * (1 + indents / 8), TEXT)
-  scanHtml(html, {
-    onparserinit: (own) => (parser = own),
+  const spendOnText = (chars: number, lines: number) => spend((chars / 2 + lines * indents) * (1 + indents / 8), TEXT)
+  return {
     ontext: (text) => spendOnText(text.length, indents && occurrences(text, '\n')),
-    onopentag(name, attributes) {
+    onopentag(name, { href = '', alt = '' }) {
       if (INDENTING.test(name)) indents++
       spend(name === 'a' || name === 'tr' || INDENTING.test(name) ? 40 : 20, TEXT)
-      spendOnText(
-        (attributes.href?.length ?? 0) + (attributes.alt?.length ?? 0),
-        2 + occurrences(attributes.href ?? '', '\n'),
-      )
-      if (!depth) startOffset = parser.startIndex
-      if (depth || isHidden(attributes)) depth++
+      spendOnText(href.length + alt.length, 2 + occurrences(href, '\n'))
     },
-    onclosetag(name, isImplied) {
+    onclosetag(name) {
       if (INDENTING.test(name)) indents--
-      if (!depth || --depth) return
-      // An implied end is where the next tag starts, unless the element has no end tag at all.
-      const isOpenEnded =
-        isImplied && parser.startIndex > startOffset && html[parser.startIndex] === '<' && name !== 'img'
-      cuts.push({ startOffset, endOffset: isOpenEnded ? parser.startIndex : parser.endIndex + 1, text: '' })
     },
-  })
-  return applyEdits(html, cuts)
+  }
 }
 
 /** Mail is laid out in tables, so a row becomes a line, and its cells must not run together. */
@@ -123,7 +89,7 @@ function convertVisible(html: string): string {
       ...as('numbered', ['ol']),
     ],
   })
-  return convert(withoutHidden(html))
+  return convert(withoutHidden(html, createMeter()))
 }
 
 /** Returns an address or label without what differs between two ways to write the same target. */

@@ -10,7 +10,7 @@ import { withinBudget } from '../finishing/budget.ts'
 import { asText, createFinisher, type Finished } from '../finishing/finish.ts'
 import { fill } from '../finishing/slots.ts'
 import { canonicalLocale, chooseLocale, isRightToLeft } from '../locale.ts'
-import { describeError } from '../template-error.ts'
+import { describeError, TemplateError } from '../template-error.ts'
 import { createDataCheck } from './data.ts'
 import { type Data, errorAt } from './data-path.ts'
 import { createEnvironment } from './environment.ts'
@@ -32,6 +32,11 @@ export function createTemplates(options: { bundle: TemplateBundle; brand: Brand;
     }),
   )
 
+  const { logoUrl = '' } = options.brand
+  const isLogoFile = logoUrl !== '' && !URL.canParse(logoUrl)
+  if (isLogoFile && !images.has(logoUrl))
+    throw new TemplateError(logoUrl, 1, 'APP_LOGO_URL names this file, but TEMPLATES_DIR has no such image.')
+
   function prepare(template: CompiledTemplate) {
     const { translated } = template
     const usual = template.namesLocale ? undefined : options.brand.locale
@@ -45,7 +50,7 @@ export function createTemplates(options: { bundle: TemplateBundle; brand: Brand;
       return { environment, bundle, template, brand, now, timeZone: options.brand.timeZone, ...language }
     })
     const imagesByAddress = new Map(
-      Object.entries(template.images).flatMap(([address, path]) => {
+      Object.entries({ ...template.images, ...(isLogoFile && { [logoUrl]: logoUrl }) }).flatMap(([address, path]) => {
         const image = images.get(path)
         return image ? [[address, image] as const] : []
       }),
@@ -78,7 +83,7 @@ export function createTemplates(options: { bundle: TemplateBundle; brand: Brand;
 
     function render(given: Data, locale?: string, givenSubject?: string): Rendered {
       const { run, page, suspects } = renderPage(given, locale)
-      const html = fill(page.html, run.html)
+      const html = page.isolate?.(run.html, run.texts) ?? fill(page.html, run.html)
       const subject = givenSubject ?? subjectOf(run, page)
       const text = template.text ? run.render(template.text).trim() : page.text(run.texts)
       const errors = suspects.length ? unsafeLinks(html, suspects) : []

@@ -5,6 +5,7 @@ import { InvalidInput } from '../../message/request/invalid-input.ts'
 import { type CompiledTemplate, DEFINITIONS, type Site, type TemplateBundle } from '../bundle.ts'
 import { resolveName } from '../files.ts'
 import { RENDER_LIMITS, spend } from '../finishing/budget.ts'
+import { RIGHT_TO_LEFT_LETTER } from '../finishing/direction.ts'
 import { escapeHtml, isMarkup, markup, OutlinedMarkup, slot, withoutMarks } from '../finishing/slots.ts'
 import { blame, refusalFor } from './blame.ts'
 import { type Data, given, isPlainObject, isPrintable, member } from './data-path.ts'
@@ -77,6 +78,8 @@ export class Run implements FilterContext {
   private top: { context: Context; frame: Frame } | undefined
   /** The first import of each file, by its path. */
   private readonly imports = new Map<string, Context>()
+  /** The pieces of each right-to-left phrase that `t` has made, by its whole text. */
+  private phrases: Map<unknown, unknown[]> | undefined
   private importing: string | undefined
 
   constructor(setup: RenderSetup, data: Data) {
@@ -197,7 +200,29 @@ export class Run implements FilterContext {
     return /[&"'<>`\\]/.test(paidFor(val)) ? captured : val
   }
 
+  /** Joins a translated phrase, whose own text is at the even positions of `pieces` and whose values are at the odd ones. */
+  phrase(pieces: unknown[], site: number): unknown {
+    // A link made by a macro may stand inside a sentence; the words around it are still text.
+    if (this.isHtml && pieces.some(isMarkup)) return this.markSafe(this.printPhrase(pieces, site))
+    const text = pieces.join('')
+    if (this.isHtml && this.isRightToLeft && RIGHT_TO_LEFT_LETTER.test(text)) {
+      this.phrases ??= new Map()
+      if (!pieces.includes(text, 1)) this.phrases.set(text, pieces)
+    }
+    return text
+  }
+
+  /** In right-to-left mail a phrase's own text goes into the outline, so that only its values get a direction. */
+  private printPhrase(pieces: unknown[], site: number): string {
+    const isOwnText = (at: number) => this.isRightToLeft && at % 2 === 0
+    return pieces
+      .map((piece, at) => (isOwnText(at) ? escapeHtml(withoutMarks(piece as string)) : this.print(piece, site)))
+      .join('')
+  }
+
   print(value: unknown, site: number): string {
+    const pieces = this.isHtml && this.phrases?.get(value)
+    if (pieces) return paidFor(this.printPhrase(pieces, site))
     if (!isMarkup(value)) return this.slot(this.text(value, site))
     if (!this.isHtml) return value.val
     if (value instanceof OutlinedMarkup) return value.outline

@@ -1,6 +1,7 @@
 import type { OutputUnit } from '@cfworker/json-schema'
 import { didYouMean, type FieldError } from '../../message/request/invalid-input.ts'
 import { type Data, errorAt, isObject, member, missingField, valueAt } from './data-path.ts'
+import { minorDigits } from './filters/money.ts'
 
 /** An error of one of these keywords only says that something inside failed. */
 const CONTAINERS = new Set(['properties', 'items', 'prefixItems', '$ref', 'allOf', 'if', 'patternProperties'])
@@ -42,8 +43,25 @@ export function explain(errors: OutputUnit[], schema: Data, data: Data): FieldEr
         return [errorAt([...keys, names[0] ?? ''], `One of "${names.join('" or "')}" is required.`)]
       }
     }
-    return [errorAt(keys, sentence(keyword, error, member(rule, keyword)))]
+    const advice = keyword === 'type' ? minorUnitsAdvice(data, keys, rule) : undefined
+    return [errorAt(keys, advice ?? sentence(keyword, error, member(rule, keyword)))]
   })
+}
+
+/** A field is taken for money if its name, or else its description in the schema, says so. */
+const MONEY = /(amount|price|total|cost|fee|cents)$/i
+
+/** Returns the error for an amount that was given with a fraction, and `undefined` for any other wrong type. */
+function minorUnitsAdvice(data: Data, keys: string[], rule: unknown): string | undefined {
+  const value = valueAt(data, keys)
+  const isMoney = MONEY.test(keys.at(-1) ?? '') || /minor unit/i.test(String(member(rule, 'description')))
+  const wantsInteger = [member(rule, 'type')].flat().includes('integer')
+  if (!isMoney || !wantsInteger || typeof value === 'object' || !/^-?\d{1,12}\.\d{1,20}$/.test(String(value)))
+    return undefined
+  const currency = member(valueAt(data, keys.slice(0, -1)), 'currency') ?? data.currency
+  const minor = Number(`${value}e${minorDigits(String(currency).toUpperCase())}`)
+  const example = Number.isInteger(minor) ? `: write ${minor} for ${value}` : ', such as 1999 for $19.99'
+  return `Must be a whole number, since amounts are in minor units${example}.`
 }
 
 function sentence(keyword: string, error: string, wanted: unknown): string {

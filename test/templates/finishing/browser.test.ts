@@ -92,6 +92,9 @@ inBrowser('styles follow the data and the cascade', async (page) => {
     '<style>:root{--a:red}@media (prefers-color-scheme:dark){:root{--a:blue}}p{color:var(--a);top:var(--b,2px)}</style><p>x',
     '<style>p,::-moz-thing{color:red}p{color:blue;;oops;margin:1px top:2px}@layer a{p{color:teal;left:1px}}</style><p>x',
     '<style>div{color:red;p{color:blue}}p{color:teal}</style><div><p>x</div>',
+    '<style>.c{color:red;& p{top:1px;b &{left:1px}}color:teal;>p,+p{left:2px}@media (max-width:400px){color:blue;p{top:3px}}&:not(:hover){top:4px}}</style><div class="c"><p>x<b><p>z</b></div><p>y',
+    '<style>#k,p{& b{color:red}}p b.c{color:blue}div p{.d &{top:1px}}.c{&.c{top:2px}b&{left:1px}}</style><div class="d"><p><b class="c">x</b></div>',
+    '<style>a[href^="o"]{color:red}a:not([href$="n&"]){top:1px}</style><a href="{{ s }}&amp;">x</a><a href="x{{ s }}">y</a>',
     '<style>b{color:red}p b{top:1px}img{width:20px;height:9px}td{text-align:center}</style><b>x<p>y</b>z<img alt=""><table><tr><td><table><tr><td>w',
     '<style>a{color:red}@media (max-width:400px){a{color:blue}}</style><a>x</a>{{ body | safe }}',
   ]

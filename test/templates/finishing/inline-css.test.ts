@@ -1,4 +1,6 @@
 import { describe, expect, test } from 'vitest'
+import { createFinisher } from '../../../src/templates/finishing/finish.ts'
+import { fill, slot } from '../../../src/templates/finishing/slots.ts'
 import { mail } from '../build.ts'
 
 describe('CSS', () => {
@@ -66,6 +68,13 @@ describe('CSS', () => {
       '<style>td{width:20px;background-color:#fff}</style><table><tr><td>',
       '<table><tr><td width="20" bgcolor="#fff" style="width:20px;background-color:#fff">',
     ],
+    ['<style>.a{top:0;& p{left:0}}</style><i class=a><p>', '<i class=a style="top:0"><p style="left:0">'],
+    ['<style>a,b{&:hover{top:0}}</style><p>', '<style>a:hover,b:hover{top:0}</style><p>'],
+    ['<style>p{@media print{top:0}left:0}</style><p>', '<style>@media print{p{top:0}}</style><p style="left:0">'],
+    [
+      '<style data-embed>a{b{top:0}}</style><style>p{top:0}</style><p>',
+      '<style data-embed>a{b{top:0}}</style><p style="top:0">',
+    ],
     ['<style data-prune>.no{top:0}#outlook a{top:0}</style><p>', '<style>#outlook a{top:0}</style><p>'],
   ])('in %s', (html, expected) => {
     const data = {
@@ -76,6 +85,16 @@ describe('CSS', () => {
       font: "'A B'",
     }
     expect(mail(html)(data).html.replaceAll('\n', '')).toBe(expected)
+  })
+
+  test('with a test of an attribute is inlined once for all values that pass it, and once for the rest', () => {
+    const finish = createFinisher()
+    const outline = `<style>a[href^="tel"]{color:red}</style><a href="${slot(0)}">`
+    const [web, phone] = ['https://a.example/1', 'tel:1'].map((href) => finish(outline, [href]))
+    expect(finish(outline, ['https://a.example/2'])).toBe(web)
+    expect(finish(outline, ['tel:2'])).toBe(phone)
+    expect(fill(phone.html, ['tel:2'])).toBe('<a href="tel:2" style="color:red">')
+    expect(fill(web.html, ['x'])).toContain('<a href="x">')
   })
 
   test('stays where it may match what a mail client adds or alone sees', () => {

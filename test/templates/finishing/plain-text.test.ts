@@ -33,6 +33,13 @@ describe('a derived text part', () => {
       '<table><tr><td><p>Tea</p></td><td><p>$2</p></td></tr><tr><td><div><h3>Sum</h3></div></td><td>$2</td></tr></table>',
       'Tea $2\nSum $2',
     ],
+    ['<div style="font-size:0;line-height:0">Soon &amp; <b>now</b></div><p>Hi</p>', 'Hi'],
+    ['<div style="font:0/0 a">a</div><p style="font-size:1px">b<i style="font-size:2em">c</i><p>Hi', 'Hi'],
+    [
+      '<div style="font-size:0px">a<img alt="Hi"> <i style="font:14px a">you</i> <i style="font-size:.9rem">two</i>',
+      'Hi you two',
+    ],
+    ['<style data-embed>a{font-size:14px}</style><div style="font-size:0">Soon<a>Hi</a></div>', 'Hi'],
     ['<table><tr><td><p>One</p><p>Two</p></td></tr></table>', 'One\n\nTwo'],
     ['Call <a href="tel:+15551234567">+1 (555) 123-4567</a>.', 'Call +1 (555) 123-4567.'],
     ['<a href="tel:{{ phone }}">{{ phone }}</a> or <a href="tel:{{ phone }}">us</a>', '555 0100 or us (tel:555 0100)'],

@@ -120,10 +120,10 @@ describe('a refusal', () => {
     expect(refusal(() => mail('{{ firstName }}')({ first_name: 'a' }))).toContain('Did you mean "firstName"?')
   })
 
-  test('lists each faulty field once', () => {
+  test('lists each wrong field once', () => {
     const data = { amount: 19.99, currency: 'dollars', items: [{ amount: 1 }, { amount: '2' }] }
     expect(refusal(() => templates.render('receipt', data)).split('\n')).toEqual([
-      'data.amount: Must be of type integer, not number.',
+      'data.amount: Must be a whole number, since amounts are in minor units: write 1999 for 19.99.',
       'data.currency: Must match ^[A-Za-z]{3}$.',
       'data.items.1.amount: Must be of type integer, not string.',
     ])

@@ -32,7 +32,7 @@ export function readMoment(value: unknown): Moment | undefined {
 export const DATE_STYLES = ['short', 'medium', 'long', 'full']
 
 /** A formatter takes long to make and holds memory outside the heap, and the data can name a zone for each item. */
-const FORMATTER_STEPS = 5000
+const FORMATTER_STEPS = 50_000
 
 const dateFormat = memo(100, (locale: string, dateStyle: string, timeZone: string) => {
   spend(FORMATTER_STEPS, 'different time zones')

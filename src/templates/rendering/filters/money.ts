@@ -5,9 +5,12 @@ import { spend } from '../../finishing/budget.ts'
 const WHOLE = new Set('BIF CLP DJF GNF JPY KMF KRW MGA PYG RWF VND VUV XAF XOF XPF'.split(' '))
 const THOUSANDTHS = new Set('BHD JOD KWD OMR TND'.split(' '))
 
+/** Returns how many digits of an amount stand for a part of the currency's major unit. */
+export const minorDigits = (currency: string): number => (WHOLE.has(currency) ? 0 : THOUSANDTHS.has(currency) ? 3 : 2)
+
 const formatterFor = memo(200, (locale: string, currency: string) => {
   spend(2000, 'different currencies')
-  const digits = WHOLE.has(currency) ? 0 : THOUSANDTHS.has(currency) ? 3 : 2
+  const digits = minorDigits(currency)
   const options = { style: 'currency', currency } as const
   let format = new Intl.NumberFormat(locale, options)
   // `Intl` shows no fractions of some currencies, and would round 10.45 to 10.

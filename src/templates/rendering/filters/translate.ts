@@ -25,7 +25,7 @@ const pluralRules = memo(100, (locale: string) => new Intl.PluralRules(locale))
 interface TranslationContext extends FilterContext {
   lookup(name: string): unknown
   text(value: unknown, site: number, path?: string): string
-  print(value: unknown, site: number): string
+  phrase(pieces: unknown[], site: number): unknown
   refuse(site: number, value: unknown, reason: string): never
 }
 
@@ -46,7 +46,7 @@ export function translate(
   // An exact form such as `=0` comes before the count's plural category.
   const plural = count && (forms[`=${count}`] ?? forms[pluralRules(run.locale).select(Number(count))])
   const parts = plural || (forms.other ?? [])
-  if (parts.length === 1) return parts[0]
+  if (parts.length === 1 && !run.isRightToLeft) return parts[0]
 
   function placeholder(name: string): unknown {
     const position = names.indexOf(name)
@@ -62,7 +62,5 @@ export function translate(
 
   const pieces = parts.map((part, at) => (at % 2 ? placeholder(part) : part))
   spendOnReading(pieces, 16)
-  // A link made by a macro may stand inside a sentence; the words around it are still text.
-  if (!run.isHtml || !pieces.some(isMarkup)) return pieces.join('')
-  return run.markSafe(pieces.map((piece) => run.print(piece, sites[0])).join(''))
+  return run.phrase(pieces, sites[0])
 }

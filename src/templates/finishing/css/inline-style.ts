@@ -1,9 +1,9 @@
 // Writes declarations into an element's tag.
 import { type Element, isTag } from 'domhandler'
-import { spend } from './budget.ts'
+import { spend } from '../budget.ts'
+import { type Edit, locationOf, type Span } from '../html-document.ts'
+import { SLOT } from '../slots.ts'
 import { overlap, ownProperties } from './cascade.ts'
-import { type Edit, locationOf, type Span } from './html-document.ts'
-import { SLOT } from './slots.ts'
 import { compact, type Declaration } from './stylesheet.ts'
 
 const NUMBER = String.raw`(?:\d+(?:\.\d+)?|${SLOT.source})`

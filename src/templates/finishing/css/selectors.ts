@@ -1,15 +1,15 @@
 import { compile, type Options } from 'css-select'
-import { isTraversal, parse, SelectorType, type Selector as Token } from 'css-what'
-import { type AnyNode, type Element, hasChildren, isTag } from 'domhandler'
-import { spend } from './budget.ts'
+import { type AttributeSelector, isTraversal, parse, SelectorType, type Selector as Token } from 'css-what'
+import { type AnyNode, Element, hasChildren, isTag } from 'domhandler'
+import { spend } from '../budget.ts'
 
 export interface Selector {
   text: string
   specificity: number
   /** False if the selector depends on the reader, as `:hover` does. Then `matches` accepts all that it might match. */
   isFixed: boolean
-  /** The attributes whose values the selector looks at. */
-  attributes: string[]
+  /** The parts of the selector that look at an attribute's value. */
+  attributes: AttributeSelector[]
   /** Only an element with this among its `keysOf` can match. */
   key: string
   /** This is `undefined` if the selector styles a part of an element, such as `::before`. */
@@ -74,12 +74,19 @@ function weight(token: Token): number {
 
 const specificityOf = (tokens: Token[]): number => tokens.reduce((sum, token) => sum + weight(token), 0)
 
-const attributesOf = (tokens: Token[]): string[] =>
+const attributesOf = (tokens: Token[]): AttributeSelector[] =>
   tokens.flatMap((token) =>
     token.type === 'attribute' && token.action !== 'exists'
-      ? token.name.toLowerCase()
+      ? { ...token, name: token.name.toLowerCase() }
       : attributesOf(inner(token).flat()),
   )
+
+/** Returns the test of an attribute's value that a part such as `[href^=tel]` makes. */
+export function valueTest(part: AttributeSelector): (value: string) => boolean {
+  spend(50, 'CSS selectors')
+  const matches = compile<AnyNode, Element>([[{ ...part }]], { adapter })
+  return (value) => matches(new Element('a', { [part.name]: value }))
+}
 
 /** Returns `undefined` for an invalid selector. In `quirksMode`, which HTML without a doctype gets, classes ignore case. */
 export function readSelector(text: string, quirksMode: boolean): Selector | undefined {

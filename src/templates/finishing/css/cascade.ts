@@ -1,7 +1,7 @@
 // Decides what moves onto elements and what stays in the sheets, so that a browser computes the same styles as before.
 import type { Element } from 'domhandler'
-import { memo } from '../../base/memo.ts'
-import { spend } from './budget.ts'
+import { memo } from '../../../base/memo.ts'
+import { spend } from '../budget.ts'
 import { keysOf, type Selector } from './selectors.ts'
 import type { Declaration, Rule } from './stylesheet.ts'
 

@@ -1,10 +1,11 @@
-/// <reference path="../untyped-modules.d.ts" />
+/// <reference path="../../untyped-modules.d.ts" />
 import type { CssNode } from 'css-tree'
 import parse from 'css-tree/parser'
-import { memo } from '../../base/memo.ts'
-import { occurrences, spend } from './budget.ts'
+import { memo } from '../../../base/memo.ts'
+import { occurrences, spend } from '../budget.ts'
+import { slotsIn } from '../slots.ts'
+import { VERBATIM, withoutNesting } from './nesting.ts'
 import { readSelector, type Selector } from './selectors.ts'
-import { slotsIn } from './slots.ts'
 
 export interface Declaration {
   property: string
@@ -26,12 +27,12 @@ export interface Stylesheet {
   rules: Rule[]
   /** The slots that stand for more than a declaration's value. */
   shapingSlots: number[]
-  /** Whether the sheet has nested rules. It is not known which other rules those compete with. */
-  nests: boolean
+  /** The text that the rules' offsets point into. It differs from the source only if that has nested rules. */
+  css: string
 }
 
 /** Reads CSS as a browser does: invalid parts are skipped, and the rest applies. */
-function read(css: string, quirksMode: boolean): Stylesheet {
+function read(css: string, quirksMode: boolean, isFlat = false): Stylesheet {
   const rules: Rule[] = []
   const textOf = ({ loc }: CssNode) => css.slice(loc?.start.offset, loc?.end.offset)
   let nests = false
@@ -50,7 +51,13 @@ function read(css: string, quirksMode: boolean): Stylesheet {
       // One selector that a client does not know makes it skip the whole rule, which authors use to single clients out.
       const isUnderstood = selectors.length === written.length && !/:-/.test(textOf(node.prelude))
       const declarations = node.block.children.toArray().flatMap((child) => {
-        nests ||= /\{/.test(textOf(child).replace(/"[^"]*"|'[^']*'/g, ''))
+        nests ||=
+          child.type !== 'Declaration'
+            ? textOf(child).includes('{')
+            : !child.property.startsWith('--') &&
+              textOf(child)
+                .replace(/"[^"]*"|'[^']*'/g, '')
+                .includes('{')
         if (
           child.type !== 'Declaration' ||
           (typeof child.important === 'string' && !/^important$/i.test(child.important))
@@ -74,22 +81,33 @@ function read(css: string, quirksMode: boolean): Stylesheet {
   const onParseError = () => void spend(300 + css.length / 8, 'errors in CSS')
   const sheet = parse(css, { positions: true, parseValue: false, parseAtrulePrelude: false, onParseError })
   visit(sheet.type === 'StyleSheet' ? sheet.children : [], 'plain')
+  if (nests && !isFlat) {
+    const flat = withoutNesting(css)
+    spendOnSheet(flat)
+    return read(flat, quirksMode, true)
+  }
   const values = new Set(slotsIn(rules.flatMap(({ declarations }) => declarations.map(({ value }) => value)).join()))
-  return { rules, nests, shapingSlots: slotsIn(css).filter((index) => !values.has(index)) }
+  return { rules, css, shapingSlots: slotsIn(css).filter((index) => !values.has(index)) }
 }
 
-/** A parsed sheet takes about 100 times the memory of its text, so few large ones are cached. */
+/** A parsed sheet can take hundreds of times the memory of its text, so only one large sheet is cached. */
 const [readSmall, readLarge] = [memo(20, read), memo(1, read)]
 
-export function readStylesheet(css: string, quirksMode: boolean): Stylesheet {
+/** Spends for parsing a sheet, and returns those steps. */
+function spendOnSheet(css: string): number {
   const parts = [...'{,:.>+~[( '].map((mark) => occurrences(css, mark))
   const [rules = 0, lists = 0] = parts
-  spend(300 + css.length + 60 * (rules + lists) + 8 * parts.reduce((sum, count) => sum + count), 'CSS rules')
-  // A slice of a string keeps the whole string in memory, so the cache gets a copy.
-  return (css.length < 16_000 ? readSmall : readLarge)(structuredClone(css), quirksMode)
+  const steps = 300 + css.length + 60 * (rules + lists) + 8 * parts.reduce((sum, count) => sum + count)
+  spend(steps, 'CSS rules')
+  return steps
 }
 
-const VERBATIM = /("[^"\n]*"|'[^'\n]*'|url\([^)]*\)?|\\.)/.source
+export function readStylesheet(css: string, quirksMode: boolean): Stylesheet {
+  const cached = spendOnSheet(css) < 100_000 ? readSmall : readLarge
+  // A slice of a string keeps the whole string in memory, so the cache gets a copy.
+  return cached(structuredClone(css), quirksMode)
+}
+
 const COMMENT = new RegExp(String.raw`${VERBATIM}|/\*[^]*?(?:\*/|$)`, 'g')
 const SPACE = new RegExp(String.raw`${VERBATIM}|\s+`, 'g')
 const PUNCTUATION = new RegExp(String.raw`${VERBATIM}| ?;? ?(\}) ?| ?([{;,!]) ?|(:) `, 'g')
