@@ -95,7 +95,9 @@ export function cacheOutlines<Result>(make: (outline: string) => Result, charsOf
 
 /** Returns a caching function that finishes an outline. `values` holds the HTML for each of the outline's slots. */
 export function createFinisher(): (outline: string, values: string[]) => Finished {
-  const lookUp = cacheOutlines(prepare, (made) => typeof made === 'function' ? 0 : (made instanceof Finished ? made.html : made).join('').length)
+  const lookUp = cacheOutlines(prepare, (made) =>
+    typeof made === 'function' ? 0 : (made instanceof Finished ? made.html : made).join('').length,
+  )
   return (outline, values) => {
     let current = outline
     let made = lookUp(current)

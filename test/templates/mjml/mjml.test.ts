@@ -203,6 +203,16 @@ test('a template says so when the package is missing', () => {
   expect(() => onNode({ 'mail.mjml': document('') }, engine)).toThrow(/^mail.mjml:1: .*needs the mjml package/)
 })
 
+test('a right-to-left mail gives its values a direction, and none to those in attributes', () => {
+  const own = {
+    'mail.mjml': document(section('<mj-button href="{{ url }}">{{ t("code") }}</mj-button>'), ARIAL),
+    'locales/en.json': '{ "mail": { "code": "Code {code}" } }',
+    'locales/he.json': '{ "mail": { "code": "קוד {code}" } }',
+  }
+  const { html } = onNode(own).templates.render('mail', { url: 'https://a.example/', code: '482 913' }, 'he')
+  expect(html).toMatch(/href="https:\/\/a\.example\/".*קוד <span dir="ltr">482 913<\/span>/s)
+})
+
 describe('the checks', () => {
   test('pass on what MJML reports, at its line and in any branch', () => {
     const own = {
