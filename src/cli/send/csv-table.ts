@@ -16,11 +16,11 @@ const NEWLINE = 10
 const tidy = (cell: string) => cell.trim().replace(/^="(.*)"$/s, '$1')
 
 /** Reads every record that is not blank. After one with a stray quote, it resumes at the next line. */
-function readRecords(text: string, delimiter: string): CsvRecord[] {
+function readRecords(text: string, delimiter: string, firstLine = 1): CsvRecord[] {
   const bytes = Buffer.from(text)
   const options = { delimiter, record_delimiter: '\n', relax_column_count: true, trim: true }
   const records: CsvRecord[] = []
-  let [offset, line] = [0, 1]
+  let [offset, line] = [0, firstLine]
 
   function take(end: number, cells: string[], error?: string) {
     if (error || cells.some(Boolean)) records.push({ line, cells: cells.map(tidy), error })
@@ -58,7 +58,8 @@ function readRecords(text: string, delimiter: string): CsvRecord[] {
  * Excel's `sep=;` stand above. `undefined` when no line scores.
  */
 export function readTable(text: string, score: (cells: string[]) => number) {
-  const head = text.split('\n', HEADER_LINES).join('\n')
+  const lines = text.split('\n', HEADER_LINES)
+  const head = lines.join('\n')
   let best: { points: number; delimiter: string; line: number } | undefined
   for (const delimiter of DELIMITERS) {
     for (const { line, cells } of readRecords(head, delimiter)) {
@@ -68,7 +69,8 @@ export function readTable(text: string, score: (cells: string[]) => number) {
   }
   if (!best) return undefined
   const { line, delimiter } = best
-  const records = readRecords(text, delimiter)
-  const at = records.findIndex((record) => record.line === line)
-  return { above: records.slice(0, at), header: records[at] as CsvRecord, rows: records.slice(at + 1), delimiter }
+  // The lines above the header are read by themselves, so that a quote left open among them cannot swallow it.
+  const start = lines.slice(0, line - 1).reduce((sum, { length }) => sum + length + 1, 0)
+  const [header, ...rows] = readRecords(text.slice(start), delimiter, line)
+  return header && { above: readRecords(text.slice(0, start), delimiter), header, rows, delimiter }
 }

@@ -10,6 +10,9 @@ const WORKBOOK = /^(?:504b0304|d0cf11e0)/
 /** How UTF-8 looks when it is read as Windows-1252. */
 const MISREAD_UTF8 = /Ã[\u00a0-\u00bf]|â€|^ï»¿/
 
+/** No writing system stacks this many marks, and the time to normalize a run of them grows with its square. */
+const TOO_MANY_MARKS = /(?<!\p{M})\p{M}{101}/u
+
 function decodeAs(bytes: Buffer, encoding: string): string {
   let decoder: InstanceType<typeof TextDecoder>
   try {
@@ -55,7 +58,12 @@ export function csvText(bytes: Buffer, encoding: string | undefined, notes: stri
   const nul = text.indexOf('\0')
   if (nul >= 0) throw new CommandError(`Line ${lineAt(text, nul)} holds a NUL byte. Save the file as CSV UTF-8.`)
   // Joined files have a byte-order mark in the middle, and DOS programs end a file with Ctrl-Z.
-  return cleanText(text).replaceAll('\uFEFF', '').replaceAll('\u001a', '').normalize('NFC')
+  const clean = cleanText(text).replaceAll('\uFEFF', '').replaceAll('\u001a', '')
+  const marks = clean.search(TOO_MANY_MARKS)
+  if (marks >= 0) {
+    throw new CommandError(`Line ${lineAt(clean, marks)} has over 100 accents on one letter. Remove them, or that row.`)
+  }
+  return clean.normalize('NFC')
 }
 
 /** Reads a CSV file, or standard input for `-`. What the user should know about its encoding is added to `notes`. */

@@ -30,6 +30,9 @@ interface Sheet extends Conventions {
   notes: string[]
 }
 
+/** A heading is repeated in the data or the error of each row, so a longer one names no field. */
+const HEADING_CHARS = 200
+
 /** A copy of `holder` with `value` at `path`. */
 function withValue(holder: unknown, [key = '', ...rest]: string[], value: unknown): Data {
   return { ...(isObject(holder) && holder), [key]: rest.length ? withValue(member(holder, key), rest, value) : value }
@@ -39,6 +42,10 @@ function planColumns(columns: ReturnType<typeof createColumns>, headings: string
   const filled = new Map<string, string>()
   const plan = columns.match(headings).map((targets, index) => {
     const heading = headings[index] ?? ''
+    if (heading.length > HEADING_CHARS) {
+      sheet.notes.push(`Column ${index + 1} is not used, since its heading has over ${HEADING_CHARS} characters.`)
+      return []
+    }
     if (heading && !targets.length && columns.open) targets.push({ path: ['data', heading], schema: UNTYPED })
     if (heading && !targets.length) sheet.notes.push(`The column "${heading}" is not used.${columns.hint(heading)}`)
     for (const place of targets.map(({ path }) => path.join('.'))) {
@@ -81,15 +88,22 @@ export function readRows(sheet: Sheet): (Row | BadRow)[] {
       const fix = `Put quotes round a cell that holds ${JSON.stringify(delimiter)}.`
       return { line, error: `It has more cells than the header's ${headings.length}. ${fix}` }
     }
-    let body = sheet.shared
+    const fields = new Map(Object.entries(sheet.shared))
+    const data = new Map(Object.entries(sheet.shared.data ?? {}))
     let place = ''
     try {
       for (const [index, cell] of cells.entries()) {
         place = `${headings[index]}: `
-        for (const { path, schema } of (cell && plan[index]) || [])
-          body = withValue(body, path, coerce(cell, schema, sheet))
+        for (const { path, schema } of (cell && plan[index]) || []) {
+          const [field = '', name, ...inner] = path
+          const value = coerce(cell, schema, sheet)
+          if (name === undefined) fields.set(field, value)
+          else data.set(name, inner.length ? withValue(data.get(name), inner, value) : value)
+        }
       }
       place = ''
+      if (data.size) fields.set('data', Object.fromEntries(data))
+      const body = Object.fromEntries(fields)
       return { line, body, request: parseOrThrow(sendRequest, body) }
     } catch (error) {
       if (error instanceof InvalidInput) return { line, error: place + error.message }
@@ -98,8 +112,12 @@ export function readRows(sheet: Sheet): (Row | BadRow)[] {
   }
 
   // Files that were joined, or exported by the page, have the header again further down.
-  const isHeader = ({ cells }: CsvRecord) => headings.every((heading, at) => fold(heading) === fold(cells[at] ?? ''))
-  const records = rows.filter((record) => !isHeader(record))
+  const signatureOf = (cells: string[]) => {
+    const folded = cells.slice(0, headings.length).map(fold)
+    return folded.slice(0, folded.findLastIndex(Boolean) + 1).join()
+  }
+  const signature = signatureOf(headings)
+  const records = rows.filter(({ cells }) => signatureOf(cells) !== signature)
   if (!records.length) throw new CommandError(`There are no rows below the header on line ${header.line}.`)
   return records.map(read)
 }
