@@ -56,6 +56,14 @@ program
   .option(...JSON_FLAG)
   .action(async (names, options) => (await import('./check.ts')).check(names, options))
 program
+  .command('diff')
+  .description('show how the mails have changed since a git ref; fail if a change would break a caller')
+  .argument('[ref]', 'a branch, tag or commit', 'HEAD')
+  .option(...TEMPLATES_FLAG)
+  .option('--html <file>', 'also write a report with before and after side by side')
+  .option(...JSON_FLAG)
+  .action(async (ref, options) => (await import('./diff/diff.ts')).diff(ref, options))
+program
   .command('types')
   .description('write TypeScript types for postern/client from the template schemas')
   .option(...TEMPLATES_FLAG)
