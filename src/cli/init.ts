@@ -6,9 +6,13 @@ import { decodeFile } from '../base/text.ts'
 import { didYouMean } from '../message/request/invalid-input.ts'
 import { readTemplateFiles } from '../node/templates/template-files.ts'
 import { PROVIDER_NAMES } from '../providers/registry.ts'
+import type { FileTexts } from '../templates/bundle.ts'
+import { readJson } from '../templates/compiling/json-file.ts'
+import { cleanText } from '../templates/files.ts'
 import { print, usageError } from './output.ts'
 
 const TEMPLATES = 'emails'
+const BODY_ENDINGS = ['', '.html', '.njk', '.nunj', '.nunjucks', '.mjml']
 const STARTER = `${TEMPLATES}/hello`
 
 const settings = () => `# Postern's settings. This file holds secrets: keep it out of version control.
@@ -67,11 +71,11 @@ function writerIn(folder: string) {
   const written: string[] = []
   const kept: string[] = []
 
-  function write(name: string, text: string, mode?: number) {
+  function write(name: string, text: string, options?: { mode?: number; flag?: 'w' }) {
     const path = resolve(folder, name)
     mkdirSync(dirname(path), { recursive: true })
     try {
-      writeFileSync(path, text, { flag: 'wx', mode })
+      writeFileSync(path, text, { flag: 'wx', ...options })
       written.push(name)
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code !== 'EEXIST') throw error
@@ -81,7 +85,25 @@ function writerIn(folder: string) {
   return { written, kept, write }
 }
 
-/** Copies a built-in mail into the project's templates. */
+/**
+ * Plans to add a built-in mail's strings to the user's locale files. A string that the user has already, under the
+ * mail's name or as a common one, is left out. It returns each file's new text, and writes nothing.
+ */
+function mergedStrings(builtIn: FileTexts, template: string, templatesDir: string): [path: string, text: string][] {
+  return Object.entries(builtIn).flatMap(([name, text]): [string, string][] => {
+    const strings = name.startsWith('locales/') && JSON.parse(text)[template]
+    if (!strings) return []
+    const path = join(templatesDir, name)
+    const present = existsSync(path) ? cleanText(decodeFile(readFileSync(path))) : undefined
+    const own = readJson(path, present).value as Record<string, object | undefined>
+    const missing = Object.entries(strings).filter(([key]) => !(key in { ...own.common, ...own[template] }))
+    if (!missing.length) return []
+    const merged = { ...own, [template]: { ...own[template], ...Object.fromEntries(missing) } }
+    return [[name, `${JSON.stringify(merged, null, /^[ \t]+(?=")/m.exec(present ?? '')?.[0] ?? 2)}\n`]]
+  })
+}
+
+/** Copies a built-in mail, with its strings in each language, into the project's templates. */
 function copyOut(folder: string, template: string, json?: boolean): void {
   const { builtIn } = readTemplateFiles()
   const names = Object.keys(builtIn).flatMap((path) => /^(.+)\/body\.html$/.exec(path)?.[1] ?? [])
@@ -92,18 +114,24 @@ function copyOut(folder: string, template: string, json?: boolean): void {
   const settings = join(folder, '.env')
   const configured =
     process.env.TEMPLATES_DIR || (existsSync(settings) && parse(decodeFile(readFileSync(settings))).TEMPLATES_DIR)
-  const target = join(configured || TEMPLATES, template)
+  const templatesDir = configured || TEMPLATES
+  const target = join(templatesDir, template)
+  if (BODY_ENDINGS.some((ending) => existsSync(resolve(folder, target + ending)))) {
+    const line = `kept   ${resolve(folder, target)}; you have a template of this name already`
+    return void print(json, { ok: true, written: [], kept: [target] }, [line])
+  }
+
+  // A locale file that cannot be read stops the command here, before anything is written.
+  const locales = mergedStrings(builtIn, template, resolve(folder, templatesDir))
   const { written, kept, write } = writerIn(folder)
-  if (['', '.html', '.njk', '.mjml'].some((ending) => existsSync(resolve(folder, target + ending)))) kept.push(target)
-  // `body.txt` is not copied, so that the text part is derived from the HTML and follows edits to it.
-  const copied = Object.entries(builtIn).filter(
-    ([path]) => path.startsWith(`${template}/`) && !path.endsWith('/body.txt'),
-  )
-  for (const [path, text] of kept.length ? [] : copied) write(target + path.slice(template.length), text)
+  for (const [path, text] of Object.entries(builtIn)) {
+    // `body.txt` is not copied, so that the text part is derived from the HTML and follows edits to it.
+    if (path.startsWith(`${template}/`) && !path.endsWith('/body.txt')) write(join(templatesDir, path), text)
+  }
+  for (const [path, text] of locales) write(join(templatesDir, path), text, { flag: 'w' })
   print(json, { ok: true, written, kept }, [
     ...written.map((name) => `wrote  ${resolve(folder, name)}`),
-    ...kept.map((name) => `kept   ${resolve(folder, name)}; you have a template of this name already`),
-    `\nTo change a t("key") sentence, put that key under "${template}" in locales/en.json beside it, or write the text in its place.`,
+    `\nIts sentences are under "${template}" in each file of locales/. To change one that all mails share, add its key there.`,
     ...(configured ? [] : [`Set TEMPLATES_DIR=./${TEMPLATES} to use it.`]),
   ])
 }
@@ -115,7 +143,7 @@ function start(folder: string, options: { json?: boolean }): void {
   // A file added to someone's own template of this name could break it.
   if (existsSync(join(folder, STARTER))) kept.push(STARTER)
   else for (const [name, text] of Object.entries(STARTER_FILES)) write(`${STARTER}/${name}`, text)
-  write('.env', settings(), 0o600)
+  write('.env', settings(), { mode: 0o600 })
   write('.gitignore', '.env\ndata/\n')
 
   const notes: Record<string, string> = {

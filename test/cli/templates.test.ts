@@ -75,3 +75,23 @@ test("a single file goes out with its image, the send's subject and the data's w
   expect(sent).toContain('cid:1-logo.png')
   expect(sent).toContain(PNG.toString('base64'))
 })
+
+test("init --template copies the mail's strings, and keeps those that the user has", async () => {
+  const dir = writeFolder({
+    'locales/de.json': '{\n\t"welcome": { "heading": "Servus" },\n\t"common": { "hello": "Hi" }\n}',
+  })
+  const read = (locale) => readFileSync(join(dir, `locales/${locale}.json`), 'utf8')
+  const builtIn = (locale) => JSON.parse(readFileSync(`templates/locales/${locale}.json`, 'utf8')).welcome
+  expect((await runCommand(['init', '--template', 'welcome'], { TEMPLATES_DIR: dir })).code).toBe(0)
+  expect(JSON.parse(read('fr'))).toEqual({ welcome: builtIn('fr') })
+  expect(JSON.parse(read('de'))).toEqual({ welcome: { ...builtIn('de'), heading: 'Servus' }, common: { hello: 'Hi' } })
+  expect(read('de')).toContain('\n\t"common"')
+
+  writeFileSync(join(dir, 'locales/pt.json'), '{ nope')
+  const refused = await runCommand(['init', '--template', 'refund'], { TEMPLATES_DIR: dir })
+  expect([refused.code, refused.stderr, read('fr')]).toEqual([
+    1,
+    expect.stringContaining('pt.json:1'),
+    expect.not.stringContaining('refund'),
+  ])
+})
