@@ -14,14 +14,15 @@ export type Fields = Record<string, string | undefined>
 /** The largest form body, which has room for the largest template data after percent-encoding. */
 const FORM_BYTES = MB
 
-/** Drops the empty fields, which a form sends too and which mean "any". */
-const filled = (params: URLSearchParams): Fields => Object.fromEntries([...params].filter(([, value]) => value.trim()))
+/** Drops the empty fields, which a form sends too and which mean "any". The field named `kept` stays even if empty. */
+const filled = (params: URLSearchParams, kept?: string): Fields =>
+  Object.fromEntries([...params].filter(([name, value]) => value.trim() || name === kept))
 
 export const queryOf = (c: PageContext) => filled(new URL(c.req.url).searchParams)
 
-export const formOf = (c: PageContext) =>
+export const formOf = (c: PageContext, kept?: string) =>
   withBody(c, { budget: c.env.services.budget, owner: 'page visitors', limit: FORM_BYTES }, (bytes) =>
-    filled(new URLSearchParams(new TextDecoder().decode(bytes))),
+    filled(new URLSearchParams(new TextDecoder().decode(bytes)), kept),
   )
 
 export const pick = (fields: Fields, names: readonly string[]): Fields =>

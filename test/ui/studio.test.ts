@@ -92,9 +92,23 @@ test('an MJML file in a folder has its page, follows its saves, and outlives a b
   save('orders/late.mjml', mjml('Before'))
   const { url } = await startService(env, DEV)
   const page = async () => (await fetch(`${url}/preview/orders%2Flate`)).text()
-  expect(await (await fetch(`${url}/preview`)).text()).toContain('href="/preview/orders%2Flate"')
+  expect(await (await fetch(`${url}/preview`)).text()).toContain('href="/preview/orders/late"')
   save('orders/late.mjml', mjml('After'))
   await expect.poll(page).toContain('After')
   save('orders/late.mjml', mjml('{{#each a}}'))
   await expect.poll(page).toMatch(/is Handlebars.*After/s)
+})
+
+test('a template in a subfolder has its page and its test send, also one that is named send', async () => {
+  const { save, env } = templateFolder()
+  for (const name of ['note/send', 'orders/late']) save(`${name}.html`, `<p>This is ${name}</p>`)
+  const { url, get } = await startService({ ...KEYLESS, ...env })
+  for (const path of ['orders/late', 'orders%2Flate', 'note/send']) {
+    expect((await get(`/preview/${path}`)).body).toContain(`This is ${decodeURIComponent(path)}`)
+  }
+  for (const path of ['note%2Fsend', 'note%2Fsend/send', 'orders/late/send']) {
+    expect((await submit(`${url}/preview/${path}`, { to: 'kim@example.com' })).status).toBe(200)
+  }
+  expect((await get('/messages')).body.data.map(({ template }) => template)).toEqual(['orders/late', 'note/send'])
+  expect((await get('/preview/orders/lat')).body).toContain('Did you mean &quot;orders/late&quot;?')
 })

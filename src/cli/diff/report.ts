@@ -23,7 +23,6 @@ const STYLES = `
 .bar { position: sticky; top: 0; z-index: 1; display: flex; flex-wrap: wrap; align-items: center; gap: 8px 16px; padding: 12px 20px; background: var(--card); border-bottom: 1px solid var(--line) }
 main { display: grid; grid-template-columns: minmax(0, 1fr); gap: 16px; padding: 20px }
 main nav { display: flex; flex-wrap: wrap; gap: 4px 16px }
-section { scroll-margin-top: 70px }
 details { border-top: 1px solid var(--line); padding-top: 10px }
 summary { cursor: pointer }
 .edits { margin: 10px 0; display: grid; gap: 4px; overflow-wrap: anywhere }

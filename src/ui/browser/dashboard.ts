@@ -15,6 +15,6 @@ export function dashboard(window: Window, kit: Kit) {
     if (!response.ok) throw new Error(response.statusText)
     // A slow page is polled less often, so that a search left open cannot keep the store from delivering.
     nextPollAt = Date.now() + 10 * Number(response.headers.get('server-timing')?.split('dur=')[1] ?? 0)
-    kit.swap(await kit.parse(response))
+    kit.swap(await kit.parse(response), { keepSelection: true })
   })
 }

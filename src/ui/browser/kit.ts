@@ -21,15 +21,22 @@ export function createKit(window: Window) {
     }
   }
 
-  /** Replaces the live regions that differ in `page`. Focus is kept, and so is text that is being selected. */
-  function swap(page: Parent) {
+  /**
+   * Replaces the live regions that differ in `page`, and keeps the focus. With `keepSelection`, a region with selected
+   * text is left as it is. Returns false if a region was left, so that the caller can try again.
+   */
+  function swap(page: Parent, { keepSelection = false } = {}): boolean {
+    let isComplete = true
     for (const fresh of page.querySelectorAll('[data-live]:not([data-stale])')) {
       const shown = document.querySelector(`#${fresh.id}`)
       const selection = window.getSelection()
       if (!shown || served.get(fresh.id) === fresh.outerHTML) continue
       // A click is lost if its target is replaced while the button is down.
-      if (shown.querySelector('a:active, button:active')) continue
-      if (selection && !selection.isCollapsed && selection.containsNode(shown, true)) continue
+      const isPressed = shown.matches('a:active') || shown.querySelector('a:active, button:active')
+      if (isPressed || (keepSelection && selection?.isCollapsed === false && selection.containsNode(shown, true))) {
+        isComplete = false
+        continue
+      }
       const focused = shown.contains(document.activeElement) && document.activeElement?.getAttribute('href')
       const isFocused = shown === document.activeElement
       served.set(fresh.id, fresh.outerHTML)
@@ -39,6 +46,7 @@ export function createKit(window: Window) {
       links.find((link) => link.getAttribute('href') === focused)?.focus({ preventScroll: true })
     }
     localiseTimes()
+    return isComplete
   }
 
   /** Runs `step` again and again while the page is in view, and shows whether the service answers. */

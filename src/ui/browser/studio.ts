@@ -20,13 +20,15 @@ export function studio(window: Window, kit: Kit) {
     if (!edited()) fields.delete('data')
     const response = await (form
       ? fetch(form.getAttribute('action') + action, { method: 'POST', body: fields })
-      : fetch(`${kit.base}/preview`))
+      : fetch(location.href))
     if (response.status === 404) location.href = `${kit.base}/preview`
     const page = await kit.parse(response)
     if (turn !== latest && !action) return
     if (!page.querySelector('[data-revision]')) return report(page.querySelector('[role=alert]')?.textContent)
-    revision = revisionOf(page)
-    kit.swap(page)
+    // A broken template has been fixed, and its page now needs the editor and the mail.
+    if (!form && page.querySelector('#studio')) return location.reload()
+    // With no revision noted, the next poll draws the page again.
+    revision = kit.swap(page) ? revisionOf(page) : undefined
     const sample = page.querySelector('#data')?.defaultValue
     if (editor && sample && !fields.has('data') && !edited()) editor.value = editor.defaultValue = sample
     const sent = page.querySelector('#sent')
@@ -41,16 +43,22 @@ export function studio(window: Window, kit: Kit) {
 
   window.addEventListener('input', ({ target }) => {
     if (!form || target.name === 'to') return
-    const options = [...new window.FormData(form)].filter(([name]) => name !== 'data' && name !== 'to')
+    const options = [...new window.FormData(form)].filter(([name]) => !['data', 'to', 'sendKey'].includes(name))
     window.history.replaceState(null, '', `?${new URLSearchParams(options)}`)
     clearTimeout(typing)
     typing = setTimeout(attempt, target === editor ? 150 : 0)
   })
 
+  /** Clicks under one key make one mail. A later click is meant to send again, so the key changes after each send. */
+  function renewSendKey() {
+    const key = document.querySelector('[name=sendKey]')
+    if (key) key.value = `${Date.now()}-${Math.random()}`
+  }
+
   window.addEventListener('submit', (event) => {
     if (event.target !== form) return
     event.preventDefault()
-    void attempt('/send')
+    void attempt('/send').then(() => setTimeout(renewSendKey, 1000))
   })
 
   void kit.repeat(200, async () => {

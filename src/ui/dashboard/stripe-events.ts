@@ -27,13 +27,16 @@ export const stripeRoutes = ({ store, clock, settings }: Services) =>
     const hint = settings.stripe.webhookSecrets.length
       ? html`Each event that reaches <code>/webhooks/stripe</code> is listed with what came of it.`
       : html`Set <code>STRIPE_WEBHOOK_SECRET</code>, and point a Stripe webhook at <code>/webhooks/stripe</code>.`
+    const none = Object.keys(fields).length
+      ? empty('No event matches', html`Each filter matches a whole value. <a href="${PATH}">Clear the filters</a>.`)
+      : empty('No events', hint)
     const body = html`<header class="heading"><h1>Stripe events</h1><span class="muted">What came of each</span></header>
       <form class="filters" role="search" action="${PATH}">
         ${textFilter('id', 'Event id', fields, 'evt_…')}${textFilter('type', 'Type', fields, 'invoice.paid')}
         ${choiceFilter('outcome', 'Outcome', fields, STRIPE_OUTCOMES)}<button>Search</button>
       </form>
       <section class="card flush" id="results" data-live>
-        ${rows.length ? table('', ['Event', 'Outcome', 'Detail', 'Received'], rows) : empty('No events', hint)}
+        ${rows.length ? table('', ['Event', 'Outcome', 'Detail', 'Received'], rows) : none}
         ${pager(PATH, fields, next)}
       </section>`
     return renderPage(c, { title: 'Stripe events', body, script: 'dashboard' })

@@ -2,19 +2,26 @@ import { html } from 'hono/html'
 import type { Templates } from '../../templates/contract.ts'
 import { counted } from '../format.ts'
 import { withOwnImages } from '../mail-view.ts'
-import { renderPreview } from './preview.ts'
-import { checkBadge, compileErrorReport, diagnosticList } from './reports.ts'
+import { badge, empty } from '../parts.ts'
+import { previewPath, renderPreview } from './preview.ts'
+import { checkBadge, compileErrorOf, compileErrorReport, diagnosticList, templateNames } from './reports.ts'
 import { STRIPE_PATH } from './stripe.ts'
 
 /** Every template, with a small picture of its first sample. */
 export function gallery(templates: Templates) {
   const { workbench } = templates
-  const cards = templates.list().map((info) => {
-    const { name, description, samples, locales } = info
+  const cards = templateNames(templates).map(({ name, isBroken }) => {
+    const info = templates.get(name)
+    const title = html`<a class="cover" data-item href="${previewPath(name)}">${name}</a>`
+    if (isBroken || !info) {
+      return html`<li class="card flush"><div class="thumbnail">${empty('Does not compile', compileErrorOf(workbench, name)?.cause)}</div>
+        <div class="caption"><div class="spread">${title}${badge('broken', 'bad')}</div></div></li>`
+    }
+    const { description, samples, locales } = info
     const { mail } = renderPreview(templates, info)
     return html`<li class="card flush">
       <div class="thumbnail" inert><iframe title="${name}" sandbox="" loading="lazy" scrolling="no" srcdoc="${mail && withOwnImages(mail)}"></iframe></div>
-      <div class="caption"><div class="spread"><a class="cover" data-item href="/preview/${encodeURIComponent(name)}">${name}</a>
+      <div class="caption"><div class="spread">${title}
         ${workbench && checkBadge(workbench.findings(name))}</div>
         <p class="muted">${description ?? mail?.subject}</p>
         <small>${counted(Object.keys(samples).length, 'sample')} · ${locales.join(', ')}</small></div>

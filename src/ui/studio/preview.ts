@@ -4,7 +4,7 @@ import { parseOrThrow } from '../../message/request/fields.ts'
 import { type FieldError, InvalidInput } from '../../message/request/invalid-input.ts'
 import { renderRequest } from '../../message/request/send-request.ts'
 import type { Rendered, TemplateInfo, Templates } from '../../templates/contract.ts'
-import type { Fields } from '../request.ts'
+import { type Fields, pick } from '../request.ts'
 
 /** One template, rendered with the data and options that the studio was given. */
 export interface Preview {
@@ -18,9 +18,19 @@ export interface Preview {
   mail?: Rendered
 }
 
+/** The address of a template's page. The name of one in a subfolder keeps its slashes. */
+export const previewPath = (name: string) => `/preview/${name.split('/').map(encodeURIComponent).join('/')}`
+
+/** Where a template's form is posted. Its slashes are encoded, so that `orders/send` is no test send of `orders`. */
+export const formPath = (name: string) => `/preview/${encodeURIComponent(name)}`
+
+/** The choices that stay when another template or sample is opened, or the data is reset. */
+export const viewOptions = (fields: Fields) => pick(fields, ['locale', 'view', 'width', 'scheme'])
+
+/** An empty editor stands for no data. */
 export function parseData(json: string): unknown {
   try {
-    return JSON.parse(json)
+    return JSON.parse(json.trim() ? json : '{}')
   } catch (error) {
     throw new InvalidInput([{ path: 'data', message: `is not JSON: ${messageOf(error)}` }])
   }

@@ -1,5 +1,5 @@
 import { html } from 'hono/html'
-import type { Diagnostic, Workbench } from '../../templates/contract.ts'
+import type { Diagnostic, Templates, Workbench } from '../../templates/contract.ts'
 import { counted } from '../format.ts'
 import { badge } from '../parts.ts'
 
@@ -14,14 +14,28 @@ function excerpt(source: string, line: number) {
   })}</pre>`
 }
 
-/** Shows why the files on disk are not in use, if so. It also tells the page's script which revision is shown. */
-export function compileErrorReport(workbench?: Workbench) {
-  const error = workbench?.fault
+/** The names of all templates in order, with those that do not compile among them. */
+export function templateNames(templates: Templates) {
+  const broken = new Set(templates.workbench?.broken?.().map(({ template }) => template))
+  const names = new Set([...templates.list().map(({ name }) => name), ...broken])
+  return [...names].sort().map((name) => ({ name, isBroken: broken.has(name) }))
+}
+
+export const compileErrorOf = (workbench: Workbench | undefined, name?: string) =>
+  workbench?.broken?.().find(({ template }) => template === name)
+
+/**
+ * Shows why the files on disk, or those of the template `name`, are not in use. It also tells the page's script which
+ * revision is shown.
+ */
+export function compileErrorReport(workbench?: Workbench, name?: string) {
+  const error = workbench?.fault ?? compileErrorOf(workbench, name)
+  const effect = workbench?.fault ? 'The last good templates stay in use' : 'This file is not used'
   return html`<div data-revision="${workbench?.revision}" hidden></div><div id="compile-error" class="compile-error" data-live>${
     error &&
     html`<div class="notice bad" role="alert"><strong><code>${error.file}:${error.line}</code></strong> ${error.cause}
       ${error.source && excerpt(error.source, error.line)}
-      <small>The last good templates stay in use until this is fixed.</small></div>`
+      <small>${effect} until this is fixed.</small></div>`
   }</div>`
 }
 

@@ -1,5 +1,6 @@
 import { Hono, type MiddlewareHandler } from 'hono'
 import { html } from 'hono/html'
+import { sha256Hex } from '../../base/text.ts'
 import { onlyThisMachine } from '../../http/auth.ts'
 import type { Services } from '../../http/context.ts'
 import { Problem, toProblem } from '../../http/problem.ts'
@@ -15,8 +16,9 @@ import { type Fields, formOf, type PageContext, type PageEnv, queryOf } from '..
 import { isAdmin } from '../session.ts'
 import { gallery } from './gallery.ts'
 import { type Preview, parseData, renderPreview } from './preview.ts'
+import { compileErrorOf } from './reports.ts'
 import { stripePage } from './stripe.ts'
-import { workspace } from './workspace.ts'
+import { brokenWorkspace, workspace } from './workspace.ts'
 
 /** The studio needs no key, so it keeps the guard of a keyless service even when keys are set. */
 const fromThisMachine: MiddlewareHandler = (c, next) => {
@@ -44,7 +46,7 @@ export function studioRoutes(services: Services) {
     return renderPage(c, { title: preview.info.name, body, script: 'studio', wide: true })
   }
 
-  async function send(c: PageContext, { info, json, locale, mail }: Preview, to?: string): Promise<Html> {
+  async function send(c: PageContext, { info, json, locale, mail }: Preview, { to, sendKey }: Fields): Promise<Html> {
     // Anyone who can reach the port can forge `Host: localhost`, so on such a HOST the admin must have signed in.
     if (!isLoopback(settings.host) && !(await isAdmin(c))) {
       c.status(401)
@@ -60,7 +62,10 @@ export function studioRoutes(services: Services) {
       })
       const caller = settings.access.keyless ? 'local' : 'admin'
       const source = { origin: { caller, requestId: c.env.requestId }, reservation: budget.reserve(caller) }
-      const answer = await intake.acceptOne({ request }, source).finally(source.reservation.release)
+      // A double click posts the same form twice, and under one key that makes one mail.
+      const key = sendKey && `studio-${await sha256Hex(JSON.stringify([sendKey, request]))}`
+      const idempotency = key ? { key, identity: key } : undefined
+      const answer = await intake.acceptOne({ request, idempotency }, source).finally(source.reservation.release)
       return notice('good', html`Queued for ${to}. <a href="${messagePath(answer.id)}">Follow it</a>`)
     } catch (error) {
       const problem = toProblem(error)
@@ -75,14 +80,23 @@ export function studioRoutes(services: Services) {
     .get('/', (c) => renderPage(c, { title: 'Templates', body: gallery(templates), script: 'studio' }))
     .get('/-/revision', (c) => c.text(templates.workbench?.revision ?? ''))
     .on(['GET', 'POST'], '/-/stripe', async (c) => {
-      const body = await stripePage(services, c.req.method === 'GET' ? queryOf(c) : await formOf(c))
+      const body = await stripePage(services, c.req.method === 'GET' ? queryOf(c) : await formOf(c, 'event'))
       return renderPage(c, { title: 'Try a Stripe event', body })
     })
-    .get('/:template', (c) => show(c, queryOf(c)))
-    .post('/:template', async (c) => show(c, await formOf(c)))
-    .post('/:template/send', async (c) => {
-      const fields = await formOf(c)
-      const preview = previewOf(c, fields)
-      return show(c, fields, preview, await send(c, preview, fields.to))
+    .get('/:template{.+}', (c) => {
+      const name = c.req.param('template')
+      if (templates.get(name) || !compileErrorOf(templates.workbench, name)) return show(c, queryOf(c))
+      return renderPage(c, {
+        title: name,
+        body: brokenWorkspace(templates, name, queryOf(c)),
+        script: 'studio',
+        wide: true,
+      })
     })
+    .post('/:template{.+}/send', async (c) => {
+      const fields = await formOf(c, 'data')
+      const preview = previewOf(c, fields)
+      return show(c, fields, preview, await send(c, preview, fields))
+    })
+    .post('/:template{.+}', async (c) => show(c, await formOf(c, 'data')))
 }

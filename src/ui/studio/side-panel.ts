@@ -6,9 +6,9 @@ import type { Workbench } from '../../templates/contract.ts'
 import { schemaFields } from '../docs/schema.ts'
 import { size } from '../format.ts'
 import { isInboxOnly } from '../layout.ts'
-import { type Html, notice } from '../parts.ts'
+import { type Html, hidden, notice } from '../parts.ts'
 import { type Fields, link } from '../request.ts'
-import type { Preview } from './preview.ts'
+import { formPath, type Preview, previewPath, viewOptions } from './preview.ts'
 import { checkBadge, diagnosticList } from './reports.ts'
 
 const GMAIL_CLIPS_AT = 102 * KB
@@ -27,20 +27,20 @@ function checks({ info, mail }: Preview, workbench?: Workbench) {
 /** The data editor, the checks and the test send. `sent` is the result of the last test send. */
 export function sidePanel({ templates, settings }: Services, preview: Preview, fields: Fields, sent?: Html) {
   const { info, json, errors, sample } = preview
-  const path = `/preview/${encodeURIComponent(info.name)}`
+  const reset = link(previewPath(info.name), { ...viewOptions(fields), sample })
   const { order } = settings.providers
   return html`<aside class="side">
-    <section><header class="spread"><h2><label for="data">Data</label></h2><a href="${link(path, { sample })}">Reset</a></header>
-      <textarea id="data" name="data" rows="14" spellcheck="false" autocapitalize="off" aria-describedby="data-errors">${json}</textarea>
+    <section><header class="spread"><h2><label for="data">Data</label></h2><a id="reset" data-live href="${reset}">Reset</a></header>
+      <textarea id="data" name="data" rows="14" spellcheck="false" autocapitalize="off" aria-describedby="data-errors">${'\n'}${json}</textarea>
       <div id="data-errors" class="stack" data-live>${errors.map(({ path, message }) => notice('bad', html`<code>${path}</code> ${message}`))}</div>
       <details><summary>Schema</summary><div id="schema" data-live>${schemaFields(info.schema, info.schema)}</div></details>
     </section>
     ${checks(preview, templates.workbench)}
     <section><h2>Test send</h2>
       <div class="inline"><input name="to" aria-label="Recipient" inputmode="email" autocapitalize="off" required
-        placeholder="you@example.com" value="${fields.to}"><button class="primary" formaction="${path}/send">Send</button></div>
+        placeholder="you@example.com" value="${fields.to}"><button class="primary" formaction="${formPath(info.name)}/send">Send</button></div>
       <small>${isInboxOnly(settings) ? 'It goes to the local inbox.' : `It is sent for real, through ${order.join(' or ')}.`}</small>
-      <div id="sent">${sent}</div>
+      ${hidden({ sendKey: crypto.randomUUID() })}<div id="sent">${sent}</div>
       <noscript><button formnovalidate>Update the preview</button></noscript>
     </section>
   </aside>`

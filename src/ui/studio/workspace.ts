@@ -3,26 +3,31 @@ import type { Services } from '../../http/context.ts'
 import { preheaderOf } from '../../templates/checks/checks.ts'
 import type { Templates } from '../../templates/contract.ts'
 import { inScheme, type Panes, viewPanes, viewSwitches, withOuterLinks, withOwnImages } from '../mail-view.ts'
-import { code, current, empty, type Html, hidden, option, switcher } from '../parts.ts'
+import { badge, code, current, empty, type Html, hidden, option, switcher } from '../parts.ts'
 import { SANDBOX } from '../protection.ts'
-import { type Fields, link, pick } from '../request.ts'
-import type { Preview } from './preview.ts'
-import { compileErrorReport } from './reports.ts'
+import { type Fields, link } from '../request.ts'
+import { formPath, type Preview, previewPath, viewOptions } from './preview.ts'
+import { compileErrorReport, templateNames } from './reports.ts'
 import { sidePanel } from './side-panel.ts'
 
-function templateList(templates: Templates, { info, sample }: Preview, fields: Fields) {
-  const options = pick(fields, ['locale', 'view', 'width', 'scheme'])
-  const samples = Object.keys(info.samples).map(
+function templateList(templates: Templates, open: string, fields: Fields, sample?: string) {
+  const options = viewOptions(fields)
+  const samples = Object.keys(templates.get(open)?.samples ?? {}).map(
     (name) =>
-      html`<a href="${link(`/preview/${encodeURIComponent(info.name)}`, { ...options, sample: name })}" ${current(name === sample)}>${name}</a>`,
+      html`<a href="${link(previewPath(open), { ...options, sample: name })}" ${current(name === sample)}>${name}</a>`,
   )
-  return html`<nav class="index" id="templates" aria-label="Templates" data-live>${templates.list().map(
-    ({
-      name,
-    }) => html`<a data-item href="${link(`/preview/${encodeURIComponent(name)}`, options)}" ${current(name === info.name)}>${name}</a>
-      ${name === info.name && html`<div class="samples" role="group" aria-label="Samples">${samples}</div>`}`,
-  )}</nav>`
+  const entries = templateNames(templates).map(
+    ({ name, isBroken }) =>
+      html`<a data-item href="${link(previewPath(name), options)}" ${current(name === open)}>${name}${isBroken && html` ${badge('broken', 'bad')}`}</a>
+      ${name === open && samples.length > 0 && html`<div class="samples" role="group" aria-label="Samples">${samples}</div>`}`,
+  )
+  return html`<nav class="index" id="templates" aria-label="Templates" data-live>${entries}</nav>`
 }
+
+/** The page of a template that has never compiled, and so has only its error to show. */
+export const brokenWorkspace = (templates: Templates, name: string, fields: Fields) =>
+  html`<div class="studio broken">${templateList(templates, name, fields)}
+    <div class="canvas"><h1 class="unseen">${name}</h1>${compileErrorReport(templates.workbench, name)}</div></div>`
 
 function panesOf({ workbench }: Templates, { info, mail, errors }: Preview, { scheme }: Fields): Panes {
   // While the data is being typed and is not yet valid, the script leaves the last good mail in view.
@@ -60,8 +65,8 @@ export function workspace(services: Services, preview: Preview, fields: Fields, 
   const panes = panesOf(templates, preview, fields)
   const sender = settings.from.name ?? settings.from.email
   const locales = [...new Set([...info.locales, ...(locale ? [locale] : [])])]
-  return html`<form class="studio viewer" id="studio" method="post" action="/preview/${encodeURIComponent(info.name)}">
-    ${templateList(templates, preview, fields)}
+  return html`<form class="studio viewer" id="studio" method="post" action="${formPath(info.name)}">
+    ${templateList(templates, info.name, fields, sample)}
     <div class="canvas">
       <h1 class="unseen">${info.name}</h1>${hidden({ sample })}
       <div class="toolbar">${viewSwitches(panes, fields)}
@@ -69,7 +74,7 @@ export function workspace(services: Services, preview: Preview, fields: Fields, 
         <select class="end" name="locale" aria-label="Locale" id="locales" data-live>
           ${locales.map((tag) => option(tag, locale, localeName(tag)))}</select>
       </div>
-      ${compileErrorReport(templates.workbench)}
+      ${compileErrorReport(templates.workbench, info.name)}
       <div class="inbox-row" id="inbox-row" data-live ${errors.length > 0 && 'data-stale'}>
         <span class="avatar" aria-hidden="true">${[...sender][0]}</span>
         <div><strong>${sender}</strong><p><b>${mail?.subject}</b> <span class="muted">${mail && preheaderOf(mail.html)}</span></p></div>

@@ -18,6 +18,7 @@ export const studioStyles = `
 }
 
 .studio { display: grid; grid-template-columns: 220px minmax(0, 1fr) 350px; height: calc(100vh - 53px); background: var(--card) }
+.studio.broken { grid-template-columns: 220px minmax(0, 1fr) }
 .studio .index { padding: 12px 10px; overflow: auto; border-right: 1px solid var(--line) }
 .samples { display: grid; margin: 3px 0 5px 16px; border-left: 1px solid var(--line); font-size: 13px }
 .index .samples a { padding: 3px 12px; font-weight: 400 }
