@@ -119,6 +119,8 @@ export interface Paging {
   limit: number
   /** Where the previous page ended. */
   cursor?: string
+  /** Reverses the order of `Store.list`, in a store that has `canListOldestFirst`. */
+  oldestFirst?: boolean
 }
 
 export interface Stats {
@@ -162,6 +164,8 @@ export interface Store {
   claims(keys: string[]): Promise<Claim[]>
   /** Lists jobs, newest first. The cursor is a job id. */
   list(filter: JobFilter, page: Paging): Promise<Job[]>
+  /** Whether `list` heeds `oldestFirst`. */
+  canListOldestFirst?: boolean
 
   /** Returns the suppressions of these normalised addresses. */
   suppressed(emails: string[]): Promise<Suppression[]>
@@ -206,6 +210,13 @@ export interface Store {
   close(): Promise<void>
 }
 
+/** The front of one priority in one lane. */
+export interface Head {
+  lane: string
+  priority: Priority
+  dueAt: number
+}
+
 /**
  * Says which stored jobs to deliver, and when. A job enters it in the `commit` that gives it a `dueAt`.
  * A job whose process died mid-call is handed out again, with status `sending`.
@@ -213,8 +224,16 @@ export interface Store {
 export interface Queue {
   /** Returns, for each lane that holds jobs, the earliest time at which `take` may find one. */
   due(now: number): Promise<Map<string, number>>
-  /** Hands out due jobs, by priority and then longest due first. None is more urgent than `atMost`. */
-  take(options: { lane: string; limit: number; now: number; atMost?: Priority }): Promise<Job[]>
+  /**
+   * Returns, for each of the lanes, each priority that has a job due, with the due time of its longest-due job. That time
+   * may be rounded down to a second. A job that has just left its lane may still be reported, until the next `take`.
+   */
+  heads?(lanes: string[], now: number): Promise<Head[]>
+  /**
+   * Hands out due jobs, by priority and then longest due first. None is more urgent than `atMost`.
+   * With `only`, which a queue must heed if it has `heads`, none is less urgent either.
+   */
+  take(options: { lane: string; limit: number; now: number; atMost?: Priority; only?: boolean }): Promise<Job[]>
   /** Must be called once for each job taken. A job that has not been updated goes back to its lane. It never rejects. */
   release(jobs: Job[]): Promise<void>
   /** How often to look for jobs that another process has added. It is `undefined` if there can be no other process. */

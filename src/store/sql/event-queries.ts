@@ -14,13 +14,12 @@ export function eventQueries({ query, inList }: Database): EventQueries {
   return {
     suppressed: (emails) => query<Suppression>(`${SUPPRESSIONS} WHERE email ${inList}`, [JSON.stringify(emails)]),
 
-    suppressions: ({ limit, cursor = '' }, prefix = '') =>
-      query<Suppression>(`${SUPPRESSIONS} WHERE email > ? AND email >= ? AND email < ? ORDER BY email LIMIT ?`, [
-        cursor,
-        prefix,
-        `${prefix}\u{10ffff}`,
-        limit,
-      ]),
+    suppressions({ limit, cursor = '' }, prefix = '') {
+      // SQLite starts from only one of two lower bounds, so appending '' hides the lower one from the index.
+      const start = cursor < prefix ? "email || '' > ? AND email >= ?" : "email > ? AND email || '' >= ?"
+      const sql = `${SUPPRESSIONS} WHERE ${start} AND email < ? ORDER BY email LIMIT ?`
+      return query<Suppression>(sql, [cursor, prefix, `${prefix}\u{10ffff}`, limit])
+    },
 
     unsuppress: async (email) =>
       (await query('DELETE FROM suppressions WHERE email = ? RETURNING email', [email])).length > 0,
@@ -59,9 +58,11 @@ export function eventQueries({ query, inList }: Database): EventQueries {
         'outcome = ?': outcome,
         '(received_at, id) < (SELECT received_at, id FROM stripe_events WHERE id = ?)': cursor,
       }).filter((test): test is [string, string] => Boolean(test[1]))
+      // An id matches one row at most. Asked to sort it, PostgreSQL would walk the index by time instead.
+      const order = id ? '' : 'ORDER BY received_at DESC, id DESC'
       return query<StripeEventRecord>(
         `SELECT id, type, received_at AS "receivedAt", outcome, detail, job_id AS "jobId" FROM stripe_events
-         WHERE ${['1 = 1', ...tests.map(([sql]) => sql)].join(' AND ')} ORDER BY received_at DESC, id DESC LIMIT ?`,
+         WHERE ${['1 = 1', ...tests.map(([sql]) => sql)].join(' AND ')} ${order} LIMIT ?`,
         [...tests.map(([, value]) => value), limit],
       )
     },

@@ -1,6 +1,6 @@
 import type { Job } from '../../message/job.ts'
 import { PRIORITIES } from '../../message/mail.ts'
-import type { Queue } from '../contract.ts'
+import type { Head, Queue } from '../contract.ts'
 import type { Database } from '../sql/database.ts'
 import { orUnavailable } from '../sql/store.ts'
 
@@ -16,9 +16,13 @@ const DUE = `WITH RECURSIVE lanes(name) AS (
   )
   SELECT name, min(${PRIORITIES.map(firstDue).join(', ')}) AS at FROM lanes WHERE name IS NOT NULL`
 
-const takeSql = (from: number) =>
-  `SELECT doc FROM jobs INDEXED BY jobs_due
-   WHERE lane = ? AND priority IN (${[...PRIORITIES.keys()].slice(from).join(', ')}) AND due_at <= ?
+const HEADS = `SELECT lanes.value AS lane, priorities.value AS priority,
+    (SELECT min(due_at) FROM jobs INDEXED BY jobs_due
+     WHERE lane = lanes.value AND priority = priorities.key AND due_at <= ?) AS dueAt
+  FROM json_each(?) lanes CROSS JOIN json_each('${JSON.stringify(PRIORITIES)}') priorities`
+
+const takeSql = (ranks: number[]) =>
+  `SELECT doc FROM jobs INDEXED BY jobs_due WHERE lane = ? AND priority IN (${ranks.join(', ')}) AND due_at <= ?
    ORDER BY priority, due_at LIMIT ?`
 
 export interface SqliteQueueOptions {
@@ -47,9 +51,16 @@ export function createSqliteQueue({ database, leads, pollMs }: SqliteQueueOption
         const rows = await database.query<{ name: string; at: number }>(DUE)
         return new Map(rows.map(({ name, at }) => [name, at]))
       }),
-    take: ({ lane, limit, now, atMost = 'high' }) =>
+    heads: (lanes, now) =>
       orUnavailable(async () => {
-        const rows = await database.query<{ doc: string }>(takeSql(PRIORITIES.indexOf(atMost)), [lane, now, limit])
+        const rows = await database.query<Head>(HEADS, [now, JSON.stringify(lanes)])
+        return rows.filter(({ dueAt }) => dueAt !== null)
+      }),
+    take: ({ lane, limit, now, atMost = 'high', only }) =>
+      orUnavailable(async () => {
+        const first = PRIORITIES.indexOf(atMost)
+        const ranks = only ? [first] : [...PRIORITIES.keys()].slice(first)
+        const rows = await database.query<{ doc: string }>(takeSql(ranks), [lane, now, limit])
         return rows.map(({ doc }): Job => JSON.parse(doc))
       }),
     async release() {},

@@ -27,6 +27,35 @@ export const queueCases = {
     for (const job of jobs) expect(await take(queue, { lane: job.lane })).toEqual([job])
   },
 
+  async 'tells the longest-due job of each priority in the lanes that it is asked about'({ store, queue }) {
+    const [bound, paused] = ['mail@shop=resend', 'mail@shop~template:welcome']
+    await add(
+      store,
+      { lane: bound, dueAt: T + 5000 },
+      { lane: bound, dueAt: T + 2000 },
+      { lane: bound, priority: 'low', dueAt: T + 1000 },
+      { lane: bound, priority: 'high', dueAt: Date.now() + YEAR },
+      { lane: paused, priority: 'high', dueAt: T + 3000 },
+      { lane: 'mail@blog' },
+    )
+    const heads = async (lanes) =>
+      (await queue.heads(lanes, Date.now())).map((head) => ({ ...head })).sort((a, b) => a.dueAt - b.dueAt)
+    expect(await heads([bound, paused, 'mail@nobody'])).toEqual([
+      { lane: bound, priority: 'low', dueAt: T + 1000 },
+      { lane: bound, priority: 'normal', dueAt: T + 2000 },
+      { lane: paused, priority: 'high', dueAt: T + 3000 },
+    ])
+    expect(await heads([])).toEqual([])
+
+    for (const job of await take(queue, { lane: bound, limit: 1 })) await step(store, job, SENDING)
+    expect((await heads([bound])).map(({ dueAt }) => dueAt)).toEqual([T + 1000, T + 5000])
+  },
+
+  async 'hands out one priority alone when asked to'({ store, queue }) {
+    const jobs = await add(store, { priority: 'high' }, { priority: 'normal' }, { priority: 'low' })
+    for (const job of jobs) expect(await take(queue, { atMost: job.priority, only: true })).toEqual([job])
+  },
+
   async 'hands out the most urgent first, and then the longest due'({ store, queue }) {
     const fields = [
       { priority: 'low', dueAt: T },
