@@ -9,12 +9,23 @@ export interface StoredStencil {
   bytes: Uint8Array
 }
 
+/** An attachment or a long text that several mails of one request have in common. */
+export interface SharedContent {
+  id: string
+  body: NewJob['body']
+}
+
 export interface NewJob {
   job: Job
   /** A string is stored as UTF-8. It never holds a NUL or a lone surrogate. */
   body: Uint8Array | string
   /** The stencil that the body refers to. It is stored in the same transaction, unless it exists already. */
   stencil?: StoredStencil
+  /**
+   * The content that `job.shared` names, given only to a store that has `sharedContent`. Each is stored unless it exists
+   * already, and is deleted in the transaction that deletes the last body that uses it.
+   */
+  shared?: SharedContent[]
 }
 
 /** `after.version` is `before.version + 1`. When `after.size` falls to 0, the body is deleted. */
@@ -160,6 +171,8 @@ export interface Store {
   /** Returns the jobs that exist, in no particular order. */
   jobs(ids: string[]): Promise<Job[]>
   bodies(ids: string[]): Promise<Map<string, Uint8Array>>
+  /** Returns shared content by its id. A store without this method is given whole bodies. */
+  sharedContent?(ids: string[]): Promise<Map<string, Uint8Array>>
   stencil(id: string): Promise<Uint8Array | undefined>
   claims(keys: string[]): Promise<Claim[]>
   /** Lists jobs, newest first. The cursor is a job id. */

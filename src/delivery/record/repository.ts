@@ -2,7 +2,7 @@ import { type Clock, yieldIfLarge } from '../../base/environment.ts'
 import { type Kind, newId } from '../../message/id.ts'
 import { attemptsMade, isWaiting, type Job, type Status, type Summary } from '../../message/job.ts'
 import { laneOf } from '../../message/lane.ts'
-import type { Priority } from '../../message/mail.ts'
+import type { Mail, Priority } from '../../message/mail.ts'
 import { iso, type MessageView, toView } from '../../message/view.ts'
 import {
   type Change,
@@ -14,6 +14,7 @@ import {
 } from '../../store/contract.ts'
 import type { Cipher } from './cipher.ts'
 import { decodePayload, encodePayload, htmlOf } from './payload.ts'
+import { type Contents, extractShared, restoreShared } from './shared-content.ts'
 import { createStencils } from './stencil.ts'
 
 /** A job before it is stored. */
@@ -30,6 +31,8 @@ export interface Draft
   payload: object
   /** Text that the payload's `html` shares with other mail, and that holds no one's data. */
   fixedText?: string[]
+  /** The mail's long texts, which other mails of its request may have too. */
+  contents?: Contents
 }
 
 /** The body of a status callback. */
@@ -86,11 +89,15 @@ export function createRepository(options: {
   async function seal(draft: Draft): Promise<NewJob> {
     const { id, kind, createdAt, sendAt, payload } = draft
     const { keyId } = cipher
-    const html = htmlOf(payload) ?? ''
-    const stencil = draft.fixedText && (await stencils.of(draft.fixedText, html))
-    const text = encodePayload(payload, stencil)
-    const size = text.length + (stencil ? html.length : 0)
-    await yieldIfLarge(size)
+    const extracted = draft.contents && (await extractShared(payload as Mail, draft.contents, cipher))
+    const own = extracted?.payload ?? payload
+    const html = htmlOf(own)
+    const stencil = html && draft.fixedText ? await stencils.of(draft.fixedText, html) : undefined
+    const text = encodePayload(own, stencil)
+    const ownSize = text.length + (stencil && html ? html.length : 0)
+    // The size is what sending the mail takes in memory, so it includes the shared content.
+    const size = ownSize + (extracted?.chars ?? 0)
+    await yieldIfLarge(ownSize)
     const body = keyId ? await cipher.seal(id, text) : text
     const job: Job = {
       id,
@@ -114,6 +121,7 @@ export function createRepository(options: {
       tags: draft.tags,
       size,
       keyId,
+      shared: extracted?.shared.map(({ id }) => id),
       lane: laneOf(draft),
       dueAt: Math.max(createdAt, sendAt ?? 0),
       solo: draft.solo,
@@ -126,15 +134,28 @@ export function createRepository(options: {
       attempts: [],
       events: [],
     }
-    return { job, body, stencil: stencil?.stored }
+    return { job, body, stencil: stencil?.stored, shared: extracted?.shared }
   }
 
-  async function read<T>(job: Job, bytes?: Uint8Array): Promise<Opened<T>> {
+  /** Reads and decrypts the content that these jobs share, each once. What cannot be decrypted is left out. */
+  async function readShared(jobs: Job[]): Promise<Map<string, string>> {
+    const keyIds = new Map(jobs.flatMap(({ shared = [], keyId }) => shared.map((id) => [id, keyId] as const)))
+    const stored = keyIds.size ? await store.sharedContent?.([...keyIds.keys()]) : undefined
+    const texts = new Map<string, string>()
+    for (const [id, bytes] of stored ?? []) {
+      const text = await cipher.open({ id, keyId: keyIds.get(id) }, bytes).catch(() => undefined)
+      if (text !== undefined) texts.set(id, text)
+      await yieldIfLarge(bytes.length)
+    }
+    return texts
+  }
+
+  async function read<T>(job: Job, bytes: Uint8Array | undefined, shared: Map<string, string>): Promise<Opened<T>> {
     if (!bytes) return { ok: false, reason: 'its content is no longer stored' }
     try {
       const payload = await decodePayload(await cipher.open(job, bytes), (id) => stencils.pieces(id, job.keyId))
       await yieldIfLarge(bytes.length)
-      return { ok: true, payload: payload as T }
+      return { ok: true, payload: (job.shared ? restoreShared(payload as Mail, shared) : payload) as T }
     } catch (error) {
       if (error instanceof StoreUnavailable) throw error
       // A JSON error would quote the body.
@@ -186,8 +207,8 @@ export function createRepository(options: {
     },
 
     async open<T>(jobs: Job[]) {
-      const bodies = await store.bodies(jobs.map(({ id }) => id))
-      return Promise.all(jobs.map((job) => read<T>(job, bodies.get(job.id))))
+      const [bodies, shared] = await Promise.all([store.bodies(jobs.map(({ id }) => id)), readShared(jobs)])
+      return Promise.all(jobs.map((job) => read<T>(job, bodies.get(job.id), shared)))
     },
   }
 }

@@ -5,20 +5,14 @@ import type { Database, Value } from './database.ts'
 import { listJobs } from './list-jobs.ts'
 import { CLAIM_COLUMNS } from './statements.ts'
 
-type JobQueries = Pick<Store, 'jobs' | 'bodies' | 'stencil' | 'claims' | 'list' | 'canListOldestFirst' | 'finished' | 'keyIds'>
+type JobQueries = Pick<Store, 'jobs' | 'bodies' | 'sharedContent' | 'stencil' | 'claims' | 'list' | 'canListOldestFirst' | 'finished' | 'keyIds'>
 
 export function jobQueries(database: Database): JobQueries {
   const { query, inList } = database
   const docs = async (sql: string, params: Value[]) =>
     (await query<{ doc: string }>(sql, params)).map(({ doc }): Job => JSON.parse(doc))
 
-  return {
-    list: (filter, page) => listJobs(database, filter, page),
-    canListOldestFirst: true,
-    jobs: (ids) => docs(`SELECT doc FROM jobs WHERE id ${inList}`, [JSON.stringify(ids)]),
-    claims: (keys) => query<Claim>(`SELECT ${CLAIM_COLUMNS} FROM claims WHERE key ${inList}`, [JSON.stringify(keys)]),
-
-    async bodies(ids) {
+    async function bodies(ids: string[]) {
       const rows = await query<{ id: string; bytes: Uint8Array }>(
         `SELECT job_id AS id, bytes FROM bodies WHERE job_id ${inList} ORDER BY job_id, part`,
         [JSON.stringify(ids)],
@@ -26,8 +20,16 @@ export function jobQueries(database: Database): JobQueries {
       const parts = new Map<string, Uint8Array[]>()
       for (const { id, bytes } of rows) parts.set(id, [...(parts.get(id) ?? []), bytes])
       return new Map([...parts].map(([id, each]) => [id, each.length > 1 ? joinBytes(each) : (each[0] as Uint8Array)]))
-    },
+    }
 
+  return {
+    list: (filter, page) => listJobs(database, filter, page),
+    canListOldestFirst: true,
+    jobs: (ids) => docs(`SELECT doc FROM jobs WHERE id ${inList}`, [JSON.stringify(ids)]),
+    claims: (keys) => query<Claim>(`SELECT ${CLAIM_COLUMNS} FROM claims WHERE key ${inList}`, [JSON.stringify(keys)]),
+
+    bodies,
+    sharedContent: bodies,
     stencil: async (id) =>
       (await query<{ bytes: Uint8Array }>('SELECT bytes FROM stencils WHERE id = ?', [id]))[0]?.bytes,
 

@@ -26,6 +26,7 @@ export interface InsertRow extends JobRow {
   terms: string[]
   body: NewJob['body']
   stencil: NewJob['stencil']
+  shared: NewJob['shared']
 }
 
 export interface UpdateRow extends JobRow {
@@ -42,9 +43,12 @@ export interface UpdateRow extends JobRow {
   createdAt: number
   updatedAt: number
   deliveredAt?: number
+  /** The ids of the shared content that the job stops using, because this update deletes its body. */
+  released?: string[]
 }
 
 export interface RemoveRow extends Pick<JobRow, 'id' | 'kind' | 'version' | 'status' | 'caller'> {
+  released?: string[]
   terms: string[]
 }
 
@@ -96,14 +100,15 @@ const jobRow = (job: Job): JobRow => ({
   caller: job.caller,
 })
 
-const insertRow = ({ job, body, stencil }: NewJob): InsertRow =>
-  Object.assign(jobRow(job), { keyId: job.keyId ?? null, terms: termsOf(job), body, stencil })
+const insertRow = ({ job, body, stencil, shared }: NewJob): InsertRow =>
+  Object.assign(jobRow(job), { keyId: job.keyId ?? null, terms: termsOf(job), body, stencil, shared })
 
 function updateRow(before: Job, job: Job): UpdateRow {
   return Object.assign(jobRow(job), {
     createdAt: job.createdAt,
     updatedAt: job.updatedAt,
     deliveredAt: job.events.find(({ type }) => type === 'delivered')?.at,
+    released: before.size && !job.size ? before.shared : undefined,
     was: before.status,
     moved: job.lane !== before.lane || job.dueAt !== before.dueAt,
     busy: job.status === 'sending' || (job.status === 'queued' && job.call?.batched) ? 1 : 0,
@@ -116,7 +121,7 @@ function updateRow(before: Job, job: Job): UpdateRow {
 
 function removeRow(job: Job): RemoveRow {
   const { id, kind, version, status, caller } = job
-  return { id, kind, version, status, caller, terms: termsOf(job) }
+  return { id, kind, version, status, caller, terms: termsOf(job), released: job.size ? job.shared : undefined }
 }
 
 function parkedRow(parked: ParkedEvent): ParkedRow {

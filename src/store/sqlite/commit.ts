@@ -2,6 +2,7 @@ import type { ChangeResult, Claim } from '../contract.ts'
 import { guardsOf, planCommit } from '../sql/plan-commit.ts'
 import type { InsertRow, RowChange, UpdateRow } from '../sql/rows.ts'
 import { CLAIM_COLUMNS, COUNTER_COLUMNS, rareStatements } from '../sql/statements.ts'
+import { planShared, type Usage, usagesOf } from '../sql/shared-content.ts'
 import { type Connection, IN_LIST } from './connection.ts'
 
 /** Bodies are stored in parts of this size, because a Durable Object's row holds at most 2 MB. */
@@ -70,6 +71,18 @@ function write(db: Connection, change: RowChange) {
   for (const id of unpark) db.run('DELETE FROM parked_events WHERE id = ?', [id])
 }
 
+function writeShared(db: Connection, usages: Usage[]) {
+  const sql = `INSERT INTO shared_content (id, users) VALUES (?, ?)
+    ON CONFLICT DO UPDATE SET users = users + excluded.users RETURNING id, users`
+  const counts = usages.flatMap(({ id, delta }) => db.all<{ id: string; users: number }>(sql, [id, delta]))
+  const { created, unused } = planShared(usages, counts)
+  for (const { id, body } of created) insertBody(db, id, body)
+  for (const id of unused) {
+    db.run('DELETE FROM shared_content WHERE id = ?', [id])
+    db.run(DELETE_BODY, [id])
+  }
+}
+
 export function commitToSqlite(db: Connection, changes: RowChange[]): ChangeResult[] {
   const { jobIds, keys, counted } = guardsOf(changes)
   const read = <Row>(sql: string, list: string[]) =>
@@ -82,6 +95,7 @@ export function commitToSqlite(db: Connection, changes: RowChange[]): ChangeResu
       counters: read(`SELECT ${COUNTER_COLUMNS} FROM counters WHERE key`, counted),
     })
     for (const change of passed) write(db, change)
+    writeShared(db, usagesOf(passed))
     for (const [sql, params] of rareStatements(passed)) db.run(sql, params)
     for (const { key, n, endsAt } of counters) {
       db.run('INSERT OR REPLACE INTO counters (key, n, ends_at) VALUES (?, ?, ?)', [key, n, endsAt])

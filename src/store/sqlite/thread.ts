@@ -7,6 +7,7 @@ import { messageOf } from '../../base/text.ts'
 import { isIntake } from '../contract.ts'
 import type { Value } from '../sql/database.ts'
 import type { RowChange } from '../sql/rows.ts'
+import { usagesOf } from '../sql/shared-content.ts'
 import { commitToSqlite } from './commit.ts'
 import { createDiskReserve, releaseReserve } from './disk-reserve.ts'
 import { openSqliteFile } from './file.ts'
@@ -65,6 +66,7 @@ function commit(changes: RowChange[]) {
   }
   let bytes = SLACK_BYTES
   for (const { insert = [] } of changes) for (const { body, doc } of insert) bytes += body.length + 3 * doc.length
+  for (const { body } of usagesOf(changes)) bytes += body?.length ?? 0
   return reserve.addMail(bytes, work)
 }
 
