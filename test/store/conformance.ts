@@ -4,6 +4,7 @@ import { eventCases } from './cases/events.ts'
 import { listCases } from './cases/lists.ts'
 import { queueCases } from './cases/queue.ts'
 import { retentionCases } from './cases/retention.ts'
+import { sharedContentCases } from './cases/shared-content.ts'
 import { statCases } from './cases/stats.ts'
 
 const GROUPS = {
@@ -12,6 +13,7 @@ const GROUPS = {
   events: eventCases,
   stats: statCases,
   retention: retentionCases,
+  'shared content': sharedContentCases,
   queue: queueCases,
 }
 

@@ -7,6 +7,7 @@ import { InvalidInput } from '../../message/request/invalid-input.ts'
 import type { SendRequest } from '../../message/request/send-request.ts'
 import { StoreUnavailable } from '../../store/contract.ts'
 import type { Draft } from '../record/repository.ts'
+import { type ContentFinder, createContentFinder } from '../record/shared-content.ts'
 import type { Reservation } from './budget.ts'
 import type { Compose, Origin } from './compose.ts'
 import {
@@ -56,16 +57,32 @@ export interface AtomicOptions {
 
 export type Intake = ReturnType<typeof createIntake>
 
-function sizeOf(draft: Draft | Error): number {
+function sizeOf({ draft, sharedBytes = 0 }: Rendered): number {
   if (draft instanceof Error) return RECORD_BYTES
   const { html = '', text = '', raw = '', attachments, headers } = draft.payload as Mail
   const texts = [html, text, raw, ...attachments.map(({ content }) => content), ...Object.values(headers)]
-  return texts.concat(draft.warnings ?? []).reduce((sum, { length }) => sum + length, RECORD_BYTES)
+  return texts.concat(draft.warnings ?? []).reduce((sum, { length }) => sum + length, RECORD_BYTES - sharedBytes)
 }
 
-const totalSize = (sends: Rendered[]) => sends.reduce((sum, { draft }) => sum + sizeOf(draft), 0)
+const totalSize = (sends: Rendered[]) => sends.reduce((sum, rendered) => sum + sizeOf(rendered), 0)
 
-const weightOf = ({ draft }: Rendered) => sizeOf(draft) * ('template' in draft && draft.template ? RENDERED_WEIGHT : 1)
+const isTemplated = ({ draft }: Rendered) => 'template' in draft && draft.template !== undefined
+
+const weightOf = (rendered: Rendered) => sizeOf(rendered) * (isTemplated(rendered) ? RENDERED_WEIGHT : 1)
+
+/** Returns how much text a template made for the mail, which takes time even if other mails have the same text. */
+function templatedBytes(rendered: Rendered): number {
+  if (!isTemplated(rendered)) return 0
+  const { html = '', text = '' } = (rendered.draft as Draft).payload as Mail
+  return html.length + text.length
+}
+
+function withSharedContent(rendered: Rendered, findContent: ContentFinder): Rendered {
+  const { draft } = rendered
+  if (draft instanceof Error) return rendered
+  const { payload, contents, savedChars } = findContent(draft.payload as Mail)
+  return { ...rendered, draft: { ...draft, payload, contents }, sharedBytes: savedChars }
+}
 
 function withPath(error: Error, errorPath: string, index: number): Error {
   if (!(error instanceof InvalidInput)) return error
@@ -76,7 +93,7 @@ function withPath(error: Error, errorPath: string, index: number): Error {
 
 /** `atomicBytes` is the most that several mails may come to when they are stored in one transaction. */
 export function createIntake(options: DraftStoreOptions & { compose: Compose; atomicBytes: number }) {
-  const { compose, atomicBytes } = options
+  const { store, compose, atomicBytes } = options
   const { storeDrafts, storeOne, isKeyUsed, reportRefusal } = createDraftStore(options)
 
   function render({ request, idempotency, warnings, raw }: Send, origin: Origin): Rendered {
@@ -90,7 +107,7 @@ export function createIntake(options: DraftStoreOptions & { compose: Compose; at
   }
 
   /** Parses and renders the items from `start` on, until they fill a slice. */
-  function renderSlice<Item>({ items, parse }: SendBatch<Item>, start: number, origin: Origin): Rendered[] {
+  function renderSlice<Item>({ items, parse }: SendBatch<Item>, start: number, origin: Origin, findContent?: ContentFinder): Rendered[] {
     const slice: Rendered[] = []
     const endsAt = performance.now() + SLICE_MS
     for (let index = start, bytes = 0; index < items.length; index++) {
@@ -101,20 +118,21 @@ export function createIntake(options: DraftStoreOptions & { compose: Compose; at
         if (!(error instanceof InvalidInput)) throw error
         rendered = { draft: error }
       }
+      if (findContent) rendered = withSharedContent(rendered, findContent)
       slice.push(rendered)
-      bytes += sizeOf(rendered.draft)
+      bytes += sizeOf(rendered)
       if (bytes > SLICE_BYTES || performance.now() > endsAt) break
     }
     return slice
   }
 
   /** Yields the batch in rendered slices, each of which it has counted against the budget with its `weight`. */
-  async function* slicesOf<Item>(batch: SendBatch<Item>, { origin, reservation }: Source, laterWaitMs?: number) {
+  async function* slicesOf<Item>(batch: SendBatch<Item>, { origin, reservation }: Source, { laterWaitMs, findContent }: { laterWaitMs?: number; findContent?: ContentFinder }) {
     for (let start = 0; start < batch.items.length; ) {
       if (start) await yieldToEventLoop()
       const wait = reservation.waitForRoom(start ? laterWaitMs : undefined)
       if (wait) await wait
-      const slice = renderSlice(batch, start, origin)
+      const slice = renderSlice(batch, start, origin, findContent)
       const weight = slice.reduce((sum, rendered) => sum + weightOf(rendered), 0)
       reservation.add(weight)
       await yieldIfLarge(totalSize(slice))
@@ -133,7 +151,7 @@ export function createIntake(options: DraftStoreOptions & { compose: Compose; at
       if (wait) await wait
       const rendered = render(send, origin)
       reservation.add(weightOf(rendered))
-      await yieldIfLarge(sizeOf(rendered.draft))
+      await yieldIfLarge(sizeOf(rendered))
       return storeOne(origin.caller, rendered)
     },
 
@@ -144,10 +162,10 @@ export function createIntake(options: DraftStoreOptions & { compose: Compose; at
       let storedBytes = 0
       try {
         // Once a part of the batch is stored, "try again" would be the wrong answer, so it waits as long as it must.
-        for await (const { slice, weight } of slicesOf(batch, source, Number.POSITIVE_INFINITY)) {
+        for await (const { slice, weight } of slicesOf(batch, source, { laterWaitMs: Number.POSITIVE_INFINITY })) {
           for (const [index, answer] of (await storeDrafts(source.origin.caller, slice)).entries()) {
             answers.push(answer)
-            if (!(answer instanceof Error || answer.replayed)) storedBytes += sizeOf((slice[index] as Rendered).draft)
+            if (!(answer instanceof Error || answer.replayed)) storedBytes += sizeOf(slice[index] as Rendered)
           }
           source.reservation.add(-weight)
           if (storedBytes <= LIMITS.batchRenderedBytes) continue
@@ -163,7 +181,7 @@ export function createIntake(options: DraftStoreOptions & { compose: Compose; at
       return answers
     },
 
-    /** Stores all of the sends in one transaction, or throws the first refusal and stores none. */
+    /** Stores all of the sends in one transaction, or throws the first refusal and stores none. Shared content counts once. */
     async acceptAll<Item>(batch: SendBatch<Item>, source: Source, atomic: AtomicOptions = {}): Promise<Accepted[]> {
       const { errorPath = '', dryRun, firstIdTag } = atomic
       const { caller } = source.origin
@@ -174,8 +192,9 @@ export function createIntake(options: DraftStoreOptions & { compose: Compose; at
           errorPath,
           sends.findIndex(({ draft }) => draft === error),
         )
-      let bytes = 0
-      for await (const { slice } of slicesOf(batch, source)) {
+      const findContent = store.sharedContent && batch.items.length > 1 ? createContentFinder() : undefined
+      let [bytes, templated] = [0, 0]
+      for await (const { slice } of slicesOf(batch, source, { findContent })) {
         sends.push(...slice)
         const failed = slice.map(({ draft }) => draft).find((draft) => draft instanceof Error)
         // A repeat gets its first answer even if it would be refused today.
@@ -187,6 +206,11 @@ export function createIntake(options: DraftStoreOptions & { compose: Compose; at
         if (bytes > atomicBytes && batch.items.length > 1) {
           const limit = `${Math.floor(atomicBytes / MB)} MB`
           throw new TooLarge(`Mails that are stored all or nothing may come to ${limit}. Send fewer at a time.`)
+        }
+        for (const rendered of slice) templated += templatedBytes(rendered)
+        if (templated > LIMITS.batchRenderedBytes) {
+          const limit = `${LIMITS.batchRenderedBytes / MB} MB`
+          throw new TooLarge(`The templates of one request may render ${limit}. Send fewer mails at a time.`)
         }
       }
       if (dryRun) return []

@@ -18,6 +18,8 @@ export interface Idempotency {
 export interface Rendered {
   draft: Draft | Error
   idempotency?: Idempotency
+  /** How much of the mail is content that an earlier mail of its request has too, and that is stored only once. */
+  sharedBytes?: number
 }
 
 export interface Accepted {

@@ -19,6 +19,8 @@ export interface Content {
 /** A mail's long texts, by their field: `html`, `text`, `raw` or the index of an attachment. */
 export type Contents = Map<string | number, Content>
 
+export type ContentFinder = (mail: Mail) => { payload: Mail; contents: Contents; savedChars: number }
+
 type Field = string | { shared: string }
 
 /** Copies a mail with each field that can be shared replaced. The keys keep their order, which a repeat depends on. */
@@ -36,7 +38,7 @@ function mapFields(mail: Mail, replace: (value: Field, field: string | number) =
  * Returns a function to call with each mail of one request. It gives the mail with the same strings as earlier mails
  * where they are equal, so that memory holds them once too, and the number of characters that this saves.
  */
-export function createContentFinder(): (mail: Mail) => { payload: Mail; contents: Contents; savedChars: number } {
+export function createContentFinder(): ContentFinder {
   // A text is compared only with the latest of the same field and length, so the work is linear in the request.
   const latest = new Map<string, Content>()
   return (mail) => {

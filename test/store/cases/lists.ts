@@ -55,6 +55,29 @@ export const listCases = {
     }
   },
 
+  async 'lists oldest first from a cursor, by each kind of index'({ store }) {
+    const fields = { template: 'welcome', tags: { plan: 'pro' } }
+    const jobs = await add(store, ...[0, 1, 2, 3, 4].map((at) => ({ ...fields, createdAt: T + at })))
+    for (const filter of [{}, { caller: 'shop' }, { tag: 'plan' }, { template: 'welcome', tag: 'plan:pro' }]) {
+      const list = async (page, more = {}) =>
+        ids(await store.list({ kind: 'mail', ...filter, ...more }, { limit: 2, oldestFirst: true, ...page }))
+      expect(await list({})).toEqual(ids(jobs.slice(0, 2)))
+      expect(await list({ cursor: jobs[1].id })).toEqual(ids(jobs.slice(2, 4)))
+      expect(await list({ cursor: jobs[4].id })).toEqual([])
+      expect(await list({ cursor: 'a' }, { since: T + 3, until: T + 4 })).toEqual([jobs[3].id])
+    }
+  },
+
+  async 'lists an unusual status by caller and by template'({ store }) {
+    const jobs = await add(store, { template: 'a' }, { template: 'b' }, { template: 'a', caller: 'crm' }, {})
+    for (const job of jobs.slice(0, 3)) await step(store, job, { status: 'failed' })
+    const list = async (filter) => ids(await store.list({ kind: 'mail', status: 'failed', ...filter }, { limit: 9 }))
+    expect(await list({ caller: 'shop' })).toEqual([jobs[1].id, jobs[0].id])
+    expect(await list({ template: 'a' })).toEqual([jobs[2].id, jobs[0].id])
+    expect(await list({ template: 'a', caller: 'shop' })).toEqual([jobs[0].id])
+    expect(await list({ caller: 'shop', status: 'bounced' })).toEqual([])
+  },
+
   async 'keeps to `until` whatever the cursor'({ store }) {
     const [early] = await add(store, {}, { createdAt: T + 10 })
     expect(await store.list({ kind: 'mail', until: T + 5 }, { limit: 9, cursor: 'zzz' })).toEqual([early])
