@@ -111,6 +111,8 @@ export interface Job extends Summary {
   size: number
   /** Which key encrypted it. */
   keyId?: string
+  /** The ids of the content that its body shares with other mails of the same request. */
+  shared?: string[]
 
   /** The gateway that it came through. It is `undefined` for our own API and for Stripe. */
   via?: Via

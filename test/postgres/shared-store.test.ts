@@ -3,6 +3,7 @@ import * as fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { escapeText, fitText, unescapeText } from '../../src/store/postgres/text.ts'
 import { take } from '../store/cases/queue.ts'
+import { sharing } from '../store/cases/shared-content.ts'
 import { add, claimOf, ids, inserting, newJob, step, T, updating } from '../store/jobs.ts'
 import { sql } from '../support/postgres.ts'
 import { startProxy } from './proxy.ts'
@@ -20,7 +21,7 @@ async function openMany(n) {
 describe('opening', () => {
   test('migrates once when instances start together', async () => {
     const { url } = await openMany(6)
-    expect(await sql(url, 'SELECT version FROM postern.migrations')).toEqual([{ version: 1 }, { version: 2 }])
+    expect(await sql(url, 'SELECT version FROM postern.migrations')).toEqual([1, 2, 3].map((version) => ({ version })))
     expect(await sql(url, "SELECT 1 FROM pg_tables WHERE schemaname = 'public'")).toEqual([])
   })
 
@@ -193,4 +194,17 @@ describe('the limiter', () => {
     await sql(url, 'UPDATE postern.windows SET ends_at = ends_at - 60000')
     expect((await all[0].limiter.count('shop')).count).toBe(1)
   })
+})
+
+test('shared content goes with its last mail when two instances delete at once', async () => {
+  const { url, all } = await openMany(2)
+  for (let round = 0; round < 20; round++) {
+    const contents = times(2, (n) => ({ id: `shr_${round}_${n}`, body: 'content' }))
+    const insert = [sharing(...contents), sharing(...contents.toReversed())]
+    await Promise.all(all.map(({ store }, n) => store.commit([{ insert: [insert[n]] }])))
+    expect((await all[0].store.sharedContent(ids(contents))).size).toBe(2)
+    const changes = [{ remove: [insert[0].job] }, updating(insert[1].job, { status: 'sent', size: 0 })]
+    await Promise.all(all.map(({ store }, n) => store.commit([changes[n]])))
+  }
+  expect(await sql(url, 'SELECT id FROM postern.shared_content UNION SELECT job_id FROM postern.bodies')).toEqual([])
 })

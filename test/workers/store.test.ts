@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest'
 import { MB } from '../../src/base/limits.ts'
+import { expectLevelCosts } from '../store/cases/costs.ts'
 import { storeConformance } from '../store/conformance.ts'
 import { add, commit, newJob, step, T, updating } from '../store/jobs.ts'
 import { useProbe } from './probe.ts'
@@ -21,4 +22,9 @@ test('a commit asks for the alarm when, and only when, it makes a job due', asyn
   await store.commit([updating(job, { dueAt: T + 1 })])
   await step(store, sending, { status: 'queued', dueAt: T + 7 })
   expect(await probe.dues()).toEqual([T + 5, T + 7])
+})
+
+test('a list reads no more rows at ten times the size', async () => {
+  const { store, probe } = open()
+  await expectLevelCosts(store, probe.rowsRead)
 })

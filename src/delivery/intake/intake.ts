@@ -21,6 +21,8 @@ import {
 /** A batch is rendered a slice at a time, so that other requests get their turn. A slice ends at either of these. */
 const SLICE_BYTES = 2 * MB
 const SLICE_MS = 60
+/** A send needs several turns of the event loop, so a slice that took this long is followed by a pause of a third of its time. */
+const SLOW_SLICE_MS = 100
 /** Rendering costs time as well as memory, so a template's bytes count this many times against the budget. */
 const RENDERED_WEIGHT = 4
 /** About what a job's record takes, apart from its mail. */
@@ -107,7 +109,12 @@ export function createIntake(options: DraftStoreOptions & { compose: Compose; at
   }
 
   /** Parses and renders the items from `start` on, until they fill a slice. */
-  function renderSlice<Item>({ items, parse }: SendBatch<Item>, start: number, origin: Origin, findContent?: ContentFinder): Rendered[] {
+  function renderSlice<Item>(
+    { items, parse }: SendBatch<Item>,
+    start: number,
+    origin: Origin,
+    findContent?: ContentFinder,
+  ): Rendered[] {
     const slice: Rendered[] = []
     const endsAt = performance.now() + SLICE_MS
     for (let index = start, bytes = 0; index < items.length; index++) {
@@ -127,12 +134,18 @@ export function createIntake(options: DraftStoreOptions & { compose: Compose; at
   }
 
   /** Yields the batch in rendered slices, each of which it has counted against the budget with its `weight`. */
-  async function* slicesOf<Item>(batch: SendBatch<Item>, { origin, reservation }: Source, { laterWaitMs, findContent }: { laterWaitMs?: number; findContent?: ContentFinder }) {
-    for (let start = 0; start < batch.items.length; ) {
-      if (start) await yieldToEventLoop()
+  async function* slicesOf<Item>(
+    batch: SendBatch<Item>,
+    { origin, reservation }: Source,
+    { laterWaitMs, findContent }: { laterWaitMs?: number; findContent?: ContentFinder },
+  ) {
+    for (let start = 0, tookMs = 0; start < batch.items.length; ) {
+      if (start) await yieldToEventLoop(tookMs > SLOW_SLICE_MS ? tookMs / 3 : 0)
       const wait = reservation.waitForRoom(start ? laterWaitMs : undefined)
       if (wait) await wait
+      const startedAt = performance.now()
       const slice = renderSlice(batch, start, origin, findContent)
+      tookMs = performance.now() - startedAt
       const weight = slice.reduce((sum, rendered) => sum + weightOf(rendered), 0)
       reservation.add(weight)
       await yieldIfLarge(totalSize(slice))

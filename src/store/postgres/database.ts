@@ -3,12 +3,22 @@ import type { ChangeResult, Claim } from '../contract.ts'
 import type { Database, Value } from '../sql/database.ts'
 import { type Counter, guardsOf, planCommit } from '../sql/plan-commit.ts'
 import type { JobRow, RowChange } from '../sql/rows.ts'
+import { usagesOf } from '../sql/shared-content.ts'
 import { CLAIM_COLUMNS, COUNTER_COLUMNS, rareStatements } from '../sql/statements.ts'
 import type { Notifier } from './notifier.ts'
 import type { Pool, Session } from './pool.ts'
 import { fitText, fitValue } from './text.ts'
 import type { Tickets } from './tickets.ts'
-import { addTallies, insertClaims, insertJobs, removeJobs, updateCounters, updateJobs, writeParked } from './writes.ts'
+import {
+  addTallies,
+  insertClaims,
+  insertJobs,
+  removeJobs,
+  updateCounters,
+  updateJobs,
+  writeParked,
+  writeShared,
+} from './writes.ts'
 
 /** Runs the SQL that the stores share: `?` becomes `$n`, and a JSON list becomes an array. */
 function query<Row>(session: Session, sql: string, params: Value[] = []): Promise<Row[]> {
@@ -69,6 +79,7 @@ export function createDatabase(options: {
     await insertJobs(session, inserts)
     await updateJobs(session, updates)
     await removeJobs(session, removals)
+    await writeShared(session, usagesOf(passed))
     await updateCounters(session, counters)
     await writeParked(session, passed)
     for (const [sql, params] of rareStatements(passed)) await query(session, sql, params)

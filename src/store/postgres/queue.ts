@@ -37,11 +37,12 @@ export function createPostgresQueue(parts: { tickets: Tickets; lease: Lease; not
     }
   }
 
-  const take: Queue['take'] = async ({ lane, limit, now, atMost = 'high' }) => {
+  const take: Queue['take'] = async ({ lane, limit, now, atMost = 'high', only }) => {
     lease.start()
     const found = new Map<Job, Ticket>()
+    const first = PRIORITIES.indexOf(atMost)
     try {
-      for (let rank = PRIORITIES.indexOf(atMost); rank < PRIORITIES.length; rank++) {
+      for (let rank = first; rank < (only ? first + 1 : PRIORITIES.length); rank++) {
         for (let fetches = 0; fetches < MAX_FETCHES && found.size < limit; fetches++) {
           const wanted = limit - found.size
           const fetched = await tickets.fetch({ lane, rank, limit: wanted, now })
@@ -61,6 +62,7 @@ export function createPostgresQueue(parts: { tickets: Tickets; lease: Lease; not
   return {
     pollMs: POLL_MS,
     listen: notifier.listen,
+    heads: (lanes, now) => orUnavailable(() => tickets.heads(lanes, now)),
     take: (options) => orUnavailable(() => take(options)),
 
     due: (now) =>

@@ -1,6 +1,8 @@
 // pg-boss has a queue for each lane, and in it a ticket `{ id }` for each job that waits there. This file and the
 // migrations reach into pg-boss's private tables, which is why package.json pins its exact version.
 import type { JobInsert, PgBoss } from 'pg-boss'
+import { PRIORITIES, type Priority } from '../../message/mail.ts'
+import type { Head } from '../contract.ts'
 import type { JobRow } from '../sql/rows.ts'
 import type { Session } from './pool.ts'
 import type { Ticketed } from './writes.ts'
@@ -40,6 +42,13 @@ const firstIn = (state: string) => `(SELECT start_after FROM ${QUEUE_SCHEMA}.job
 const WAITS = `SELECT name, date_part('epoch', least(${firstIn('created')}, ${firstIn('retry')}) - now()) * 1000 AS ms
   FROM ${QUEUE_SCHEMA}.queue q`
 
+/** This reads one index entry for each queue in `$1` and each range of priorities in `$2` and `$3`. */
+const HEADS = `SELECT q.name, band.place - 1 AS rank, band.highest::bigint - head.priority AS seconds
+  FROM unnest($1::text[]) AS q(name), unnest($2::int[], $3::int[]) WITH ORDINALITY AS band(highest, lowest, place),
+  LATERAL (SELECT priority FROM ${QUEUE_SCHEMA}.job_common
+    WHERE name = q.name AND state < 'active' AND NOT blocked AND start_after <= now()
+      AND priority BETWEEN band.lowest AND band.highest ORDER BY priority DESC LIMIT 1) AS head`
+
 const EXPIRED = `SELECT 1 FROM ${QUEUE_SCHEMA}.queue q, LATERAL (SELECT 1 FROM ${QUEUE_SCHEMA}.job_common
   WHERE name = q.name AND state = 'active' AND heartbeat_on < now() - heartbeat_seconds * interval '1 s' LIMIT 1) AS one`
 
@@ -56,6 +65,7 @@ export interface Tickets {
   issue(transaction: Session, rows: Ticketed<JobRow>[]): Promise<void>
   /** For each lane with a waiting ticket, how long until the first is due, by the database's clock. */
   waits(): Promise<[lane: string, ms: number][]>
+  heads(lanes: string[], now: number): Promise<Head[]>
   /** Tells whether any worker's lease has expired. It reads only the active tickets. */
   anyExpired(): Promise<boolean>
   /** Fetches due tickets of one priority, the longest due first. */
@@ -108,6 +118,20 @@ export function createTickets(boss: PgBoss, db: Session, leaseSeconds: number): 
     async waits() {
       const rows = await db.rows<{ name: string; ms: number | null }>({ name: 'waits', text: WAITS })
       return rows.flatMap(({ name, ms }) => (ms === null ? [] : [[laneOf(name), ms]]))
+    },
+
+    async heads(lanes, now) {
+      const bounds = [0, now].map((at) => PRIORITIES.map((_, rank) => priorityOf(rank, at)))
+      const statement = { name: 'heads', text: HEADS }
+      const rows = await db.rows<{ name: string; rank: number; seconds: number }>(statement, [
+        lanes.map(queueOf),
+        ...bounds,
+      ])
+      return rows.map(({ name, rank, seconds }) => ({
+        lane: laneOf(name),
+        priority: PRIORITIES[rank] as Priority,
+        dueAt: EPOCH + seconds * 1000,
+      }))
     },
 
     anyExpired: async () => (await db.rows(EXPIRED)).length > 0,

@@ -1,7 +1,8 @@
 // Each kind of write is one statement for a whole group of changes.
-import type { Claim } from '../contract.ts'
+import type { Claim, SharedContent } from '../contract.ts'
 import type { Counter } from '../sql/plan-commit.ts'
 import type { InsertRow, ParkedRow, RemoveRow, RowChange, UpdateRow } from '../sql/rows.ts'
+import { planShared, type Usage } from '../sql/shared-content.ts'
 import type { Tally } from '../sql/tallies.ts'
 import type { Session } from './pool.ts'
 import { escapeText, fitText, fitValue } from './text.ts'
@@ -46,12 +47,12 @@ export const insertClaims = (session: Session, claims: Claim[]) =>
   )
 
 /** The bodies travel joined in one binary parameter, since an array of them would be sent as hex. */
-async function insertBodies(session: Session, rows: InsertRow[]) {
+async function insertBodies(session: Session, rows: SharedContent[]) {
   for (let next = 0; next < rows.length; ) {
     const slices = []
     let bytes = 0
     for (; next < rows.length && bytes < BODY_BYTES_PER_STATEMENT; next++) {
-      const { id, body: given } = rows[next] as InsertRow
+      const { id, body: given } = rows[next] as SharedContent
       const body = typeof given === 'string' ? Buffer.from(given) : given
       slices.push({ id, body, start: bytes + 1, size: body.length })
       bytes += body.length
@@ -103,6 +104,21 @@ export async function removeJobs(session: Session, rows: RemoveRow[]): Promise<v
     TERM,
     (from) => `DELETE FROM terms USING ${from} WHERE terms.term = r.term AND job_id = r.id`,
   )
+}
+
+/** Locks the counts in id order, so that two instances wait for each other and do not deadlock. */
+export async function writeShared(session: Session, usages: Usage[]): Promise<void> {
+  if (!usages.length) return
+  const [from, values] = table(usages, { id: 'text', delta: 'int' })
+  const counts = await session.rows<{ id: string; users: number }>(
+    `INSERT INTO shared_content (id, users) SELECT * FROM ${from} ORDER BY id
+     ON CONFLICT (id) DO UPDATE SET users = shared_content.users + excluded.users RETURNING id, users`,
+    values,
+  )
+  const { created, unused } = planShared(usages, counts)
+  await insertBodies(session, created)
+  await deleteByKey(session, 'shared_content', 'id', unused)
+  await deleteByKey(session, 'bodies', 'job_id', unused)
 }
 
 /** Leaves the table as if the changes had parked and unparked one after another. */

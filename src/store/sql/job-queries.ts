@@ -5,22 +5,25 @@ import type { Database, Value } from './database.ts'
 import { listJobs } from './list-jobs.ts'
 import { CLAIM_COLUMNS } from './statements.ts'
 
-type JobQueries = Pick<Store, 'jobs' | 'bodies' | 'sharedContent' | 'stencil' | 'claims' | 'list' | 'canListOldestFirst' | 'finished' | 'keyIds'>
+type JobQueries = Pick<
+  Store,
+  'jobs' | 'bodies' | 'sharedContent' | 'stencil' | 'claims' | 'list' | 'canListOldestFirst' | 'finished' | 'keyIds'
+>
 
 export function jobQueries(database: Database): JobQueries {
   const { query, inList } = database
   const docs = async (sql: string, params: Value[]) =>
     (await query<{ doc: string }>(sql, params)).map(({ doc }): Job => JSON.parse(doc))
 
-    async function bodies(ids: string[]) {
-      const rows = await query<{ id: string; bytes: Uint8Array }>(
-        `SELECT job_id AS id, bytes FROM bodies WHERE job_id ${inList} ORDER BY job_id, part`,
-        [JSON.stringify(ids)],
-      )
-      const parts = new Map<string, Uint8Array[]>()
-      for (const { id, bytes } of rows) parts.set(id, [...(parts.get(id) ?? []), bytes])
-      return new Map([...parts].map(([id, each]) => [id, each.length > 1 ? joinBytes(each) : (each[0] as Uint8Array)]))
-    }
+  async function bodies(ids: string[]) {
+    const rows = await query<{ id: string; bytes: Uint8Array }>(
+      `SELECT job_id AS id, bytes FROM bodies WHERE job_id ${inList} ORDER BY job_id, part`,
+      [JSON.stringify(ids)],
+    )
+    const parts = new Map<string, Uint8Array[]>()
+    for (const { id, bytes } of rows) parts.set(id, [...(parts.get(id) ?? []), bytes])
+    return new Map([...parts].map(([id, each]) => [id, each.length > 1 ? joinBytes(each) : (each[0] as Uint8Array)]))
+  }
 
   return {
     list: (filter, page) => listJobs(database, filter, page),

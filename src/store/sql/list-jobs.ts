@@ -1,4 +1,4 @@
-// Searches jobs by any combination of filters, along whichever index matches the fewest.
+// Searches jobs by any combination of filters, along whichever filter's index has the fewest entries.
 import { firstIdAt } from '../../message/id.ts'
 import type { Job, Status } from '../../message/job.ts'
 import type { JobFilter, Paging } from '../contract.ts'
@@ -17,7 +17,9 @@ interface Index {
 /** The ids above the first and below the second. */
 type Range = [string, string]
 
-const PROBE_ROWS = 5000
+/** A search by several filters reads this many index entries in its first step, and twice as many in each next one. */
+const FIRST_STEP = 200
+const MAX_STEP = 5000
 
 /** Mail in any other status is also indexed by status and caller, and by status and template. A normal send is not. */
 const USUAL: Status[] = ['queued', 'sending', 'sent', 'delivered']
@@ -51,20 +53,26 @@ const checkOf = ({ table, columns }: Index) =>
     table === 'jobs' ? `${column} || '' = ?` : 'EXISTS (SELECT 1 FROM terms WHERE term = ? AND job_id = id)',
   )
 
-/** Sorts indexes by how many rows they match. That depends on their values, which the query planner does not know. */
-async function narrowestFirst({ query }: Database, indexes: Index[], range: Range): Promise<Index[]> {
-  if (indexes.length < 2) return indexes
-  const probed = await Promise.all(
+const orderOf = (index: Index, oldestFirst?: boolean) => `ORDER BY ${idOf(index)} ${oldestFirst ? 'ASC' : 'DESC'}`
+
+/**
+ * Finds the index in which `size` entries reach the furthest into the range. That depends on the filters' values, which
+ * the query planner does not know. `last` is the step's last id and `next` the one after it, if the range goes on.
+ */
+async function planStep({ query }: Database, indexes: Index[], range: Range, size: number, oldestFirst?: boolean) {
+  const steps = await Promise.all(
     indexes.map(async (index) => {
-      const [row] = await query<{ n: number }>(
-        `SELECT count(*) AS n FROM (SELECT 1 FROM ${index.table} WHERE ${scanOf(index)}
-         ORDER BY ${idOf(index)} DESC LIMIT ${PROBE_ROWS}) AS probe`,
-        [...valuesOf(index), ...range],
+      const [last, next] = await query<{ id: string }>(
+        `SELECT ${idOf(index)} AS id FROM ${index.table} WHERE ${scanOf(index)} ${orderOf(index, oldestFirst)} LIMIT 2 OFFSET ?`,
+        [...valuesOf(index), ...range, size],
       )
-      return { index, size: row?.n ?? 0 }
+      return { index, last: last?.id, next: next?.id }
     }),
   )
-  return probed.sort((a, b) => a.size - b.size).map(({ index }) => index)
+  return steps.reduce((best, step) => {
+    if (!best.next || !step.next) return best.next ? step : best
+    return (oldestFirst ? step.next > best.next : step.next < best.next) ? step : best
+  })
 }
 
 export async function listJobs(database: Database, filter: JobFilter, page: Paging): Promise<Job[]> {
@@ -72,24 +80,27 @@ export async function listJobs(database: Database, filter: JobFilter, page: Pagi
   let [above, below] = [firstIdAt(filter.kind, filter.since ?? 0), firstIdAt(filter.kind, filter.until)]
   if (cursor && oldestFirst && cursor > above) above = cursor
   if (cursor && !oldestFirst && cursor < below) below = cursor
-
-  const byId: Index = { table: 'jobs', columns: {} }
-  const [index = byId, ...others] = await narrowestFirst(database, indexesOf(filter), [above, below])
-  const order = `ORDER BY ${idOf(index)} ${oldestFirst ? 'ASC' : 'DESC'}`
-  const from = index.table === 'terms' ? 'terms CROSS JOIN jobs WHERE id = job_id AND' : 'jobs WHERE'
-  const sql = `SELECT doc FROM ${from} ${[scanOf(index), ...others.flatMap(checkOf)].join(' AND ')} ${order} LIMIT ?`
-  const stepSql = `SELECT ${idOf(index)} AS id FROM ${index.table} WHERE ${scanOf(index)} ${order} LIMIT 2 OFFSET ${PROBE_ROWS}`
-
-  // Broad filters with little in common mean a long scan. It goes in steps, so that accepts never wait behind it.
+  const indexes = indexesOf(filter)
   const found: Job[] = []
-  for (;;) {
-    // These are the last id of this step and the first of the next.
-    const [last, next] = others.length ? await database.query<{ id: string }>(stepSql, [...valuesOf(index), above, below]) : []
-    const step: Range = oldestFirst ? [above, next?.id ?? below] : [next?.id ?? above, below]
-    const params = [...valuesOf(index), ...step, ...others.flatMap(valuesOf), limit - found.length]
-    for (const { doc } of await database.query<{ doc: string }>(sql, params)) found.push(JSON.parse(doc))
+
+  async function read(index: Index, range: Range) {
+    const others = indexes.filter((other) => other !== index)
+    const from = index.table === 'terms' ? 'terms CROSS JOIN jobs WHERE id = job_id AND' : 'jobs WHERE'
+    const rows = await database.query<{ doc: string }>(
+      `SELECT doc FROM ${from} ${[scanOf(index), ...others.flatMap(checkOf)].join(' AND ')} ${orderOf(index, oldestFirst)} LIMIT ?`,
+      [...valuesOf(index), ...range, ...others.flatMap(valuesOf), limit - found.length],
+    )
+    for (const { doc } of rows) found.push(JSON.parse(doc))
+    return found
+  }
+
+  if (indexes.length < 2) return read(indexes[0] ?? { table: 'jobs', columns: {} }, [above, below])
+  // Broad filters with little in common mean a long scan. It goes in steps, so that accepts never wait behind it.
+  for (let size = FIRST_STEP; ; size = Math.min(2 * size, MAX_STEP)) {
+    const { index, last, next } = await planStep(database, indexes, [above, below], size, oldestFirst)
+    await read(index, oldestFirst ? [above, next ?? below] : [next ?? above, below])
     if (!last || !next || found.length >= limit) return found
-    if (oldestFirst) above = last.id
-    else below = last.id
+    if (oldestFirst) above = last
+    else below = last
   }
 }

@@ -78,6 +78,18 @@ export const listCases = {
     expect(await list({ caller: 'shop', status: 'bounced' })).toEqual([])
   },
 
+  async 'misses nothing between the steps of a search by two broad filters'({ store }) {
+    // The first half is mostly of one filter and the second of the other, so the search changes index on its way.
+    const fields = Array.from({ length: 1500 }, (_, n) => ({
+      caller: n < 750 || n % 3 ? 'shop' : 'crm',
+      tags: n >= 750 || n % 3 ? { plan: 'pro' } : {},
+    }))
+    const wanted = ids((await add(store, ...fields)).filter(({ caller, tags }) => caller === 'shop' && tags.plan))
+    const filter = { kind: 'mail', caller: 'shop', tag: 'plan' }
+    expect(ids(await store.list(filter, { limit: 1500, oldestFirst: true }))).toEqual(wanted)
+    expect(ids(await store.list(filter, { limit: 900 }))).toEqual(wanted.toReversed().slice(0, 900))
+  },
+
   async 'keeps to `until` whatever the cursor'({ store }) {
     const [early] = await add(store, {}, { createdAt: T + 10 })
     expect(await store.list({ kind: 'mail', until: T + 5 }, { limit: 9, cursor: 'zzz' })).toEqual([early])
