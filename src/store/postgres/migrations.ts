@@ -77,9 +77,9 @@ const MIGRATIONS = [
      WHERE status IN ('queued', 'sending') AND id > 'msg_' AND id < 'msh' GROUP BY caller`,
 
   `CREATE TABLE shared_content (id ${KEY} PRIMARY KEY, users integer NOT NULL);
-   CREATE INDEX jobs_unusual_by_caller ON jobs (caller, status, id)
+   CREATE INDEX jobs_unusual_by_caller ON jobs ((status || ' ' || caller), id)
      WHERE status NOT IN ('queued', 'sending', 'sent', 'delivered');
-   CREATE INDEX jobs_unusual_by_template ON jobs (template, status, id)
+   CREATE INDEX jobs_unusual_by_template ON jobs ((status || ' ' || template), id)
      WHERE status NOT IN ('queued', 'sending', 'sent', 'delivered');
    CREATE INDEX stripe_events_by_type ON stripe_events (type, received_at, id);
    CREATE INDEX stripe_events_by_outcome ON stripe_events (outcome, received_at, id);

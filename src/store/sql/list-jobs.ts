@@ -8,8 +8,9 @@ import { replyToTerm, tagTerm, toTerm } from './rows.ts'
 /** An index that holds the matches of one or two filters in id order. */
 interface Index {
   table: 'jobs' | 'terms'
-  /** The value that each column must have. */
-  columns: Record<string, string>
+  /** The column or expression that comes before the id. */
+  key: string
+  value: string
   /** The condition of a partial index. */
   partial?: string
 }
@@ -28,43 +29,47 @@ const UNUSUAL = `status NOT IN (${USUAL.map((status) => `'${status}'`).join(', '
 
 function indexesOf({ to, replyTo, tag, status, template, caller }: JobFilter): Index[] {
   const terms = [to && toTerm(to), replyTo && replyToTerm(replyTo), tag && tagTerm(tag)]
-  const indexes = terms.flatMap((term): Index | [] => (term ? { table: 'terms', columns: { term } } : []))
+  const indexes = terms.flatMap((value): Index | [] => (value ? { table: 'terms', key: 'term', value } : []))
   const paired = status && !USUAL.includes(status) && (template || caller)
-  if (status && !paired) indexes.push({ table: 'jobs', columns: { status } })
-  for (const [name, value] of Object.entries({ template, caller })) {
-    if (value && paired) indexes.push({ table: 'jobs', columns: { [name]: value, status }, partial: UNUSUAL })
-    else if (value) indexes.push({ table: 'jobs', columns: { [name]: value } })
+  if (status && !paired) indexes.push({ table: 'jobs', key: 'status', value: status })
+  for (const [key, value] of Object.entries({ template, caller })) {
+    if (!value) continue
+    const both = { key: `(status || ' ' || ${key})`, value: `${status} ${value}`, partial: UNUSUAL }
+    indexes.push({ table: 'jobs', key, value, ...(paired && both) })
   }
   return indexes
 }
 
-const idOf = ({ table }: Index) => (table === 'jobs' ? 'id' : 'job_id')
-const valuesOf = ({ columns }: Index) => Object.values(columns)
-
-/** Returns the condition that reads a range of an index. Its parameters are the index's values and the range. */
-function scanOf(index: Index): string {
-  const tests = Object.keys(index.columns).map((column) => `${column} = ?`)
-  return [...tests, index.partial ?? [], `${idOf(index)} > ? AND ${idOf(index)} < ?`].flat().join(' AND ')
+/**
+ * Returns the SQL that reads a range of an index. Its parameters are the index's value, as a list, and the range.
+ * Sorting by a key that is tested against a list leaves the planner no other index. Given `=`, PostgreSQL walks the
+ * primary key for a value that it takes to be common, however far back the matches are.
+ */
+function scanOf({ inList }: Database, { table, key, partial }: Index, oldestFirst?: boolean) {
+  const id = table === 'jobs' ? 'id' : 'job_id'
+  const direction = oldestFirst ? 'ASC' : 'DESC'
+  return {
+    id,
+    where: `${key} ${inList} AND ${id} > ? AND ${id} < ? ${partial ? `AND ${partial}` : ''}`,
+    order: `ORDER BY ${key} ${direction}, ${id} ${direction}`,
+  }
 }
 
 /** Returns the condition that checks a job that another index has found. Appending '' keeps the planner off this one. */
-const checkOf = ({ table, columns }: Index) =>
-  Object.keys(columns).map((column) =>
-    table === 'jobs' ? `${column} || '' = ?` : 'EXISTS (SELECT 1 FROM terms WHERE term = ? AND job_id = id)',
-  )
-
-const orderOf = (index: Index, oldestFirst?: boolean) => `ORDER BY ${idOf(index)} ${oldestFirst ? 'ASC' : 'DESC'}`
+const checkOf = ({ table, key }: Index) =>
+  table === 'jobs' ? `${key} || '' = ?` : 'EXISTS (SELECT 1 FROM terms WHERE term = ? AND job_id = id)'
 
 /**
  * Finds the index in which `size` entries reach the furthest into the range. That depends on the filters' values, which
  * the query planner does not know. `last` is the step's last id and `next` the one after it, if the range goes on.
  */
-async function planStep({ query }: Database, indexes: Index[], range: Range, size: number, oldestFirst?: boolean) {
+async function planStep(database: Database, indexes: Index[], range: Range, size: number, oldestFirst?: boolean) {
   const steps = await Promise.all(
     indexes.map(async (index) => {
-      const [last, next] = await query<{ id: string }>(
-        `SELECT ${idOf(index)} AS id FROM ${index.table} WHERE ${scanOf(index)} ${orderOf(index, oldestFirst)} LIMIT 2 OFFSET ?`,
-        [...valuesOf(index), ...range, size],
+      const { id, where, order } = scanOf(database, index, oldestFirst)
+      const [last, next] = await database.query<{ id: string }>(
+        `SELECT ${id} AS id FROM ${index.table} WHERE ${where} ${order} LIMIT 2 OFFSET ?`,
+        [JSON.stringify([index.value]), ...range, size],
       )
       return { index, last: last?.id, next: next?.id }
     }),
@@ -83,22 +88,30 @@ export async function listJobs(database: Database, filter: JobFilter, page: Pagi
   const indexes = indexesOf(filter)
   const found: Job[] = []
 
-  async function read(index: Index, range: Range) {
-    const others = indexes.filter((other) => other !== index)
-    const from = index.table === 'terms' ? 'terms CROSS JOIN jobs WHERE id = job_id AND' : 'jobs WHERE'
-    const rows = await database.query<{ doc: string }>(
-      `SELECT doc FROM ${from} ${[scanOf(index), ...others.flatMap(checkOf)].join(' AND ')} ${orderOf(index, oldestFirst)} LIMIT ?`,
-      [...valuesOf(index), ...range, ...others.flatMap(valuesOf), limit - found.length],
-    )
+  async function read(sql: string, params: string[]) {
+    const rows = await database.query<{ doc: string }>(`SELECT doc FROM ${sql} LIMIT ?`, [
+      ...params,
+      limit - found.length,
+    ])
     for (const { doc } of rows) found.push(JSON.parse(doc))
     return found
   }
 
-  if (indexes.length < 2) return read(indexes[0] ?? { table: 'jobs', columns: {} }, [above, below])
+  function readAlong(index: Index, range: Range) {
+    const others = indexes.filter((other) => other !== index)
+    const { where, order } = scanOf(database, index, oldestFirst)
+    const from = index.table === 'terms' ? 'terms CROSS JOIN jobs WHERE id = job_id AND' : 'jobs WHERE'
+    const params = [JSON.stringify([index.value]), ...range, ...others.map(({ value }) => value)]
+    return read(`${from} ${[where, ...others.map(checkOf)].join(' AND ')} ${order}`, params)
+  }
+
+  const [first, second] = indexes
+  if (!first) return read(`jobs WHERE id > ? AND id < ? ORDER BY id ${oldestFirst ? 'ASC' : 'DESC'}`, [above, below])
+  if (!second) return readAlong(first, [above, below])
   // Broad filters with little in common mean a long scan. It goes in steps, so that accepts never wait behind it.
   for (let size = FIRST_STEP; ; size = Math.min(2 * size, MAX_STEP)) {
     const { index, last, next } = await planStep(database, indexes, [above, below], size, oldestFirst)
-    await read(index, oldestFirst ? [above, next ?? below] : [next ?? above, below])
+    await readAlong(index, oldestFirst ? [above, next ?? below] : [next ?? above, below])
     if (!last || !next || found.length >= limit) return found
     if (oldestFirst) above = last
     else below = last

@@ -1,11 +1,13 @@
 import { randomBytes } from 'node:crypto'
 import { join } from 'node:path'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test } from 'vitest'
 import { KB, MB } from '../../../src/base/limits.ts'
+import { createApp, listen, readSettings } from '../../../src/index.ts'
 import { openStore } from '../../../src/node/open-store.ts'
 import { copyDatabase } from '../../../src/store/sqlite/copy.ts'
 import { open } from '../../../src/store/sqlite/file.ts'
 import { mail, startSmtpIn } from '../../gateways/smtp-service.ts'
+import { BASE_ENV, connect } from '../../support/api.ts'
 import { scratchDir } from '../../support/scratch.ts'
 import { startService, startWith } from '../../support/service.ts'
 
@@ -114,8 +116,17 @@ test('a mail whose shared content has been altered is held, and is not sent with
 test("a program's own store gets whole bodies, which count in full", async () => {
   const env = database()
   const { store, queue } = await openStore(env.DATABASE_URL, console)
-  const storage = { store: { ...store, sharedContent: undefined }, queue }
-  const { post } = await startWith(['resend'], {}, storage)
+  const app = await createApp({
+    settings: readSettings({ ...BASE_ENV, EMAIL_PROVIDER: 'own' }, { ownProviders: ['own'] }),
+    providers: [{ name: 'own', capabilities: {}, send: async () => ({ ok: true }) }],
+    store: { ...store, sharedContent: undefined },
+    queue,
+    templates: { list: () => [] },
+    logger: { debug() {}, info() {}, warn() {}, error: console.error },
+  })
+  const server = await listen(app)
+  onTestFinished(() => server.close().then(store.close))
+  const { post } = connect(server.url)
   expect((await post('/v3/mail/send', request(3, tomorrow()))).status).toBe(202)
   expect(storedBytes(env)).toBeGreaterThan(3 * FILE.length)
   expect((await post('/v3/mail/send', request(1000))).status).toBe(413)
