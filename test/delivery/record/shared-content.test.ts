@@ -118,11 +118,11 @@ test("a program's own store gets whole bodies, which count in full", async () =>
   const { store, queue } = await openStore(env.DATABASE_URL, console)
   const app = await createApp({
     settings: readSettings({ ...BASE_ENV, EMAIL_PROVIDER: 'own' }, { ownProviders: ['own'] }),
-    providers: [{ name: 'own', capabilities: {}, send: async () => ({ ok: true }) }],
+    providers: [{ name: 'own', send: async () => ({ ok: true }) }],
     store: { ...store, sharedContent: undefined },
     queue,
-    templates: { list: () => [] },
-    logger: { debug() {}, info() {}, warn() {}, error: console.error },
+    templates: { list: () => [], get() {} },
+    logger: { debug() {}, info() {}, warn() {}, error() {} },
   })
   const server = await listen(app)
   onTestFinished(() => server.close().then(store.close))
