@@ -1,4 +1,4 @@
-import type { EventType } from './event.ts'
+import type { EventType, ProviderEvent } from './event.ts'
 import type { Kind } from './id.ts'
 import type { Priority } from './mail.ts'
 import type { ErrorCode } from './outcome.ts'
@@ -35,7 +35,7 @@ export interface Attempt {
   error?: JobError
 }
 
-export interface JobEvent {
+export interface JobEvent extends Pick<ProviderEvent, 'final'> {
   id: string
   type: EventType | 'suppressed'
   at: number

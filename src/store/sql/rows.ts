@@ -1,6 +1,6 @@
 import { addressKey } from '../../message/address.ts'
 import type { Kind } from '../../message/id.ts'
-import { type Job, recipientsOf, type Status } from '../../message/job.ts'
+import { isWaiting, type Job, recipientsOf, type Status } from '../../message/job.ts'
 import { PRIORITIES } from '../../message/mail.ts'
 import type { Change, NewJob, ParkedEvent } from '../contract.ts'
 
@@ -30,6 +30,8 @@ export interface InsertRow extends JobRow {
 }
 
 export interface UpdateRow extends JobRow {
+  /** The new start of the mail's wait, or `null` if that stays as it is. */
+  newReadyAt: number | null
   /** The status before this update. */
   was: Status
   /** Whether the job's lane or due time has changed. */
@@ -103,6 +105,10 @@ const jobRow = (job: Job): JobRow => ({
 const insertRow = ({ job, body, stencil, shared }: NewJob): InsertRow =>
   Object.assign(jobRow(job), { keyId: job.keyId ?? null, terms: termsOf(job), body, stencil, shared })
 
+/** A mail's wait counts anew when it is rescheduled, or retried after it had failed. */
+const restartsWait = (before: Job, job: Job) =>
+  job.kind === 'mail' && isWaiting(job.status) && (job.sendAt !== before.sendAt || !isWaiting(before.status))
+
 function updateRow(before: Job, job: Job): UpdateRow {
   return Object.assign(jobRow(job), {
     createdAt: job.createdAt,
@@ -110,6 +116,7 @@ function updateRow(before: Job, job: Job): UpdateRow {
     deliveredAt: job.events.find(({ type }) => type === 'delivered')?.at,
     released: before.size && !job.size ? before.shared : undefined,
     was: before.status,
+    newReadyAt: restartsWait(before, job) ? Math.max(job.updatedAt, job.sendAt ?? 0) : null,
     moved: job.lane !== before.lane || job.dueAt !== before.dueAt,
     busy: job.status === 'sending' || (job.status === 'queued' && job.call?.batched) ? 1 : 0,
     providerRef: providerRef(job.provider, job.providerMessageId),

@@ -44,6 +44,7 @@ function updateJob(db: Connection, row: UpdateRow) {
        has_body = ?, doc = ? WHERE id = ?`,
     [version, status, lane, dueAt, busy, providerRef, finishedAt, hasBody, doc, id],
   )
+  if (row.newReadyAt !== null) db.run('UPDATE jobs SET ready_at = ? WHERE id = ?', [row.newReadyAt, id])
   if (!hasBody) db.run(DELETE_BODY, [id])
 }
 

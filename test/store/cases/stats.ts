@@ -65,4 +65,15 @@ export const statCases = {
     expect(await store.oldestWaiting(T + 50)).toBeUndefined()
     expect(await store.oldestWaiting(T + 200)).toBe(T + 100)
   },
+
+  async 'counts a wait anew after a reschedule or a manual retry'({ store }) {
+    const [job] = await add(store, {})
+    const later = await step(store, job, { sendAt: T + 500 }, T + 10)
+    expect(await store.oldestWaiting(T + 200)).toBeUndefined()
+    const earlier = await step(store, later, { sendAt: T + 20 }, T + 100)
+    const deferred = await step(store, earlier, { tries: 1 }, T + 110)
+    expect(await store.oldestWaiting(T + 200)).toBe(T + 100)
+    await step(store, await step(store, deferred, FAILED, T + 120), { status: 'queued' }, T + 150)
+    expect(await store.oldestWaiting(T + 200)).toBe(T + 150)
+  },
 }
