@@ -91,6 +91,7 @@ export function createDatabase(options: {
 
   return {
     inList: '= ANY(?::text[])',
+    inListOfOne: '= ANY(ARRAY[?])',
     gather: () => setImmediate(),
     query: (sql, params) => query(pool, sql, params),
     async commit(changes) {

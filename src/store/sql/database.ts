@@ -12,6 +12,8 @@ export interface Database extends Grouping {
   commit(changes: RowChange[]): Promise<ChangeResult[]>
   /** The SQL that follows a column to test it against a list, which is bound as one JSON parameter. */
   inList: string
+  /** The same for a list of one plain parameter, if it is not written as in SQLite. */
+  inListOfOne?: string
   scrub?(): Promise<boolean>
   room?: Store['room']
   close(): Promise<void>

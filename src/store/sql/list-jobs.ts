@@ -41,16 +41,16 @@ function indexesOf({ to, replyTo, tag, status, template, caller }: JobFilter): I
 }
 
 /**
- * Returns the SQL that reads a range of an index. Its parameters are the index's value, as a list, and the range.
- * Sorting by a key that is tested against a list leaves the planner no other index. Given `=`, PostgreSQL walks the
+ * Returns the SQL that reads a range of an index. Its parameters are the index's value and the range.
+ * Sorting by a key that is tested against a list of one leaves the planner no other index. Given `=`, PostgreSQL walks the
  * primary key for a value that it takes to be common, however far back the matches are.
  */
-function scanOf({ inList }: Database, { table, key, partial }: Index, oldestFirst?: boolean) {
+function scanOf({ inListOfOne = 'IN (SELECT ?)' }: Database, { table, key, partial }: Index, oldestFirst?: boolean) {
   const id = table === 'jobs' ? 'id' : 'job_id'
   const direction = oldestFirst ? 'ASC' : 'DESC'
   return {
     id,
-    where: `${key} ${inList} AND ${id} > ? AND ${id} < ? ${partial ? `AND ${partial}` : ''}`,
+    where: `${key} ${inListOfOne} AND ${id} > ? AND ${id} < ? ${partial ? `AND ${partial}` : ''}`,
     order: `ORDER BY ${key} ${direction}, ${id} ${direction}`,
   }
 }
@@ -69,7 +69,7 @@ async function planStep(database: Database, indexes: Index[], range: Range, size
       const { id, where, order } = scanOf(database, index, oldestFirst)
       const [last, next] = await database.query<{ id: string }>(
         `SELECT ${id} AS id FROM ${index.table} WHERE ${where} ${order} LIMIT 2 OFFSET ?`,
-        [JSON.stringify([index.value]), ...range, size],
+        [index.value, ...range, size],
       )
       return { index, last: last?.id, next: next?.id }
     }),
@@ -101,7 +101,7 @@ export async function listJobs(database: Database, filter: JobFilter, page: Pagi
     const others = indexes.filter((other) => other !== index)
     const { where, order } = scanOf(database, index, oldestFirst)
     const from = index.table === 'terms' ? 'terms CROSS JOIN jobs WHERE id = job_id AND' : 'jobs WHERE'
-    const params = [JSON.stringify([index.value]), ...range, ...others.map(({ value }) => value)]
+    const params = [index.value, ...range, ...others.map(({ value }) => value)]
     return read(`${from} ${[where, ...others.map(checkOf)].join(' AND ')} ${order}`, params)
   }
 

@@ -2,7 +2,6 @@
 import { expect } from 'vitest'
 import { revise } from '../../../src/delivery/record/transitions.ts'
 import { createSqlStore } from '../../../src/store/sql/store.ts'
-import { IN_LIST } from '../../../src/store/sqlite/connection.ts'
 import { inserting, newJob, T } from '../jobs.ts'
 
 const SMALL = Number(process.env.COST_ROWS ?? 600)
@@ -83,14 +82,14 @@ function queriesOf(store, size, oldId) {
 }
 
 /** `measure(sql, params)` runs a query on the database of `store`, and gives its `rows` and how much it `read`. */
-export async function expectLevelCosts(store, measure, { inList = IN_LIST, settle = async () => {} } = {}) {
+export async function expectLevelCosts(store, measure, { inListOfOne, settle = async () => {} } = {}) {
   let total = 0
   async function query(sql, params = []) {
     const { rows, read } = await measure(sql, params)
     total += read
     return rows
   }
-  const counting = createSqlStore({ query, inList })
+  const counting = createSqlStore({ query, inListOfOne })
   async function costsAt(size, oldId) {
     await settle()
     const costs = {}
