@@ -1,4 +1,4 @@
-import type { Attachment, Priority } from '../message/mail.ts'
+import type { Address, Attachment, Priority } from '../message/mail.ts'
 
 export interface Brand {
   name: string
@@ -16,6 +16,16 @@ export interface Brand {
   locale?: string
 }
 
+/** A brand from `brands/NAME.json`. The default brand comes from the settings, and has no `id`. */
+export interface NamedBrand extends Brand {
+  /** The `NAME` of its file, which a send gives as `brand`. */
+  id: string
+  from?: Address
+  replyTo?: Address[]
+  /** The only providers that may carry its mail, in order. */
+  providers?: string[]
+}
+
 export interface TemplateInfo {
   name: string
   description?: string
@@ -29,6 +39,36 @@ export interface TemplateInfo {
   priority?: Priority
   /** The only providers that may carry the mail, in order, unless the send names its own. */
   providers?: string[]
+  /** The topic, sender and reply-to of a send that gives none. */
+  topic?: string
+  from?: Address
+  replyTo?: Address[]
+  /** Only `false` says that the mail holds no code or sign-in link. When this is `undefined`, the mail is secret. */
+  secret?: boolean
+  /** This is set for the billing mails, whose replies go to the brand's support address. */
+  repliesToSupport?: true
+}
+
+export interface RenderOptions {
+  /** The `id` of a named brand. When it is `undefined`, the mail has the default brand. */
+  brand?: string
+  /** The reader's own link. The template gets it as `unsubscribeUrl`, unless the data has that field. */
+  unsubscribeUrl?: string
+}
+
+/** What the unsubscribe page shows for one topic. */
+export interface UnsubscribePage {
+  /** Its `logoUrl` is one that a web page can show: a logo file is given as a `data:` URL. */
+  brand: Brand
+  locale: string
+  dir: 'ltr' | 'rtl'
+  /** The topic's label from the locale files, or else its name. */
+  label: string
+  /**
+   * The page's words as plain text, with `{topic}` and `{brand}` already filled in: `title`, `question`, `stopTopic`,
+   * `stopAll`, `stoppedTopic`, `stoppedAll`, `undo`, `undone` and `essentialNote`.
+   */
+  strings: Record<string, string>
 }
 
 export interface Rendered {
@@ -46,13 +86,23 @@ export interface Templates {
   list(): TemplateInfo[]
   get(name: string): TemplateInfo | undefined
   /**
-   * Throws `InvalidInput`, with code `unknown_template` (path `template`) or `invalid_data` (paths under `data`).
-   * The caller has already bounded the size and depth of `data`, and bounds the size of the result. A `subject` takes
-   * the place of the template's.
+   * Throws `InvalidInput`, with code `unknown_template` (path `template`), `invalid_data` (paths under `data`) or
+   * `unknown_brand` (path `brand`). The caller has already bounded the size and depth of `data`, and bounds the size of
+   * the result. A `subject` takes the place of the template's.
    */
-  render(name: string, data: Record<string, unknown>, locale?: string, subject?: string): Rendered
+  render(
+    name: string,
+    data: Record<string, unknown>,
+    locale?: string,
+    subject?: string,
+    options?: RenderOptions,
+  ): Rendered
   /** Returns the pieces of HTML that do not depend on the data. The array is the same until the template changes. */
-  fixedText?(name: string): string[] | undefined
+  fixedText?(name: string, brand?: string): string[] | undefined
+  /** Lists the named brands. The array is the same until the files change. */
+  brands?(): NamedBrand[]
+  /** It never throws, since a link outlives its brand's file: a brand that is gone is shown by its `id` alone. */
+  unsubscribePage?(topic: string, locale?: string, brand?: string): UnsubscribePage
   /** The workbench exists only while the template files are being watched. */
   workbench?: Workbench
 }
