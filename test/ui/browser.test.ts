@@ -116,9 +116,10 @@ inBrowser('a script in a subject, name or body does not run, and remote images w
   await expect.poll(() => asked).toEqual(['/open.png'])
 })
 
-inBrowser('/docs tries an operation with the key that is typed in', async (page) => {
+inBrowser('/docs tries an operation with the key that is typed in, and says what a time looks like', async (page) => {
   const { url, get } = await startService()
   await page.goto(`${url}/docs#send`)
+  await sees(page.locator('#send li', { hasText: /^sendAt/ }).first(), 'ISO 8601 with an offset, such as 2030')
   const [button, answer] = [page.locator('#send button'), page.locator('#send [role=status]')]
   await button.click()
   await sees(answer, '401')

@@ -12,6 +12,8 @@ const BOUNDS = {
   default: 'default',
 }
 
+const TIME_FORMAT = 'ISO 8601 with an offset, such as 2030-01-31T09:00:00Z'
+
 const listAt = (node: unknown, key: string): unknown[] => [member(node, key) ?? []].flat()
 
 /** What a `$ref` within `root` points at, or else the node itself. */
@@ -28,7 +30,7 @@ function branches(given: unknown, root: unknown, depth = 0): unknown[] {
   return [schema, ...inner.flatMap((each) => branches(each, root, depth + 1))]
 }
 
-/** Describes a schema's type in one line, such as `string (date-time) | null`. */
+/** Describes a schema's type in one line, such as `string (email) | null`. */
 export function typeOf(schema: unknown, root: unknown): string {
   const names = branches(schema, root).flatMap((branch) => {
     const values = [...listAt(branch, 'enum'), ...listAt(branch, 'const')]
@@ -37,7 +39,8 @@ export function typeOf(schema: unknown, root: unknown): string {
       const bound = member(branch, key)
       return bound === undefined ? [] : `${word} ${JSON.stringify(bound)}`
     })
-    const note = [...listAt(branch, 'format'), ...notes].join(', ')
+    const formats = listAt(branch, 'format').map((format) => (format === 'date-time' ? TIME_FORMAT : format))
+    const note = [...formats, ...notes].join(', ')
     return listAt(branch, 'type').map((type) => (note && type !== 'null' ? `${type} (${note})` : `${type}`))
   })
   return [...new Set(names)].join(' | ') || 'any'
