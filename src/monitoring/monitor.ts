@@ -19,7 +19,7 @@ export interface Monitor {
 }
 
 export interface MonitorOptions {
-  settings: { alerts?: AlertSettings; brand: { name: string }; publicUrl?: string }
+  settings: { alerts?: AlertSettings; brand: { name: string }; from: { email: string }; publicUrl?: string }
   store: Store
   clock: Clock
   logger: Logger
@@ -48,6 +48,7 @@ export async function createMonitor({
       notes,
       transport,
       settings: settings.alerts,
+      defaultSender: settings.from.email,
       service: settings.brand.name,
       dashboard: settings.publicUrl && `${settings.publicUrl}/dashboard`,
       isReporter: async () => (await reports?.isYoungest()) ?? true,

@@ -87,7 +87,7 @@ test('an account that takes mail and will not deliver it is told of, and a key t
   }
   const bodies = [
     { SendingEnabled: false, ProductionAccessEnabled: false },
-    { DeliveryType: 'Sandbox' },
+    { DeliveryType: 'Sandbox', TrackOpens: true },
     {
       domain: { state: 'unverified' },
       sending_dns_records: [{ record_type: 'TXT', valid: 'unknown', name: 'mx._domainkey' }],
@@ -96,6 +96,7 @@ test('an account that takes mail and will not deliver it is told of, and a key t
   expect(await levels(bodies.map((body) => ({ status: 200, body })))).toEqual([
     'ses error',
     'ses warning',
+    'postmark warning',
     'postmark warning',
     'mailgun warning',
     'mailgun warning',
@@ -157,6 +158,20 @@ test.for([
 ])('%s: %s', async ([check, words, name, records]) => {
   const fault = { check, level: 'error', message: expect.stringContaining(words), fix: expect.any(String) }
   expect(await domainFaults({ [name]: records })).toEqual([fault])
+})
+
+test.for([
+  ['include', ['v=spf1 mx ~all', 'v=spf1 a ~all'], 'has 2 SPF records'],
+  ['include', 'v=spf1 ip:192.0.2.1 ~all', 'which is not SPF'],
+  ['~include', `v=spf1 ${'mx '.repeat(9)}~all`, 'over 10 DNS look-ups'],
+  ['?include', undefined, 'has no SPF record'],
+])('an %s of the records %j is an error', async ([mechanism, records, words]) => {
+  const zone = { [SPF_AT]: `v=spf1 ${mechanism}:inner.test include:amazonses.com ~all`, 'inner.test': records }
+  expect(await domainFaults(zone)).toMatchObject([{ level: 'error', message: expect.stringContaining(words) }])
+})
+
+test("a ~include does not let the provider's servers send", async () => {
+  expect(await domainFaults({ [SPF_AT]: 'v=spf1 ~include:amazonses.com -all' })).toMatchObject([{ level: 'warning' }])
 })
 
 test('follows a nested include, and takes other names for the records', async () => {

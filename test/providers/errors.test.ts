@@ -11,6 +11,9 @@ async function answer(name, fault) {
   return provider.send(mail(), 'k')
 }
 
+/** scope.test.ts checks which scope each refusal gets. */
+const failed = (code) => ({ ok: false, code, scope: code === 'provider_account' ? expect.any(String) : undefined })
+
 const RESEND = [
   [400, 'invalid_idempotency_key', 'rejected'],
   [400, 'validation_error', 'rejected'],
@@ -40,7 +43,7 @@ const RESEND = [
 
 test.for(RESEND)('Resend %i %s is %s', async ([status, name, code, message = WORDS]) => {
   const outcome = await answer('resend', { status, body: { statusCode: status, name, message } })
-  expect(outcome).toEqual({ ok: false, code, message: `HTTP ${status}: ${message} (${name})` })
+  expect(outcome).toEqual({ ...failed(code), message: `HTTP ${status}: ${message} (${name})` })
 })
 
 test.for([
@@ -57,7 +60,7 @@ test.for([
     { message: 'Second', field: 'from' },
   ]
   const outcome = await answer('sendgrid', { status, body: { errors } })
-  expect(outcome).toEqual({ ok: false, code, message: `HTTP ${status}: ${message}; Second (from)` })
+  expect(outcome).toEqual({ ...failed(code), message: `HTTP ${status}: ${message}; Second (from)` })
 })
 
 test.for([
@@ -76,7 +79,7 @@ test.for([
   [200, 'rejected'],
 ])('Sequenzy %i is %s (%j)', async ([status, code, more]) => {
   const outcome = await answer('sequenzy', { status, body: { success: false, error: WORDS, ...more } })
-  expect(outcome).toEqual({ ok: false, code, message: expect.stringContaining(`HTTP ${status}: ${WORDS}`) })
+  expect(outcome).toEqual({ ...failed(code), message: expect.stringContaining(`HTTP ${status}: ${WORDS}`) })
 })
 
 test.for([
@@ -101,7 +104,7 @@ test.for([
   [503, 'ThrottlingException', 'provider_error'],
 ])('SES %i %s is %s', async ([status, name, code, message = WORDS]) => {
   const outcome = await answer('ses', sesError(status, name, message))
-  expect(outcome).toEqual({ ok: false, code, message: `HTTP ${status}: ${message} (${name.replace('Exception', '')})` })
+  expect(outcome).toEqual({ ...failed(code), message: `HTTP ${status}: ${message} (${name.replace('Exception', '')})` })
 })
 
 test.for([
@@ -117,7 +120,7 @@ test.for([
   [500, 101, 'provider_error'],
 ])('Postmark %i with ErrorCode %i is %s', async ([status, ErrorCode, code]) => {
   const outcome = await answer('postmark', { status, body: { ErrorCode, Message: WORDS } })
-  expect(outcome).toEqual({ ok: false, code, message: `HTTP ${status}: ${WORDS} (ErrorCode ${ErrorCode})` })
+  expect(outcome).toEqual({ ...failed(code), message: `HTTP ${status}: ${WORDS} (ErrorCode ${ErrorCode})` })
 })
 
 test("Postmark's delayed acceptance has no ErrorCode", async () => {
@@ -140,8 +143,7 @@ test.for([
 ])('Mailgun %i "%s" is %s, as JSON or as text', async ([status, message, code, retryAfterMs]) => {
   for (const body of [{ message }, message]) {
     expect(await answer('mailgun', { status, body })).toEqual({
-      ok: false,
-      code,
+      ...failed(code),
       message: `HTTP ${status}: ${message}`,
       retryAfterMs,
     })

@@ -26,7 +26,7 @@ test('mail that is not behind goes one at a time, and a backlog in twenties', as
   expect(sizes((await behind(many(43))).fake)).toEqual([1, 20, 20, 1, 1, 1])
 })
 
-test("a batch's members have their own fates, and fail over by themselves", async () => {
+test("a batch's members have their own outcomes, and fail over by themselves", async () => {
   const body = [
     { ErrorCode: 300 },
     { ErrorCode: 400 },
@@ -61,6 +61,24 @@ test('a batch whose reply does not account for each mail is in doubt', async () 
     { code: 'timeout' },
     { code: 'quota_exceeded' },
   ])
+})
+
+test.for([
+  ['abcd', ['a', null, 'c', 'd'], ['a', 'timeout', 'c', 'd']],
+  ['abcd', ['a', 'c', 'd'], ['a', 'timeout', 'c', 'd']],
+  ['abcd', ['a', 'refused', 'c'], ['a', 'rejected', 'c', 'timeout']],
+  ['abcd', ['a', 'refused', 'd'], ['a', 'timeout', 'timeout', 'd']],
+  ['abbd', ['a', 'b', 'd'], ['a', 'timeout', 'timeout', 'd']],
+])('of mails to %s, the results %j leave in doubt only what they must', async ([names, entries, expected]) => {
+  const { fake, provider } = await connect('postmark')
+  const entryOf = (name) =>
+    name === 'refused' ? { ErrorCode: 300 } : name && { MessageID: name, To: `X <${name}@example.com>` }
+  fake.fail({ status: 200, body: entries.map(entryOf) })
+  const outcomes = await provider.batch.send(
+    [...names].map((name) => mail({ to: [{ email: `${name}@example.com` }] })),
+    'k',
+  )
+  expect(outcomes.map(({ providerMessageId, code }) => providerMessageId ?? code)).toEqual(expected)
 })
 
 test('an inactive recipient who was skipped is shown as such', async () => {

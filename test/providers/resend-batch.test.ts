@@ -14,7 +14,13 @@ test('a refused member fails alone, and the ids go to the right mails', async ()
   expect(outcomes).toEqual([
     { ok: false, code: 'rejected', message: 'Invalid `to` field.' },
     sent('b'),
-    { ok: false, code: 'provider_account', message: 'The sender domain is not verified.' },
+    {
+      ok: false,
+      code: 'provider_account',
+      scope: 'sender',
+      wholeDomain: true,
+      message: 'The sender domain is not verified.',
+    },
     sent('d'),
   ])
   expect(fake.requests).toMatchObject([{ path: '/emails/batch', key: 'batch-1' }])
@@ -35,11 +41,20 @@ test('a full batch is deduplicated when repeated whole, but not as single sends'
 const [A, B] = [{ id: 'a' }, { id: 'b' }]
 const refused = (index) => ({ index, message: 'No' })
 
+test.for([null, {}])('an entry of %j leaves only its own mail in doubt', async (entry) => {
+  const { fake, provider } = await connect('resend')
+  fake.fail({ status: 200, body: { data: [A, entry], errors: [refused(0)] } })
+  expect(await provider.batch.send([mail(), mail(), mail()], 'k')).toMatchObject([
+    { code: 'rejected' },
+    { providerMessageId: 'a' },
+    { code: 'timeout' },
+  ])
+})
+
 test.each([
   '',
   { data: [A] },
   { data: [A, B, A] },
-  { data: [A, {}] },
   { data: [A, B], errors: [refused(0)] },
   { data: [A, B], errors: [refused(2)] },
   { data: [A], errors: [refused('0')] },

@@ -145,6 +145,7 @@ test("SendGrid's good items are kept, and a late bounce is matched by our own id
     {
       id: 'mail-1:soft_bounced:a@example.com:',
       type: 'soft_bounced',
+      final: true,
       at: 5,
       messageId: 'mail-1',
       recipient: late.email,

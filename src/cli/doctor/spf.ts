@@ -21,18 +21,37 @@ const recordsAt = async (lookup: TxtLookup, name: string) =>
 
 const termsOf = (record: string) => record.toLowerCase().split(/\s+/).slice(1)
 
-/** Follows the includes as a receiver would, as far as the limit. */
-async function follow(lookup: TxtLookup, record: string, seen = { lookups: 0, reached: new Map<string, boolean>() }) {
-  for (const term of termsOf(record)) {
-    if (/^[+?~-]?all$/.test(term)) break
-    if (COSTS_A_LOOKUP.test(term) && ++seen.lookups > MAX_LOOKUPS) break
-    const target = /^(?:\+?include:|redirect=)([^%]+?)\.?$/.exec(term)?.[1]
+interface Walk {
+  lookups: number
+  /** The included domains whose servers may send. One behind `~include` or `-include` is not among them. */
+  allowed: Set<string>
+  /** What is wrong with the first included record that makes receivers give up. */
+  problem?: string
+}
+
+function problemOf([record, ...others]: string[]): string | undefined {
+  if (!record) return 'has no SPF record'
+  if (others.length) return `has ${others.length + 1} SPF records, so receivers accept none`
+  const stray = termsOf(record).find((term) => !TERM.test(term))
+  return stray && `has "${stray}", which is not SPF`
+}
+
+/** Follows the includes as a receiver would, as far as the limit. `allows` is false behind a qualifier other than `+`. */
+async function follow(lookup: TxtLookup, record: string, walk: Walk, allows = true): Promise<Walk> {
+  const terms = termsOf(record)
+  const end = terms.findIndex((term) => /^[+?~-]?all$/.test(term))
+  // A record with an `all` ends there, and its `redirect` is ignored wherever that stands.
+  for (const term of end < 0 ? terms : terms.slice(0, end).filter((each) => !each.startsWith('redirect='))) {
+    if (COSTS_A_LOOKUP.test(term) && ++walk.lookups > MAX_LOOKUPS) break
+    const [, qualifier, target] = /^(?:(?:\+|([?~-]))?include:|redirect=)([^%]+?)\.?$/.exec(term) ?? []
     if (!target) continue
-    const [inner] = await recordsAt(lookup, target)
-    seen.reached.set(target, inner !== undefined)
-    if (inner) await follow(lookup, inner, seen)
+    const records = await recordsAt(lookup, target)
+    const problem = problemOf(records)
+    if (allows && !qualifier) walk.allowed.add(target)
+    if (problem) walk.problem ??= `includes ${target}, which ${problem}`
+    else await follow(lookup, records[0] as string, walk, allows && !qualifier)
   }
-  return seen
+  return walk
 }
 
 export async function checkSpf(lookup: TxtLookup, { name, include, excuse }: ExpectedSpf): Promise<Result> {
@@ -50,14 +69,12 @@ export async function checkSpf(lookup: TxtLookup, { name, include, excuse }: Exp
   if (terms.some((term) => /^\+?all$/.test(term))) {
     return error(`The record at ${name} lets anyone send.`, 'End it with ~all or -all.')
   }
-  const { lookups, reached } = await follow(lookup, record)
+  const { lookups, allowed, problem } = await follow(lookup, record, { lookups: 0, allowed: new Set() })
   if (lookups > MAX_LOOKUPS) {
     return error(`The record at ${name} takes over ${MAX_LOOKUPS} DNS look-ups.`, 'Take out includes that are unused.')
   }
-  const [dead] = [...reached].find(([, found]) => !found) ?? []
-  if (dead)
-    return error(`The record at ${name} includes ${dead}, which has no SPF record.`, 'Correct it, or take it out.')
-  if (include && !reached.has(include)) {
+  if (problem) return error(`The record at ${name} ${problem}.`, 'Correct it, or take it out.')
+  if (include && !allowed.has(include)) {
     const unless = excuse ?? 'That is not needed where the provider gave you this record, or a CNAME to its own.'
     return warning(`The record at ${name} does not include ${include}.`, `Put ${mechanism} before its "all". ${unless}`)
   }

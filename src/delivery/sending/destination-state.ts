@@ -1,5 +1,6 @@
 import type { ErrorCode, Failure, Outcome } from '../../message/outcome.ts'
 import type { Destination } from '../../providers/contract.ts'
+import { consequencesOf } from './call/error-scope.ts'
 import type { Size } from './call/plan.ts'
 import { boundRetryAfter, holdsAllMail, probeInterval, type RetryPolicy } from './call/retry.ts'
 import { ConcurrencyLimit, type ConcurrencyRange } from './concurrency-limit.ts'
@@ -104,7 +105,7 @@ export class DestinationState {
     if (outcome.ok) this.#last.lastSuccessAt = at
     else this.#last.lastError = { code: outcome.code, message: outcome.message, at }
 
-    if (outcome.ok || outcome.code === 'rejected' || outcome.code === 'unsupported') {
+    if (outcome.ok || !consequencesOf(outcome).countsAgainstProvider) {
       this.#failures = this.#backoffs = this.#throttles = this.#blindBackoffs = this.blindBackoffUntil = 0
       this.heldBy = undefined
       this.#silent = false

@@ -4,7 +4,7 @@ import { isSuccess } from '../../providers/http/reply-failure.ts'
 import type { Transport } from '../../providers/transport.ts'
 import type { Notes, Store } from '../../store/contract.ts'
 import { watchConditions } from './conditions.ts'
-import type { Alert, AlertSettings, Condition } from './contract.ts'
+import { type Alert, type AlertSettings, type Condition, keyOf } from './contract.ts'
 import { textOf } from './wording.ts'
 
 const NOTE = 'alert:'
@@ -23,6 +23,8 @@ interface FiringAlert extends Alert {
 export interface AlertOptions {
   settings: AlertSettings
   service: string
+  /** The address in `FROM_EMAIL`. */
+  defaultSender: string
   dashboard?: string
   store: Store
   notes: Notes
@@ -33,7 +35,7 @@ export interface AlertOptions {
   isReporter(): Promise<boolean>
 }
 
-const nameOf = ({ alert, provider, caller }: Alert) => `${NOTE}${alert}:${provider ?? caller ?? ''}`
+const nameOf = (alert: Alert) => NOTE + keyOf(alert)
 
 /**
  * Posts each alert once when it begins and once when it ends. A firing alert has a note in the store, and the process
@@ -41,20 +43,25 @@ const nameOf = ({ alert, provider, caller }: Alert) => `${NOTE}${alert}:${provid
  */
 export function createAlerts(options: AlertOptions) {
   const { settings, store, notes, transport, clock, logger } = options
-  const conditions = watchConditions(store, clock, settings)
+  const conditions = watchConditions(store, clock, settings, options.defaultSender)
   let retry = { at: 0, waitMs: 0 }
   let isReporter = true
   let down: { since: number; posted?: boolean } | undefined
 
-  async function post({ alert, provider, caller, value }: Alert, since: number, isFiring: boolean): Promise<boolean> {
+  async function post(
+    { alert, provider, caller, scope, value }: Alert,
+    since: number,
+    isFiring: boolean,
+  ): Promise<boolean> {
     const fields = {
       alert,
       state: isFiring ? 'firing' : 'resolved',
       provider,
       caller,
+      scope,
       value: isFiring ? value : undefined,
     }
-    const text = textOf({ alert, provider, caller, value }, isFiring, options.service, options.dashboard)
+    const text = textOf({ alert, provider, caller, scope, value }, isFiring, options.service, options.dashboard)
     const body = JSON.stringify({ text, ...fields, service: options.service, since: iso(since), at: iso(clock.now()) })
     const headers = { 'content-type': 'application/json', 'user-agent': 'postern' }
     const reply = await transport.request({ method: 'POST', path: '', headers, body })

@@ -2,25 +2,26 @@
 
 import type { Clock } from '../../base/environment.ts'
 import type { SafeguardHit } from '../../delivery/safeguards/contract.ts'
-import { holdsAllMail } from '../../delivery/sending/call/retry.ts'
-import type { CallReport } from '../../delivery/sending/context.ts'
 import type { Store } from '../../store/contract.ts'
 import { RISKY, ratesBy } from '../rates.ts'
-import type { AlertSettings, Condition } from './contract.ts'
+import { type AlertSettings, type Condition, keyOf } from './contract.ts'
+import { watchProviders } from './provider-conditions.ts'
 
 const MINUTE_MS = 60_000
 /** A bounce or complaint rate means little until this many mails have been sent. */
 const MIN_SENT = 50
 /** A large disk is not nearly full while it has this much free. */
 const PLENTY_BYTES = 20e9
-const ACCOUNT_ERRORS = ['provider_account', 'quota_exceeded'] as const
-const AS_IF_HELD = { baseMs: 0, windowMs: 0, holdOnAccountFault: true }
 
-export function watchConditions(store: Store, clock: Clock, { waitMs }: AlertSettings) {
-  /** The conditions that calls and safeguards have shown since the last review, by alert and provider or caller. */
+export function watchConditions(store: Store, clock: Clock, { waitMs }: AlertSettings, defaultSender: string) {
+  /** The conditions that calls and safeguards have shown since the last review, by their keys. */
   const events = new Map<string, Condition>()
-  const note = (condition: Condition) =>
-    events.set(`${condition.alert} ${condition.provider ?? condition.caller}`, condition)
+  function note(condition: Condition) {
+    const key = keyOf(condition)
+    // An alert that begins and ends between two reviews is still posted.
+    events.set(key, condition.ends ? { ...events.get(key), ...condition } : condition)
+  }
+  const providers = watchProviders({ clock, defaultSender, waitMs, note })
   let rates = { at: Number.NEGATIVE_INFINITY, complaintsAndBounces: -1, conditions: [] as Condition[] }
 
   async function rateConditions(now: number): Promise<Condition[]> {
@@ -42,14 +43,7 @@ export function watchConditions(store: Store, clock: Clock, { waitMs }: AlertSet
   }
 
   return {
-    onCall({ kind, provider, outcome }: CallReport) {
-      if (kind !== 'mail') return
-      for (const alert of ACCOUNT_ERRORS) {
-        if (!outcome.ok && outcome.code === alert && holdsAllMail(outcome, AS_IF_HELD))
-          note({ alert, provider, begins: true })
-        else if (outcome.ok) note({ alert, provider, begins: events.get(`${alert} ${provider}`)?.begins, ends: true })
-      }
-    },
+    onCall: providers.onCall,
 
     onSafeguardHit: ({ safeguard, caller }: SafeguardHit) => void note({ alert: safeguard, caller, begins: true }),
 
@@ -61,6 +55,7 @@ export function watchConditions(store: Store, clock: Clock, { waitMs }: AlertSet
     async check(): Promise<Condition[]> {
       const now = clock.now()
       const waited = now - ((await store.oldestWaiting(now)) ?? now)
+      providers.checkOutages(now - waited)
       const conditions: Condition[] = [
         ...events.values(),
         { alert: 'mail_waiting', value: waited / MINUTE_MS, begins: waited > waitMs, ends: waited <= waitMs / 2 },

@@ -21,6 +21,8 @@ export interface Alert {
   alert: AlertName
   provider?: string
   caller?: string
+  /** Set if the provider does not refuse the whole account, but only the address in `FROM_EMAIL`, or its domain. */
+  scope?: 'sender' | 'domain'
   /** The measured value: minutes, or a share from 0 to 1. */
   value?: number
 }
@@ -30,3 +32,7 @@ export interface Condition extends Alert {
   begins?: boolean
   ends?: boolean
 }
+
+/** Tells alerts apart. It is part of the name of a firing alert's note in the store, so it must not change. */
+export const keyOf = ({ alert, provider, caller, scope }: Alert) =>
+  `${alert}:${provider ?? caller ?? ''}${scope ? `:${scope}` : ''}`

@@ -4,12 +4,18 @@ const percent = (share = 0) => `${Number((100 * share).toPrecision(2))}%`
 
 /** For each alert, what is said when it begins and when it ends. `docs/alerts.md` says what to do. */
 const WORDS: Record<AlertName, (alert: Alert) => [string, string]> = {
-  provider_account: ({ provider }) => [`${provider} refuses the key or the account.`, `${provider} takes mail again.`],
+  provider_account: ({ provider, scope }) =>
+    scope
+      ? [`${provider} refuses the ${scope} in FROM_EMAIL.`, `${provider} takes mail from FROM_EMAIL again.`]
+      : [`${provider} refuses the key or the account.`, `${provider} takes mail again.`],
   quota_exceeded: ({ provider }) => [`The quota at ${provider} is spent.`, `${provider} has quota again.`],
-  mail_waiting: ({ value = 0 }) => [
-    `Mail has been waiting for ${Math.floor(value)} minutes.`,
-    'Mail no longer waits long.',
-  ],
+  mail_waiting: ({ provider, value = 0 }) =>
+    provider
+      ? [
+          `Mail has been waiting for ${Math.floor(value)} minutes, since ${provider} is failing.`,
+          `${provider} takes mail again.`,
+        ]
+      : [`Mail has been waiting for ${Math.floor(value)} minutes.`, 'Mail no longer waits long.'],
   store_down: () => ['The store cannot be written, so no mail is accepted.', 'The store works again.'],
   disk_full: ({ value }) => [
     `The store's disk is nearly full: ${percent(value)} is free.`,

@@ -31,9 +31,17 @@ export function parseRetryAfter(value: string | undefined, now = Date.now()): nu
   return Number.isNaN(at) ? undefined : boundedWait(at - now)
 }
 
+/** What an adapter says that a refusal is about. */
+export type Blame = Pick<Failure, 'scope' | 'wholeDomain'>
+
+/** Gives a `provider_account` failure its scope, which is the whole account unless `blame` says otherwise. */
+export const scopedFailure = (code: ErrorCode, message: string, blame?: Blame): Failure =>
+  code === 'provider_account' ? { ...failure(code, message), scope: 'account', ...blame } : failure(code, message)
+
 export interface ReplyReading {
   /** The error code, if the body says more than the status does. */
   code?: ErrorCode
+  blame?: Blame
   /** The message found in the body. Without it, the body itself is quoted. */
   words?: string
   /** The API key, which is removed from the message. */
@@ -41,9 +49,13 @@ export interface ReplyReading {
 }
 
 /** Turns a reply that is not a success into a failure. */
-export function replyFailure(reply: HttpReply, { code, words, secret }: ReplyReading = {}): Failure {
+export function replyFailure(reply: HttpReply, { code, blame, words, secret }: ReplyReading = {}): Failure {
   const said = words || reply.body.trim() || 'no readable body'
-  const failed = failure(code ?? codeForStatus(reply.status), providerWords(`HTTP ${reply.status}: ${said}`, secret))
+  const failed = scopedFailure(
+    code ?? codeForStatus(reply.status),
+    providerWords(`HTTP ${reply.status}: ${said}`, secret),
+    blame,
+  )
   const retryAfterMs = parseRetryAfter(reply.headers['retry-after'])
   if (retryAfterMs !== undefined) failed.retryAfterMs = retryAfterMs
   return failed

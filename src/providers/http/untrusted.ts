@@ -24,6 +24,13 @@ export const asText = (value: unknown): string => (typeof value === 'string' ? v
 export const asId = (value: unknown): string | undefined =>
   typeof value === 'string' && /^[!-~]{1,255}$/.test(value) ? value : undefined
 
+/** The addresses and domains that a text names, in lower case. */
+export const namesIn = (text: string): string[] =>
+  text
+    .toLowerCase()
+    .split(/[\s,;:<>()"`/]+/)
+    .map((word) => word.replace(/^'|'?\.?$/g, ''))
+
 /** Shortens a provider's message to one line, and removes `secret` in case the provider echoed it. */
 export function providerWords(words: string, secret?: string): string {
   // Anything shorter is no secret, and replacing it would garble ordinary words.

@@ -38,7 +38,7 @@ export const mailgun = httpProvider({
         const headers = { ...login, 'content-type': `multipart/form-data; boundary=${boundary}` }
         const body = multipart(payload(mail), boundary)
         const reply = await transport.request({ method: 'POST', path: `/v3/${domain}/messages`, headers, body })
-        return reply.ok ? readSendReply(reply, apiKey) : reply
+        return reply.ok ? readSendReply(reply, domain, apiKey) : reply
       },
       readWebhook: (request) => readWebhook(request, webhookSecrets),
       webhookToken,

@@ -3,7 +3,7 @@ import { isFresh, signedByAny, toHex, utf8 } from '../../base/signing.ts'
 import type { EventType } from '../../message/event.ts'
 import { HOUR_MS } from '../capabilities.ts'
 import type { WebhookRequest, WebhookToken } from '../contract.ts'
-import { providerEvent } from '../http/provider-event.ts'
+import { type FoundEvent, providerEvent } from '../http/provider-event.ts'
 import { MAIL_ID_TAG } from '../http/tags.ts'
 import { asFields, asId, asText, type Fields, parseJson } from '../http/untrusted.ts'
 import { bareId } from './replies.ts'
@@ -26,10 +26,11 @@ export function checkWebhookSecret(secret: string): string | undefined {
   return "holds a space. Copy the HTTP webhook signing key from Mailgun; it is not the API's key."
 }
 
-function typeOfFailure({ severity, reason }: Fields, status: Fields): EventType {
+function typeOfFailure({ severity, reason }: Fields, status: Fields): FoundEvent['type'] {
   if (severity !== 'permanent') return 'deferred'
   if (asText(reason).startsWith('suppress-')) return 'dropped'
-  return reason === 'bounce' || asText(status['enhanced-code']).startsWith('5.1.') ? 'bounced' : 'soft_bounced'
+  const reply = [status.message, status.description]
+  return { label: reason === 'bounce' ? 'hard' : 'soft', reply, status: status['enhanced-code'] }
 }
 
 function signatureOf(post: Fields) {

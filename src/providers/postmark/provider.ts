@@ -1,11 +1,29 @@
 import { type Account, keyedSettings } from '../http/account.ts'
-import { fieldsOf, httpProvider, jsonPoster, USER_AGENT } from '../http/http-provider.ts'
+import { fieldsOf, httpProvider, jsonPoster, type Remark, USER_AGENT } from '../http/http-provider.ts'
+import type { Fields } from '../http/untrusted.ts'
 import { capabilities, check, payload } from './payload.ts'
 import { readBatchReply, readSendReply } from './replies.ts'
 import { checkWebhookSecret, readWebhook } from './webhook.ts'
 
 const keyed = keyedSettings('postmark', { baseUrl: 'https://api.postmarkapp.com', checkWebhookSecret })
 const excuse = "Postmark's own way is a CNAME from that name to pm.mtasv.net, and it sends without either."
+
+function remarksOn({ DeliveryType, TrackOpens }: Fields, apiKey: string): Remark[] {
+  const remarks: Remark[] = []
+  if (DeliveryType === 'Sandbox' || apiKey === 'POSTMARK_API_TEST') {
+    remarks.push({
+      level: 'warning',
+      message: 'This server takes mail and delivers none.',
+      fix: "Use a live server's token.",
+    })
+  }
+  if (TrackOpens === true) {
+    const message =
+      'This server has TrackOpens on, which a mail cannot turn off, so every HTML mail gets a tracking pixel.'
+    remarks.push({ level: 'warning', message, fix: "Turn off open tracking in the server's settings in Postmark." })
+  }
+  return remarks
+}
 
 export const postmark = httpProvider<Account & { stream?: string }>({
   name: 'postmark',
@@ -43,14 +61,7 @@ export const postmark = httpProvider<Account & { stream?: string }>({
         const server = fieldsOf(
           await transport.request({ method: 'GET', path: '/server', headers: { ...login, ...USER_AGENT } }),
         )
-        if (server.DeliveryType !== 'Sandbox' && apiKey !== 'POSTMARK_API_TEST') return []
-        return [
-          {
-            level: 'warning',
-            message: 'This server takes mail and delivers none.',
-            fix: "Use a live server's token.",
-          },
-        ]
+        return remarksOn(server, apiKey)
       },
     }
   },

@@ -1,6 +1,7 @@
 import { isFresh, signedByAny } from '../../base/signing.ts'
 import type { EventType } from '../../message/event.ts'
 import type { WebhookRequest } from '../contract.ts'
+import { readSesBounce } from '../http/bounce.ts'
 import { providerEvent } from '../http/provider-event.ts'
 import { signStandardWebhook, standardWebhookKey } from '../http/standard-webhooks.ts'
 import { asFields, asList, parseJson } from '../http/untrusted.ts'
@@ -34,12 +35,14 @@ export async function readWebhook({ body, headers, now, cryptography }: WebhookR
   const data = asFields(event.data)
   const bounce = asFields(data.bounce)
   const type = TYPES.get(event.type)
-  const soft = type === 'bounced' && bounce.type !== undefined && bounce.type !== 'Permanent'
+  // Resend sends through SES, and passes on its words for a bounce.
+  const { type: bounceType = 'Permanent', subType: bounceSubType } = bounce
+  const reply = [...asList(bounce.diagnosticCode), bounce.message]
   const to = asList(data.to)
   return providerEvent(
     {
       id,
-      type: soft ? 'soft_bounced' : type,
+      type: type === 'bounced' ? readSesBounce({ bounceType, bounceSubType }, { reply }) : type,
       at: event.created_at,
       providerMessageId: data.email_id,
       // Older events list every recipient, whichever one they are about.

@@ -3,6 +3,8 @@ import { boundedWait, codeForSendStatus, replyFailure } from '../http/reply-fail
 import { asFields, asId, asList, asText, parseJson } from '../http/untrusted.ts'
 import type { HttpReply } from '../transport.ts'
 
+const UNVERIFIED_SENDER = /sender identity|verified sender|from address|\(from\)/i
+
 /** `X-RateLimit-Reset` is a Unix time, not a number of seconds to wait. */
 function untilReset({ headers }: HttpReply): number | undefined {
   const wait = Number(headers['x-ratelimit-reset']) * 1000 - Date.now()
@@ -18,6 +20,7 @@ function readFailure(reply: HttpReply, secret?: string): Failure {
   const spent = reply.status === 401 && /maximum credits exceeded/i.test(words)
   const failed = replyFailure(reply, {
     code: spent ? 'quota_exceeded' : codeForSendStatus(reply.status),
+    blame: reply.status === 403 && UNVERIFIED_SENDER.test(words) ? { scope: 'sender' } : {},
     words,
     secret,
   })

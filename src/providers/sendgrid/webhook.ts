@@ -9,7 +9,6 @@ const TYPES = new Map<unknown, EventType>([
   ['processed', 'sent'],
   ['deferred', 'deferred'],
   ['delivered', 'delivered'],
-  ['bounce', 'bounced'],
   ['spamreport', 'complained'],
   ['dropped', 'dropped'],
   ['open', 'opened'],
@@ -23,12 +22,12 @@ export async function readWebhook(request: WebhookRequest, secrets: string[]) {
   return asList(parseJson(request.body))
     .map(asFields)
     .flatMap((item) => {
-      // "blocked" and "expired" say nothing against the address.
-      const soft = item.event === 'bounce' && (item.type ?? 'bounce') !== 'bounce'
+      // The bounce types "blocked" and "expired" say nothing against the address.
+      const label = (item.type ?? 'bounce') === 'bounce' ? 'hard' : 'soft'
       return providerEvent(
         {
           id: item.sg_event_id,
-          type: soft ? 'soft_bounced' : TYPES.get(item.event),
+          type: item.event === 'bounce' ? { label, reply: [item.reason], status: item.status } : TYPES.get(item.event),
           at: item.timestamp,
           // The send's X-Message-Id, followed by a dotted suffix.
           providerMessageId: asText(item.sg_message_id).split('.', 1)[0],

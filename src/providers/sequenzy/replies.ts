@@ -1,10 +1,12 @@
 import { ERROR_CODES, type ErrorCode, type Outcome, type Success } from '../../message/outcome.ts'
-import { codeForSendStatus, codeForStatus, isSuccess, replyFailure } from '../http/reply-failure.ts'
+import { type Blame, codeForSendStatus, codeForStatus, isSuccess, replyFailure } from '../http/reply-failure.ts'
 import { asFields, asId, asList, asText, type Fields, parseJson, providerWords } from '../http/untrusted.ts'
 import type { HttpReply } from '../transport.ts'
 
 const MAX_WARNINGS = 50
 const NO_SENDER = /no (\w+ ){0,2}sender|sender.{0,40}(not (configured|set up|verified|found)|required)/i
+/** These words are about the mail's own sender. An account with no sender at all can send nothing. */
+const UNVERIFIED_SENDER = /(sender|domain).{0,40}not (verified|found)/i
 const SPENT_PLAN = /quota|(monthly|daily|plan)[ _](\w+[ _])?limit/i
 
 function errorCode(reply: HttpReply, body: Fields, words: string, byStatus: ErrorCode): ErrorCode {
@@ -27,7 +29,8 @@ function readFailure(reply: HttpReply, body: Fields, byStatus: ErrorCode, secret
   const message = asText(body.error) || asText(nested.message) || asText(body.message)
   const name = asText(body.code) || asText(nested.code)
   const words = message && name ? `${message} (${name})` : message || name
-  return replyFailure(reply, { code: errorCode(reply, body, words, byStatus), words, secret })
+  const blame: Blame = UNVERIFIED_SENDER.test(words) ? { scope: 'sender' } : {}
+  return replyFailure(reply, { code: errorCode(reply, body, words, byStatus), blame, words, secret })
 }
 
 function success(id: unknown, lead: string, leftOut: unknown, secret: string | undefined): Success {

@@ -47,11 +47,12 @@ export async function readWebhook({ body, headers, now, cryptography }: WebhookR
   const type = TYPES.get(event.type)
   // The field's name is not documented. A bounce with no label counts as hard.
   const bounceType = asText(data.bounce_type ?? data.bounceType)
-  const soft = type === 'bounced' && /^(transient|soft|temporary|undetermined)/i.test(bounceType)
+  // Sequenzy does not tell automatic replies from other soft bounces.
+  const label = /^(transient|soft|temporary|undetermined)/i.test(bounceType) ? 'unclear' : 'hard'
   return providerEvent(
     {
       id: event.id,
-      type: soft ? 'soft_bounced' : type,
+      type: type === 'bounced' ? { label, reply: [data.reason, data.error] } : type,
       at: event.created_at,
       providerMessageId: data.email_send_id,
       recipient: data.recipient,

@@ -1,6 +1,8 @@
-import type { ErrorCode, Outcome } from '../../message/outcome.ts'
+import { addressKey } from '../../message/address.ts'
+import type { Address, Mail } from '../../message/mail.ts'
+import type { ErrorCode, Outcome, Scope } from '../../message/outcome.ts'
 import { codeForSendStatus, isSuccess, replyFailure } from '../http/reply-failure.ts'
-import { asFields, asId, asText, parseJson } from '../http/untrusted.ts'
+import { asFields, asId, asText, namesIn, parseJson } from '../http/untrusted.ts'
 import type { HttpReply } from '../transport.ts'
 
 const ACCOUNT_ERROR = /^(AccountSuspended|SendingPaused|MailFromDomainNotVerified|RequestExpired)$/
@@ -22,11 +24,26 @@ function errorCode(reply: HttpReply, name: string, message: string): ErrorCode {
   return status === 413 ? 'unsupported' : codeForSendStatus(status)
 }
 
-export function readSendReply(reply: HttpReply, secret?: string): Outcome {
+/** SES names the identity that it refuses. In the sandbox that may be a recipient, which concerns this mail alone. */
+function scopeOf(name: string, message: string, { from, to, cc, bcc }: Mail): Scope {
+  if (name === 'MailFromDomainNotVerified') return 'sender'
+  const isAboutIdentity = name === 'MessageRejected' || /:identity\//.test(message)
+  if (!isAboutIdentity) return 'account'
+  const names = namesIn(message)
+  const isNamed = ({ email }: Address) => names.includes(addressKey(email))
+  return !isNamed(from) && [...to, ...cc, ...bcc].some(isNamed) ? 'mail' : 'sender'
+}
+
+export function readSendReply(reply: HttpReply, mail: Mail, secret?: string): Outcome {
   const body = asFields(parseJson(reply.body))
   const providerMessageId = isSuccess(reply) && asId(body.MessageId)
   if (providerMessageId) return { ok: true, providerMessageId }
   const [name, message] = [errorName(reply), asText(body.message ?? body.Message)]
   const words = message && name ? `${message} (${name})` : message || name
-  return replyFailure(reply, { code: errorCode(reply, name, message), words, secret })
+  return replyFailure(reply, {
+    code: errorCode(reply, name, message),
+    blame: { scope: scopeOf(name, message, mail) },
+    words,
+    secret,
+  })
 }

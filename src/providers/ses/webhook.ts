@@ -1,6 +1,7 @@
 import type { EventType, ProviderEvent } from '../../message/event.ts'
-import type { WebhookRequest } from '../contract.ts'
-import { providerEvent } from '../http/provider-event.ts'
+import { WebhookMisconfigured, type WebhookRequest } from '../contract.ts'
+import { isUntriedBySes, readSesBounce } from '../http/bounce.ts'
+import { type FoundEvent, providerEvent } from '../http/provider-event.ts'
 import { MAIL_ID_TAG } from '../http/tags.ts'
 import { asFields, asId, asList, asText, type Fields, parseJson } from '../http/untrusted.ts'
 import type { createSns } from './sns.ts'
@@ -10,20 +11,15 @@ interface Reading {
   part: string
   /** The field in that part that lists the recipients. If `undefined`, the event is about all of the mail's recipients. */
   recipients?: string
-  type(part: Fields): EventType | undefined
+  type(part: Fields, recipient: Fields): FoundEvent['type']
 }
 
-/** SES did not try, because the address is on a list of its own. */
-const isListed = (subType: unknown) => subType === 'Suppressed' || subType === 'OnAccountSuppressionList'
-
-function bounceType({ bounceType, bounceSubType }: Fields): EventType {
-  if (bounceType !== 'Permanent') return 'soft_bounced'
-  return isListed(bounceSubType) ? 'dropped' : 'bounced'
-}
+const bounceType = (bounce: Fields, { diagnosticCode, status }: Fields) =>
+  readSesBounce(bounce, { reply: [diagnosticCode], status })
 
 function complaintType({ complaintFeedbackType, complaintSubType }: Fields): EventType | undefined {
   if (complaintFeedbackType === 'not-spam') return undefined
-  return isListed(complaintSubType) ? 'dropped' : 'complained'
+  return isUntriedBySes(complaintSubType) ? 'dropped' : 'complained'
 }
 
 const READINGS = new Map<unknown, Reading>([
@@ -43,10 +39,10 @@ function eventsOf(notification: Fields, now: number): ProviderEvent[] {
   const reading = READINGS.get(event.eventType ?? event.notificationType)
   if (!reading) return []
   const [mail, part] = [asFields(event.mail), asFields(event[reading.part])]
-  const type = reading.type(part)
   const named = asList(reading.recipients ? part[reading.recipients] : mail.destination)
   // A complaint lists everyone at the complainer's domain, and the others must not be suppressed for it.
-  const recipients = !named.length || (type === 'complained' && named.length > 1) ? [undefined] : named
+  const recipients =
+    !named.length || (reading.type(part, {}) === 'complained' && named.length > 1) ? [undefined] : named
   const id = asId(notification.MessageId)
   return recipients.flatMap((recipient, index) => {
     const { emailAddress = recipient, diagnosticCode } = asFields(recipient)
@@ -54,7 +50,7 @@ function eventsOf(notification: Fields, now: number): ProviderEvent[] {
     return providerEvent(
       {
         id: id && index ? `${id}:${index}` : id,
-        type,
+        type: reading.type(part, asFields(recipient)),
         at: part.timestamp ?? mail.timestamp,
         providerMessageId: mail.messageId,
         messageId: asList(asFields(mail.tags)[MAIL_ID_TAG])[0],
@@ -66,7 +62,12 @@ function eventsOf(notification: Fields, now: number): ProviderEvent[] {
   })
 }
 
-export async function readWebhook({ body, now }: WebhookRequest, sns: ReturnType<typeof createSns>) {
+export async function readWebhook({ body, headers, now }: WebhookRequest, sns: ReturnType<typeof createSns>) {
+  if (headers.get('x-amz-sns-rawdelivery')?.toLowerCase() === 'true') {
+    throw new WebhookMisconfigured(
+      'The SNS subscription has raw message delivery on, so its events cannot be verified. Turn off "Enable raw message delivery" (RawMessageDelivery) in the subscription.',
+    )
+  }
   const message = asFields(parseJson(body))
   if (!(await sns.isGenuine(message))) return null
   if (message.Type === 'SubscriptionConfirmation') return (await sns.confirm(message)) ? [] : null

@@ -51,12 +51,12 @@ describe.for(NAMES)('%s', (name) => {
     await until(id, { status: 'delivered', events: [{ type: 'delivered' }] })
   })
 
-  test('a soft bounce shows but does not suppress; a complaint does', async () => {
+  test('a soft bounce fails the mail but does not suppress; a complaint does', async () => {
     const { sent, report, message, suppressed } = await start(name)
     const id = await sent(plain())
     await report('soft_bounced')
     expect(await message(id)).toMatchObject({
-      status: 'sent',
+      status: 'failed',
       error: { message: expect.stringContaining('soft bounced') },
     })
     expect(await suppressed()).toEqual([])
@@ -197,18 +197,19 @@ test('the order in which events arrive, and their repeats, never change the resu
       'failed',
     ),
     recipient: fc.constantFrom('a@x.y', 'B@x.y', undefined),
+    final: fc.constantFrom(true, 'unless_delivered', undefined),
     at: fc.nat(3),
   })
   const runs = fc.array(event, { minLength: 1, maxLength: 6 }).chain((given) => {
     const events = given.map((each, n) => ({ ...each, id: `${n}` }))
     return fc.tuple(fc.constant(events), fc.shuffledSubarray([...events, ...events], { minLength: 2 * events.length }))
   })
-  const fate = (events) => {
+  const resultOf = (events) => {
     const end = events.reduce((now, each) => applyEvents(now, [{ provider: 'p', event: each }], 0).after ?? now, job)
     return [end.status, end.error, end.events.length]
   }
   await fc.assert(
-    fc.property(runs, ([events, shuffled]) => void expect(fate(shuffled)).toEqual(fate(events))),
+    fc.property(runs, ([events, shuffled]) => void expect(resultOf(shuffled)).toEqual(resultOf(events))),
     { seed: 3, numRuns: 500 },
   )
 })

@@ -1,6 +1,7 @@
-import type { Call, Job, JobError } from '../../../message/job.ts'
-import { ERROR_CODES, type ErrorCode } from '../../../message/outcome.ts'
+import type { Call, Job } from '../../../message/job.ts'
+import { ERROR_CODES, type ErrorCode, type Failure } from '../../../message/outcome.ts'
 import type { Decision } from '../../record/transitions.ts'
+import { consequencesOf } from './error-scope.ts'
 
 export interface RetryPolicy {
   baseMs: number
@@ -28,11 +29,9 @@ export const isOutOfRepeats = ({ blindRepeats }: Call, { maxBlindRepeats = Infin
 export const isHeld = (code: ErrorCode, policy: RetryPolicy) =>
   code === 'quota_exceeded' || (code === 'provider_account' && policy.holdOnAccountFault === true)
 
-const ABOUT_ONE_SENDER = /sender|send ?as|domain|verif|from address|emails from|relay/i
-
-/** Whether the error stops all mail at its provider. One caller's unverified sender must not hold up the others. */
-export const holdsAllMail = ({ code, message }: JobError, policy: RetryPolicy) =>
-  isHeld(code, policy) && (code === 'quota_exceeded' || !ABOUT_ONE_SENDER.test(message))
+/** Whether the error makes all of the provider's mail wait, and not only the mail that met it. */
+export const holdsAllMail = (failure: Failure, policy: RetryPolicy) =>
+  isHeld(failure.code, policy) && consequencesOf(failure).holdsAllMail
 
 /** How often a provider whose quota is spent is asked again. */
 export const probeInterval = ({ baseMs }: RetryPolicy) => Math.min(baseMs * 60, MAX_BACKOFF_MS)

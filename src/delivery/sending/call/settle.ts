@@ -10,7 +10,9 @@ import {
   settledRecipients,
 } from '../../../message/job.ts'
 import { ERROR_CODES, type Failure, failure, type Outcome } from '../../../message/outcome.ts'
-import type { Change } from '../../../store/contract.ts'
+import { statusFromEvents } from '../../../message/recipients.ts'
+import { isDeadAddress, statusCodeOf } from '../../../message/status-codes.ts'
+import type { Change, Suppression } from '../../../store/contract.ts'
 import { updating } from '../../record/repository.ts'
 import * as to from '../../record/transitions.ts'
 import type { DeliveryContext, Target } from '../context.ts'
@@ -63,6 +65,26 @@ function recipientOutcomesAfter(job: Job, outcome: Outcome): RecipientOutcome[] 
   return [...outcomes.values()]
 }
 
+/** A recipient that the server refuses as dead is suppressed, just as if the mail had bounced later. */
+function deadAddresses({ id }: Job, { refused = [] }: Outcome, now: number): Suppression[] {
+  return refused
+    .filter(({ code, message }) => code === 'rejected' && isDeadAddress(statusCodeOf(message), message))
+    .map(({ email, message }) => ({
+      email: addressKey(email),
+      reason: 'bounced',
+      detail: message,
+      messageId: id,
+      createdAt: now,
+    }))
+}
+
+function withSuppressions(change: Change, suppress: Suppression[]): Change {
+  return suppress.length ? { ...change, suppress } : change
+}
+
+/** A mail can have got events for some recipients while others were deferred. Those events now set its status. */
+const withEarlierEvents = (sent: Job): Job => (sent.fates ? { ...sent, ...statusFromEvents(sent) } : sent)
+
 /** The whole call failed. For a batch, `wire` lists its members. */
 export function afterFailure(
   context: DeliveryContext,
@@ -83,16 +105,18 @@ export function afterFailure(
   // A batch that may have gone out stays whole: one decision, made for the member with the most time left.
   const youngest = jobs.reduce((a, b) => ((b.failingSince ?? now) > (a.failingSince ?? now) ? b : a))
   const shared = decisionFor(context, target, youngest, outcome, pinned, now)
-  return updating(jobs, (before) => {
+  const change = updating(jobs, (before) => {
     const job = to.withRecipientOutcomes(before, recipientOutcomesAfter(before, outcome))
     // The last of the deferred recipients has been refused, and the others have the mail.
-    if (isPartlySent(job) && outcome.code === 'rejected') return to.sent(job, provider, { ok: true }, now, error)
+    if (isPartlySent(job) && outcome.code === 'rejected')
+      return withEarlierEvents(to.sent(job, provider, { ok: true }, now, error))
     const decision = shared.pinned ? shared : decisionFor(context, target, job, outcome, false, now)
     const next = to.setBack(job, { provider, error, decision, members }, now)
     const { call, status } = next
     const spent = call && isOutOfRepeats(call, target.policy) && isUncovered(call, idempotencyWindowMs, now)
     return spent && status === 'queued' ? { ...to.abandoned(next, members, now), version: next.version } : next
   })
+  return withSuppressions(change, deadAddresses(youngest, outcome, now))
 }
 
 /** The provider answered for each mail, so none of them is in doubt any longer, except for deferred recipients. */
@@ -110,12 +134,12 @@ export function afterAnswers(
     return to.setBack(job, { provider, error: { code: outcome.code, message: outcome.message }, decision }, now)
   }
 
-  return updating(jobs, (before) => {
+  const change = updating(jobs, (before) => {
     const outcome = outcomeOf(before)
     if (!outcome.ok) return setBack(before, outcome, false)
     const job = to.withRecipientOutcomes(before, recipientOutcomesAfter(before, outcome))
     const deferred = outcome.refused?.find(({ code }) => ERROR_CODES[code].retryable)
-    if (!deferred) return to.sent(job, provider, outcome, now)
+    if (!deferred) return withEarlierEvents(to.sent(job, provider, outcome, now))
     const taken = {
       ...job,
       providerMessageId: outcome.providerMessageId,
@@ -124,4 +148,8 @@ export function afterAnswers(
     const message = `The server took it for some recipients, and deferred ${deferred.email}: ${deferred.message}`
     return setBack(taken, failure(deferred.code, message), job.call?.unknown === true)
   })
+  return withSuppressions(
+    change,
+    jobs.flatMap((job) => deadAddresses(job, outcomeOf(job), now)),
+  )
 }
