@@ -47,14 +47,19 @@ const message = z.strictObject({
       '1 to 50 recipients',
     ),
   ReplyToAddresses: addresses,
-  Content: z.strictObject({
-    Simple: z.strictObject({
-      Subject: content,
-      Body: z.strictObject({ Text: content.optional(), Html: content.optional() }),
-      Headers: z.array(header).max(15).optional(),
-      Attachments: z.array(attachment).optional(),
-    }),
-  }),
+  Content: z
+    .strictObject({
+      Raw: z.strictObject({ Data: z.base64() }).optional(),
+      Simple: z
+        .strictObject({
+          Subject: content,
+          Body: z.strictObject({ Text: content.optional(), Html: content.optional() }),
+          Headers: z.array(header).max(15).optional(),
+          Attachments: z.array(attachment).optional(),
+        })
+        .optional(),
+    })
+    .refine(({ Raw, Simple }) => !Raw !== !Simple, 'Give Raw or Simple'),
   EmailTags: z.array(z.strictObject({ Name: tagText, Value: tagText })).optional(),
   ConfigurationSetName: z.string().optional(),
   ConfigurationOverrides: z
@@ -113,7 +118,12 @@ const rules: Rules = {
     if (isUnverified(mail.FromEmailAddress)) return sesError(400, 'MessageRejected', 'Email address is not verified.')
     const to = (mail.Destination.ToAddresses ?? []).flatMap(addressesIn)
     if (to.some((email) => email.startsWith('refused@'))) return sesError(400, 'BadRequestException', 'Illegal address')
-    const { Subject, Body } = mail.Content.Simple
+    const raw = atob(mail.Content.Raw?.Data ?? '')
+    if (/[^\t\r\n -~]|^.{999}/m.test(raw)) return sesError(400, 'BadRequestException', 'Illegal line')
+    const { Subject, Body } = mail.Content.Simple ?? {
+      Subject: { Data: libmime.decodeHeaders(raw.split('\r\n\r\n')[0]).subject[0] },
+      Body: {},
+    }
     const id = `010201-${randomUUID()}-000000`
     const key = mail.EmailTags?.find(({ Name }) => Name === 'postern_id')?.Value
     deliver({

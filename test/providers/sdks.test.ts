@@ -8,7 +8,7 @@ import Mailgun from 'mailgun.js'
 import { Attachment, Header, ServerClient } from 'postmark'
 import { LinkTrackingOptions } from 'postmark/dist/client/models/index.js'
 import { expect, test } from 'vitest'
-import { encodedWords } from '../../src/providers/ses/payload.ts'
+import { encodedWords } from '../../src/providers/ses/mime.ts'
 import { AWS, ROLE } from '../fakes/ses.ts'
 import { connect, FULL, mail } from './connect.ts'
 

@@ -1,7 +1,6 @@
 // What an HTTP provider's adapter declares, and what is done alike for all of them.
-import { jsonPieces } from '../../base/json-pieces.ts'
 import { utf8 } from '../../base/signing.ts'
-import type { Mail } from '../../message/mail.ts'
+import { jsonPieces, type Mail } from '../../message/mail.ts'
 import type { Failure } from '../../message/outcome.ts'
 import { type Capabilities, refuse } from '../capabilities.ts'
 import type { Finding, Provider } from '../contract.ts'
@@ -45,7 +44,7 @@ export interface Adapter<Own extends Account> extends Pick<Provider, 'name' | 'r
   /** Says where the DNS records for `domain`, which is that of `FROM_EMAIL`, belong. */
   dns(domain: string, account: Own): DnsNames
   /** Finds what the provider cannot carry. The size limits in `capabilities` are checked for it. */
-  check(mail: Mail): Finding[]
+  check(mail: Mail, account: Own): Finding[]
   open(account: ConnectedAccount<Own>): Operations
 }
 
@@ -70,9 +69,9 @@ export function httpProvider<Own extends Account>(adapter: Adapter<Own>): HttpPr
   const { name, label, capabilities, settings, dns, rateCountsRecipients } = adapter
   const { idempotencyWindowMs, unicodeMailboxes, typeParameters } = capabilities
 
-  function check(mail: Mail): Finding[] {
+  function check(mail: Mail, account: Own): Finding[] {
     const limit = exceededLimit(mail, capabilities)
-    const findings = adapter.check(mail)
+    const findings = adapter.check(mail, account)
     return limit ? [refuse('attachments', `${label} takes at most ${limit}.`), ...findings] : findings
   }
 
@@ -89,7 +88,8 @@ export function httpProvider<Own extends Account>(adapter: Adapter<Own>): HttpPr
         connect,
       })
       return {
-        ...{ name, idempotencyWindowMs, unicodeMailboxes, typeParameters, rateCountsRecipients, check, ...operations },
+        ...{ name, idempotencyWindowMs, unicodeMailboxes, typeParameters, rateCountsRecipients, ...operations },
+        check: (mail) => check(mail, account as Own),
         rateLimit: account.rateLimit,
         readWebhook: account.webhookSecrets.length ? readWebhook : undefined,
         hurry() {

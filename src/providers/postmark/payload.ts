@@ -27,8 +27,12 @@ const TAGS: TagRules = {
 
 const literal = literally(/\{(?=\{{1,2}\s*pm:)/gi)
 
+/** The compatible APIs call a file without name or type `attachment-1.bin`. Postmark bans that extension, and takes `.dat`. */
+const filesOf = ({ attachments }: Mail) =>
+  attachments.map((file) => ({ ...file, filename: file.filename.replace(/^(attachment-\d+)\.bin$/, '$1.dat') }))
+
 export function check(mail: Mail): Finding[] {
-  const findings = checkExtensions(mail, 'Postmark', BANNED)
+  const findings = checkExtensions({ ...mail, attachments: filesOf(mail) }, 'Postmark', BANNED)
   if (!mail.html && !mail.text) findings.push(refuse('text', 'Postmark takes no empty body.'))
   return [...findings, ...sortTags(mail, TAGS).warnings]
 }
@@ -46,7 +50,7 @@ export function payload(mail: Mail, stream?: string) {
     HtmlBody: mail.html && literal.html(mail.html),
     TextBody: mail.text && literal.text(mail.text),
     Headers: unlessEmpty(Object.entries(mail.headers))?.map(([Name, Value]) => ({ Name, Value })),
-    Attachments: unlessEmpty(mail.attachments)?.map((file) => ({
+    Attachments: unlessEmpty(filesOf(mail))?.map((file) => ({
       Name: file.filename,
       Content: file.content,
       ContentType: fullType(file),

@@ -1,14 +1,16 @@
-import { toBase64, utf8 } from '../../base/signing.ts'
-import { type Address, type Attachment, formatAddress, fullType, type Mail } from '../../message/mail.ts'
+import { type Address, type Attachment, fullType, type Mail } from '../../message/mail.ts'
 import { type Capabilities, checkExtensions, refuse, USUAL_CAPABILITIES, warn } from '../capabilities.ts'
 import type { Finding } from '../contract.ts'
 import { unlessEmpty } from '../http/http-provider.ts'
 import { literally } from '../http/placeholders.ts'
 import { sortTags, type TagRules } from '../http/tags.ts'
+import { encodedWords, mailbox, mimeMessage } from './mime.ts'
+import type { SesAccount } from './settings.ts'
 
 export const capabilities: Capabilities = { ...USUAL_CAPABILITIES, maxMailBytes: 40e6 }
 
-const MAX_HEADERS = 15
+/** A mail with more headers than this goes as a raw MIME message. */
+const MAX_SIMPLE_HEADERS = 15
 const MAX_HEADER_CHARS = 996
 /** The limit for an attachment's type, and for its content id. */
 const MAX_FIELD_CHARS = 78
@@ -25,47 +27,46 @@ const TAGS: TagRules = {
 
 const literal = literally(/\{(?=\{\s*(?:ses:|amazonSES))/gi)
 
-/** An encoded word of this many bytes stays within the 75 characters that RFC 2047 allows. */
-const WORD_BYTES = 45
+const CONFIGURATION_SET = /^x-ses-configuration-set$/i
+/** SES's other `X-SES-` headers only label a mail. This one changes who gets it, so it cannot be left out. */
+const LIST_MANAGEMENT = /^x-ses-list-management-options$/i
+const isLeftOut = (name: string) => /^(message-id$|x-ses-)/i.test(name)
 
-/** Whether the text would come through a header unchanged: printable ASCII that no reader takes for an encoded word. */
-const isPlain = (text: string) => !/[^ -~]|=\?/.test(text)
+/** The configuration set that the mail asks for in a header, as software that is written for SES's SMTP does. */
+export const requestedSet = ({ headers }: Mail) =>
+  Object.entries(headers)
+    .find(([name]) => CONFIGURATION_SET.test(name))?.[1]
+    .trim()
 
-/** Writes the text as RFC 2047 encoded words, without splitting a character between two of them. */
-export function encodedWords(text: string): string {
-  const words: number[][] = []
-  for (const char of text) {
-    const bytes = utf8(char)
-    const last = words.at(-1)
-    if (last && last.length + bytes.length <= WORD_BYTES) last.push(...bytes)
-    else words.push([...bytes])
-  }
-  return words.map((bytes) => `=?UTF-8?B?${toBase64(Uint8Array.from(bytes))}?=`).join(' ')
+/** `configured` is `SES_CONFIGURATION_SET`, which wins over a mail's own set because it carries the delivery events. */
+function checkLeftOutHeader(name: string, value: string, configured: string | undefined): Finding[] {
+  const path = `headers.${name}`
+  if (LIST_MANAGEMENT.test(name))
+    return [refuse(path, 'SES would not heed this header here, and it changes who gets the mail.')]
+  if (/^message-id$/i.test(name)) return [warn(path, 'SES gives the mail an id of its own instead.')]
+  if (!CONFIGURATION_SET.test(name)) return [warn(path, "SES's API does not read this header, so it is left out.")]
+  if (configured) return value === configured ? [] : [warn(path, 'SES_CONFIGURATION_SET is used instead.')]
+  return /^[\w-]{1,64}$/.test(value) ? [] : [refuse(path, "Give a set's name: up to 64 letters, digits, _ and -.")]
 }
-
-const isMessageId = (name: string) => name.toLowerCase() === 'message-id'
 
 const headersOf = ({ headers }: Mail) =>
   Object.entries(headers)
-    .filter(([name]) => !isMessageId(name))
+    .filter(([name]) => !isLeftOut(name))
     .map(([Name, value]) => ({ Name, Value: /[^ -~]/.test(value) ? encodedWords(value) : value }))
 
 const typeOf = (file: Attachment) => (fullType(file).length > MAX_FIELD_CHARS ? file.contentType : fullType(file))
 
-export function check(mail: Mail): Finding[] {
+export function check(mail: Mail, { configurationSet }: SesAccount): Finding[] {
   const findings = checkExtensions(mail, 'SES', BANNED)
-  const headers = headersOf(mail)
-  if (headers.length > MAX_HEADERS) findings.push(refuse('headers', `SES takes at most ${MAX_HEADERS} headers.`))
-  for (const { Name, Value } of headers) {
-    if (/^x-ses-/i.test(Name)) findings.push(refuse(`headers.${Name}`, 'SES reserves this header.'))
+  for (const { Name, Value } of headersOf(mail)) {
     if (!Value || Name.length + Value.length > MAX_HEADER_CHARS) {
       findings.push(
         refuse(`headers.${Name}`, `SES takes no header that is empty, or over ${MAX_HEADER_CHARS} characters.`),
       )
     }
   }
-  for (const name of Object.keys(mail.headers).filter(isMessageId)) {
-    findings.push(warn(`headers.${name}`, 'SES gives the mail an id of its own instead.'))
+  for (const [name, value] of Object.entries(mail.headers)) {
+    if (isLeftOut(name)) findings.push(...checkLeftOutHeader(name, value.trim(), configurationSet))
   }
   for (const [index, file] of mail.attachments.entries()) {
     const tooLong = `SES takes at most ${MAX_FIELD_CHARS} characters here`
@@ -80,16 +81,37 @@ export function check(mail: Mail): Finding[] {
   return [...findings, ...sortTags(mail, TAGS).warnings]
 }
 
-/** SES takes addresses in ASCII only. */
-const mailbox = ({ email, name = '' }: Address) =>
-  isPlain(name) ? formatAddress({ email, name }) : `${encodedWords(name)} <${email}>`
-
 const mailboxes = (list: Address[]) => unlessEmpty(list.map(mailbox))
 
 const content = (Data: string) => ({ Data, Charset: 'UTF-8' })
 
+function contentOf(mail: Mail) {
+  const { subject } = mail
+  const [text, html] = [mail.text && literal.text(mail.text), mail.html && literal.html(mail.html)]
+  const headers = headersOf(mail)
+  if (headers.length > MAX_SIMPLE_HEADERS) return { Raw: { Data: btoa(mimeMessage({ ...mail, text, html }, headers)) } }
+  return {
+    Simple: {
+      Subject: content(subject.includes('=?') ? encodedWords(subject) : subject),
+      Body: {
+        Text: text ? content(text) : undefined,
+        Html: html ? content(html) : undefined,
+      },
+      Headers: unlessEmpty(headers),
+      Attachments: unlessEmpty(mail.attachments)?.map((file) => ({
+        RawContent: file.content,
+        FileName: file.filename,
+        ContentType: typeOf(file),
+        ContentDisposition: file.contentId ? 'INLINE' : 'ATTACHMENT',
+        ContentId: file.contentId,
+        // The default, 7 bits, corrupts files.
+        ContentTransferEncoding: 'BASE64',
+      })),
+    },
+  }
+}
+
 export function payload(mail: Mail, configurationSet?: string) {
-  const { subject, html, text } = mail
   return {
     FromEmailAddress: mailbox(mail.from),
     Destination: {
@@ -98,27 +120,9 @@ export function payload(mail: Mail, configurationSet?: string) {
       BccAddresses: mailboxes(mail.bcc),
     },
     ReplyToAddresses: mailboxes(mail.replyTo),
-    Content: {
-      Simple: {
-        Subject: content(subject.includes('=?') ? encodedWords(subject) : subject),
-        Body: {
-          Text: text ? content(literal.text(text)) : undefined,
-          Html: html ? content(literal.html(html)) : undefined,
-        },
-        Headers: unlessEmpty(headersOf(mail)),
-        Attachments: unlessEmpty(mail.attachments)?.map((file) => ({
-          RawContent: file.content,
-          FileName: file.filename,
-          ContentType: typeOf(file),
-          ContentDisposition: file.contentId ? 'INLINE' : 'ATTACHMENT',
-          ContentId: file.contentId,
-          // The default, 7 bits, corrupts files.
-          ContentTransferEncoding: 'BASE64',
-        })),
-      },
-    },
+    Content: contentOf(mail),
     EmailTags: sortTags(mail, TAGS).carried.map(([Name, Value]) => ({ Name, Value })),
-    ConfigurationSetName: configurationSet,
+    ConfigurationSetName: configurationSet ?? requestedSet(mail),
     ConfigurationOverrides: { Tracking: { OpenTrackingEnabled: 'DISABLED', ClickTrackingEnabled: 'DISABLED' } },
   }
 }

@@ -23,7 +23,7 @@ export const ses = httpProvider({
     return {
       async send(mail) {
         const reply = await call('/v2/email/outbound-emails', payload(mail, account.configurationSet))
-        return reply.ok ? readSendReply(reply, mail, account.apiKey) : reply
+        return reply.ok ? readSendReply(reply, mail, account) : reply
       },
       readWebhook: (request) => readWebhook(request, sns),
       inspect: async () => remarksOn(fieldsOf(await call('/v2/email/account')), account),

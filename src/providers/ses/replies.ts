@@ -4,6 +4,8 @@ import type { ErrorCode, Outcome, Scope } from '../../message/outcome.ts'
 import { codeForSendStatus, isSuccess, replyFailure } from '../http/reply-failure.ts'
 import { asFields, asId, asText, namesIn, parseJson } from '../http/untrusted.ts'
 import type { HttpReply } from '../transport.ts'
+import { requestedSet } from './payload.ts'
+import type { SesAccount } from './settings.ts'
 
 const ACCOUNT_ERROR = /^(AccountSuspended|SendingPaused|MailFromDomainNotVerified|RequestExpired)$/
 
@@ -34,15 +36,19 @@ function scopeOf(name: string, message: string, { from, to, cc, bcc }: Mail): Sc
   return !isNamed(from) && [...to, ...cc, ...bcc].some(isNamed) ? 'mail' : 'sender'
 }
 
-export function readSendReply(reply: HttpReply, mail: Mail, secret?: string): Outcome {
+export function readSendReply(reply: HttpReply, mail: Mail, { apiKey: secret, configurationSet }: SesAccount): Outcome {
   const body = asFields(parseJson(reply.body))
   const providerMessageId = isSuccess(reply) && asId(body.MessageId)
   if (providerMessageId) return { ok: true, providerMessageId }
   const [name, message] = [errorName(reply), asText(body.message ?? body.Message)]
   const words = message && name ? `${message} (${name})` : message || name
+  // A configuration set that one caller names wrongly must not stop the others' mail.
+  const isAboutOwnSet =
+    !configurationSet && requestedSet(mail) && (name === 'NotFound' || /configuration.?set/i.test(message))
+  const scope = isAboutOwnSet ? 'mail' : scopeOf(name, message, mail)
   return replyFailure(reply, {
     code: errorCode(reply, name, message),
-    blame: { scope: scopeOf(name, message, mail) },
+    blame: { scope },
     words,
     secret,
   })
