@@ -1,10 +1,16 @@
 import { setImmediate } from 'node:timers/promises'
 import type { ChangeResult, Claim } from '../contract.ts'
 import type { Database, Value } from '../sql/database.ts'
-import { type Counter, guardsOf, planCommit } from '../sql/plan-commit.ts'
+import {
+  CLAIM_COLUMNS,
+  COUNTER_COLUMNS,
+  type Counter,
+  guardsOf,
+  planCommit,
+  rareStatements,
+} from '../sql/plan-commit.ts'
 import type { JobRow, RowChange } from '../sql/rows.ts'
 import { usagesOf } from '../sql/shared-content.ts'
-import { CLAIM_COLUMNS, COUNTER_COLUMNS, rareStatements } from '../sql/statements.ts'
 import type { Notifier } from './notifier.ts'
 import type { Pool, Session } from './pool.ts'
 import { fitText, fitValue } from './text.ts'

@@ -3,7 +3,7 @@ import type { Job } from '../../message/job.ts'
 import type { Claim, Store } from '../contract.ts'
 import type { Database, Value } from './database.ts'
 import { listJobs } from './list-jobs.ts'
-import { CLAIM_COLUMNS } from './statements.ts'
+import { CLAIM_COLUMNS } from './plan-commit.ts'
 
 type JobQueries = Pick<
   Store,

@@ -1,4 +1,5 @@
 import type { ChangeResult, Claim, Count } from '../contract.ts'
+import type { Value } from './database.ts'
 import type { RowChange } from './rows.ts'
 import { type Tally, talliesOf } from './tallies.ts'
 
@@ -7,6 +8,9 @@ export interface Counter {
   n: number
   endsAt: number
 }
+
+export const COUNTER_COLUMNS = 'key, n, ends_at AS "endsAt"'
+export const CLAIM_COLUMNS = 'key, fingerprint, job_id AS "jobId", keep_until AS "keepUntil"'
 
 /** Lists the rows that the transaction must read and lock before it can check these changes. */
 export function guardsOf(changes: RowChange[]): { jobIds: string[]; keys: string[]; counted: string[] } {
@@ -59,4 +63,26 @@ export function planCommit(
     return { ok: true }
   })
   return { results, passed, tallies: talliesOf(passed), counters: [...counters.values()] }
+}
+
+const INSERT_STENCIL = 'INSERT INTO stencils (id, bytes) VALUES (?, ?) ON CONFLICT DO NOTHING'
+const INSERT_SUPPRESSION = `INSERT INTO suppressions (email, reason, detail, job_id, created_at) VALUES (?, ?, ?, ?, ?)
+  ON CONFLICT DO NOTHING`
+const WRITE_STRIPE_EVENT = `INSERT INTO stripe_events (id, type, received_at, outcome, detail, job_id) VALUES (?, ?, ?, ?, ?, ?)
+  ON CONFLICT (id) DO UPDATE SET outcome = excluded.outcome, detail = excluded.detail, job_id = excluded.job_id
+  WHERE stripe_events.job_id IS NULL OR excluded.job_id IS NOT NULL`
+
+/** Yields the SQL for writes that are too rare to need a bulk form in each database. */
+export function* rareStatements(changes: RowChange[]): Generator<[string, Value[]]> {
+  const stencils = new Map<string, Uint8Array>()
+  for (const { insert = [], suppress = [], stripeEvent } of changes) {
+    for (const { stencil } of insert) if (stencil && !stencils.has(stencil.id)) stencils.set(stencil.id, stencil.bytes)
+    for (const { email, reason, detail, messageId, createdAt } of suppress) {
+      yield [INSERT_SUPPRESSION, [email, reason, detail, messageId, createdAt]]
+    }
+    if (!stripeEvent) continue
+    const { id, type, receivedAt, outcome, detail, jobId } = stripeEvent
+    yield [WRITE_STRIPE_EVENT, [id, type, receivedAt, outcome, detail, jobId]]
+  }
+  for (const stencil of stencils) yield [INSERT_STENCIL, stencil]
 }

@@ -1,8 +1,7 @@
 import type { ChangeResult, Claim } from '../contract.ts'
-import { guardsOf, planCommit } from '../sql/plan-commit.ts'
+import { CLAIM_COLUMNS, COUNTER_COLUMNS, guardsOf, planCommit, rareStatements } from '../sql/plan-commit.ts'
 import type { InsertRow, RowChange, UpdateRow } from '../sql/rows.ts'
 import { planShared, type Usage, usagesOf } from '../sql/shared-content.ts'
-import { CLAIM_COLUMNS, COUNTER_COLUMNS, rareStatements } from '../sql/statements.ts'
 import { type Connection, IN_LIST } from './connection.ts'
 
 /** Bodies are stored in parts of this size, because a Durable Object's row holds at most 2 MB. */
