@@ -1,16 +1,13 @@
-// Where jobs wait. `mail@shop` is one caller's mail for any provider, and `mail@shop>ses,smtp` for any of those named.
-// `mail.resend` is mail for that provider alone, and `mail~…` is mail that a pause holds. Other kinds, and mail stored by
-// format 1, wait in the lane of their kind.
+// The names of the lanes in which jobs wait. They are stored, so every form must stay readable.
+//
+//   mail@shop            the caller shop's mail, for any provider
+//   mail@shop>ses,smtp   its mail for any of the providers named
+//   mail@shop=resend     its mail that is bound to one provider
+//   mail@shop~shop/      its mail that a pause holds, with the pause's key
+//   callback, lookup.x   other kinds of job, with the destination if they are bound to one
+//
+// Earlier storage formats also have mail in lanes without a caller: `mail`, `mail.resend` and `mail~shop/`.
 import type { Kind } from './id.ts'
-
-export const pauseLane = (pause: string) => `mail~${pause}`
-
-export function laneOf(job: { kind: Kind; caller: string; providers?: string[] }, destination?: string): string {
-  const { kind, caller, providers } = job
-  if (destination) return `${kind}.${destination}`
-  if (kind !== 'mail') return kind
-  return providers ? `${kind}@${caller}>${providers.join()}` : `${kind}@${caller}`
-}
 
 export interface Lane {
   kind: string
@@ -20,12 +17,18 @@ export interface Lane {
   pause?: string
 }
 
+export const pauseLane = ({ caller }: { caller: string }, pause: string) => `mail@${caller}~${pause}`
+
+export function laneOf(job: { kind: Kind; caller: string; providers?: string[] }, destination?: string): string {
+  const { kind, caller, providers } = job
+  if (kind !== 'mail') return destination ? `${kind}.${destination}` : kind
+  if (destination) return `mail@${caller}=${destination}`
+  return providers ? `mail@${caller}>${providers.join()}` : `mail@${caller}`
+}
+
 export function readLane(lane: string): Lane {
-  const at = lane.search(/[@.~]/)
-  if (at < 0) return { kind: lane }
-  const [kind, rest] = [lane.slice(0, at), lane.slice(at + 1)]
-  if (lane[at] === '.') return { kind, destination: rest }
-  if (lane[at] === '~') return { kind, pause: rest }
-  const [caller, providers] = rest.split('>')
-  return { kind, caller, providers: providers?.split(',') }
+  const [, kind = lane, caller, mark, rest = ''] = /^([a-z]+)(?:@([^>=~]*))?(?:([>=.~])(.*))?$/s.exec(lane) ?? []
+  if (mark === '>') return { kind, caller, providers: rest.split(',') }
+  if (mark === '~') return { kind, caller, pause: rest }
+  return { kind, caller, destination: mark && rest }
 }

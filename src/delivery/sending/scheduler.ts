@@ -8,18 +8,21 @@ import type { Pause } from '../safeguards/pauses.ts'
 import { attempt, logChange } from './call/attempt.ts'
 import { type Capacity, planCalls, sizeOf } from './call/plan.ts'
 import { type PreparedCall, prepareCalls } from './call/prepare.ts'
-import { triage } from './call/triage.ts'
+import { type Triage, triage } from './call/triage.ts'
 import type { DeliveryContext, Target } from './context.ts'
 import { chooseDestination, DestinationState, type Health } from './destination-state.ts'
-import { createFairTake } from './fair-take.ts'
-import { type Group, sortLanes } from './lanes.ts'
+import { addToFeed, type DueLane, type Feed, sortLanes } from './lanes.ts'
+import { afterCalls, type History, inOrder, NO_HISTORY } from './order.ts'
 import { absentDestination, orderOf, type Route } from './route.ts'
+import { backlogsOf, callerOfLane, takeNext } from './take.ts'
 
 export const NEVER = Number.POSITIVE_INFINITY
 /** A call is stored this long before its slot, so that the write does not make it late. */
 const LOOKAHEAD_MS = 25
+/** The most jobs that one round reads, and the most callers among whom it shares them. */
 const MAX_TAKE = 500
-/** When a lane that seemed due gave nothing, another worker was quicker. */
+const MAX_CALLERS = 5
+/** A lane that seemed due and gave nothing was emptied by another worker. It is looked at again after this long. */
 const RECHECK_MS = 20
 
 /** While a stream of mail keeps calls in flight, the next batch gets this long to fill. A lone mail never waits. */
@@ -30,9 +33,23 @@ const STREAM_MAILS = 8
 const PROBE_CHOICE = 200
 const repeatsSpent = ({ call }: Job) => call?.blindRepeats ?? -1
 
+/** Whose turn a call has used: its mails' callers', and that of their lane where the lane names no caller. */
+const turnsOf = ({ taken }: PreparedCall) =>
+  taken.flatMap((job) => (callerOfLane(job.lane ?? '') ? job : [job, { caller: '', priority: job.priority }]))
+
 /** Each caller gets batches of its own while a turn for every one of them takes no longer than this. */
 const LONGEST_ROUND_MS = 1600
 const NO_PAUSES = new Map<string, Pause>()
+
+/** What the scheduler remembers of a feed from one round to the next. */
+interface FeedMemory {
+  history: History
+  lastRound: number
+  /** While calls are in flight, the next batch gathers until this time. */
+  gatherUntil: number
+  /** Whether its last jobs mostly needed no call, as under a pause. The next are then read in bulk. */
+  clearing: boolean
+}
 
 export interface OpenCalls {
   /** Keeps track of a call until it has been recorded. */
@@ -62,14 +79,14 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
   const active = route.destinations.map(newState)
   const standby = (route.standby ?? []).map(newState)
   const states = new Map([...active, ...standby].map((state) => [state.destination.name, state]))
-  const take = createFairTake(queue)
-  /** For each group and lane, the turn in which it last got a call. */
-  const lastServed = new Map<string, number>()
-  const gatherUntil = new Map<string, number>()
-  /** Groups whose last jobs mostly needed no call, as under a pause or a safeguard. The next are then taken in bulk. */
-  const clearing = new Set<string>()
-  const longestUnserved = (a: string, b: string) => (lastServed.get(a) ?? 0) - (lastServed.get(b) ?? 0)
-  let turn = 0
+  const memories = new Map<string, FeedMemory>()
+  let round = 0
+
+  function memoryOf(feed: string): FeedMemory {
+    const memory = memories.get(feed) ?? { history: NO_HISTORY, lastRound: 0, gatherUntil: 0, clearing: false }
+    memories.set(feed, memory)
+    return memory
+  }
 
   function stateOf(name: string): DestinationState {
     const state = states.get(name) ?? newState(absentDestination(name))
@@ -109,25 +126,21 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
     )
   }
 
-  /** Marks the jobs as `sending`, and starts their calls. `held` are the taken jobs that the calls now hold. */
-  async function dispatch(target: Target, taken: Job[], capacity: Capacity, pauses: Map<string, Pause>) {
+  /** Marks the planned jobs as `sending`, stores what became of the others, and starts the calls. Returns those calls. */
+  async function startCalls(target: Target, plan: Job[][], triaged: Triage): Promise<PreparedCall[]> {
     const { state } = target
     const { name, rateCountsRecipients } = state.destination
-    const isActive = active.includes(state)
-    const mayGo = ({ providers }: Job) => (providers ? orderOf(route, providers).includes(name) : isActive)
-    const sorted = await triage(context, taken, mayGo, pauses)
-    const plan = planCalls(sorted.ready, capacity)
-    const { calls, changes } = await prepareCalls(context, target, plan, sorted.leftOut)
+    const { calls, changes } = await prepareCalls(context, target, plan, triaged.leftOut)
     const { intervalMs } = state
     const slotOf = ({ jobs }: PreparedCall) =>
       intervalMs * (rateCountsRecipients ? jobs.flatMap(recipientsOf).length : 1)
     const bookedMs = calls.reduce((sum, call) => sum + slotOf(call), 0)
     const ahead = calls.length ? await limiter.reserve(name, bookedMs) : 0
     let slot = performance.now() + ahead
-    // A pause may have come since the capacity was measured. A longer wait than workers' turns explain is one.
+    // The provider may have asked for a pause since the capacity was measured. A wait that other workers cannot explain is one.
     const going = ahead > LOOKAHEAD_MS + Math.min(8 * intervalMs, 5000) + 250 ? [] : calls
 
-    const others = [...sorted.changes, ...changes]
+    const others = [...triaged.changes, ...changes]
     const results = await repository.save([...going.map(({ start }) => start), ...others])
     for (const [index, result] of results.slice(going.length).entries()) {
       if (result.ok) logChange(context, others[index] as Change)
@@ -137,56 +150,77 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
       start(target, prepared, slot)
       slot += slotOf(prepared)
     }
-    return { held: stored.flatMap((prepared) => prepared.taken), planned: plan.length, cleared: sorted.changes.length }
+    return stored
   }
 
-  /** Whether mail in doubt must wait, and go one at a time, so that an outage does not use up its repeats. */
-  const repeatsBlindly = ({ silent, destination }: DestinationState) =>
-    silent && !destination.idempotencyWindowMs && policy.maxBlindRepeats !== undefined
+  /** Finds each lane's destination. `next` is when a lane that has none now may have one. */
+  function feedsOf(lanes: DueLane[]): { feeds: Map<string, Feed>; next: number } {
+    const feeds = new Map<string, Feed>()
+    let next = NEVER
+    for (const lane of lanes) {
+      if (lane.destination !== undefined) {
+        const state = stateOf(lane.destination)
+        const isBlind = state.silent && !state.destination.idempotencyWindowMs && policy.maxBlindRepeats !== undefined
+        addToFeed(feeds, lane, state, isBlind ? 'blind-probe' : 'normal')
+        continue
+      }
+      const candidates = lane.providers ? orderOf(route, lane.providers).map(stateOf) : active
+      const choice = chooseDestination(candidates, elapsed())
+      if (choice) addToFeed(feeds, lane, choice.state, choice.probe ? 'probe' : 'normal')
+      else next = Math.min(next, ...candidates.map((state) => (state.inFlight ? NEVER : onClock(state.backoffUntil))))
+    }
+    return { feeds, next }
+  }
 
-  async function serveGroup(group: Group, pauses: Map<string, Pause>): Promise<number> {
-    const { name, lanes, destination, providers } = group
-    const order = providers ? orderOf(route, providers).map(stateOf) : active
-    const bound = destination === undefined ? undefined : stateOf(destination)
-    const blind = bound !== undefined && repeatsBlindly(bound)
-    const choice = bound ? { state: bound, probe: blind } : chooseDestination(order, elapsed())
-    if (!choice) return onClock(Math.min(...order.map((state) => (state.inFlight ? NEVER : state.backoffUntil))))
-    const { state } = choice
-    if (blind && state.inFlight) return NEVER
-    if (blind && elapsed() < state.blindBackoffUntil) return onClock(state.blindBackoffUntil)
-    const gathering = (gatherUntil.get(name) ?? 0) - performance.now()
+  /** Starts one round of calls for a feed, and returns when to come back. */
+  async function serveFeed(feed: Feed, memory: FeedMemory, pauses: Map<string, Pause>): Promise<number> {
+    const { state, mode } = feed
+    if (mode !== 'normal' && state.inFlight) return NEVER
+    if (mode === 'blind-probe' && elapsed() < state.blindBackoffUntil) return onClock(state.blindBackoffUntil)
+    const gathering = memory.gatherUntil - performance.now()
     if (gathering > 0 && state.inFlight) return clock.now() + gathering
-    const capacity = await capacityOf(state, choice.probe)
+    const capacity = await capacityOf(state, mode !== 'normal')
     if (typeof capacity === 'number') return capacity
-    capacity.mixed = lanes.length * state.intervalMs > LONGEST_ROUND_MS
-    const behindMs = state.destination.batch?.onlyBehindMs
-    if (behindMs !== undefined && (state.silent || clock.now() - group.since < behindMs)) capacity.batchSize = 1
 
-    const wanted = blind ? PROBE_CHOICE : clearing.has(name) ? MAX_TAKE : capacity.calls * capacity.batchSize
-    const taken = await take(
-      name,
-      lanes.sort((a, b) => longestUnserved(`lane ${a}`, `lane ${b}`)),
-      Math.min(wanted, MAX_TAKE),
-      clock.now(),
-    )
+    const backlogs = await backlogsOf(queue, feed.lanes, clock.now())
+    const callers = new Set(backlogs.map(({ caller }) => caller)).size
+    capacity.mixed = callers * state.intervalMs > LONGEST_ROUND_MS
+    const behindMs = state.destination.batch?.onlyBehindMs
+    if (behindMs !== undefined && (state.silent || clock.now() - feed.since < behindMs)) capacity.batchSize = 1
+    const slots = () => ({ calls: capacity.calls, turnSize: capacity.mixed ? 1 : capacity.batchSize })
+    const inBulk = mode === 'blind-probe' ? PROBE_CHOICE : memory.clearing ? MAX_TAKE : undefined
+    const jobs = inBulk ?? Math.min(capacity.calls * capacity.batchSize, MAX_TAKE)
+    const demand = {
+      ...slots(),
+      jobs,
+      callers: capacity.mixed ? callers : Math.min(MAX_CALLERS, Math.ceil(jobs / capacity.batchSize)),
+      fits: (job: Job) => capacity.bytes[sizeOf(job)] > 0,
+    }
+    const taken = await takeNext(queue, backlogs, memory.history, demand, clock.now())
     if (!taken.length) return clock.now() + RECHECK_MS
-    if (behindMs !== undefined && (taken.length <= capacity.calls || taken.length < capacity.batchSize))
-      capacity.batchSize = 1
-    if (blind) taken.sort((a, b) => repeatsSpent(a) - repeatsSpent(b))
-    lastServed.set(name, ++turn)
-    const streaming = taken.length >= STREAM_MAILS && taken.length < capacity.batchSize
-    gatherUntil.set(name, streaming ? performance.now() + GATHER_MS : 0)
-    let held = new Set<Job>()
+
+    // Batches that no key covers are worth their risk only when there is more mail than single calls can carry.
+    const isShort = taken.length <= capacity.calls || taken.length < capacity.batchSize
+    if (behindMs !== undefined && isShort) capacity.batchSize = 1
+    const isStreaming = taken.length >= STREAM_MAILS && taken.length < capacity.batchSize
+    memory.gatherUntil = isStreaming ? performance.now() + GATHER_MS : 0
+    memory.lastRound = ++round
+    let inCalls = new Set<Job>()
     try {
-      const done = await dispatch({ route, state, policy }, taken, capacity, pauses)
-      held = new Set(done.held)
-      for (const { lane = '' } of held) lastServed.set(`lane ${lane}`, ++turn)
-      if (done.cleared > done.planned) clearing.add(name)
-      else clearing.delete(name)
-      // Only large jobs wait, and there is no capacity for those.
-      return done.planned || done.cleared ? clock.now() : NEVER
+      const mayGo = ({ providers }: Job) =>
+        providers ? orderOf(route, providers).includes(state.destination.name) : active.includes(state)
+      const triaged = await triage(context, taken, mayGo, pauses)
+      const ready = inOrder(triaged.ready, memory.history, slots())
+      if (mode === 'blind-probe') ready.sort((a, b) => repeatsSpent(a) - repeatsSpent(b))
+      const plan = planCalls(ready, capacity)
+      const calls = await startCalls({ route, state, policy }, plan, triaged)
+      inCalls = new Set(calls.flatMap((call) => call.taken))
+      memory.history = afterCalls(memory.history, calls.map(turnsOf), backlogs)
+      memory.clearing = triaged.changes.length > plan.length
+      // With neither, only large jobs wait and there is no room for them, so the end of a call must come first.
+      return plan.length || triaged.changes.length ? clock.now() : NEVER
     } finally {
-      if (held.size < taken.length) await queue.release(taken.filter((job) => !held.has(job)))
+      if (inCalls.size < taken.length) await queue.release(taken.filter((job) => !inCalls.has(job)))
     }
   }
 
@@ -207,13 +241,16 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
 
     async serve(due) {
       const pauses = route.kind === 'mail' ? await context.pauses.standing() : NO_PAUSES
-      const work = sortLanes(route.kind, due, pauses, clock.now())
-      if (openCalls.stopping()) return work.next
-      let { next } = work
-      for (const lane of work.resumed) next = Math.min(next, await requeueResumed(lane))
-      // Groups that share a provider take turns at its slots.
-      for (const group of work.groups.sort((a, b) => longestUnserved(a.name, b.name))) {
-        if (!openCalls.stopping()) next = Math.min(next, await serveGroup(group, pauses))
+      let lanes = sortLanes(route.kind, due, pauses, clock.now())
+      if (openCalls.stopping()) return lanes.next
+      // Mail whose pause has ended joins its lanes first, so that it takes its place in the order.
+      const requeued = await Promise.all(lanes.resumed.map(requeueResumed))
+      if (requeued.length) lanes = sortLanes(route.kind, await queue.due(clock.now()), pauses, clock.now())
+      const { feeds, next: backoffEnds } = feedsOf(lanes.due)
+      let next = Math.min(lanes.next, backoffEnds, ...requeued)
+      // A destination's probes and its other mail take turns at its slots.
+      for (const [name, feed] of [...feeds].sort(([a], [b]) => memoryOf(a).lastRound - memoryOf(b).lastRound)) {
+        if (!openCalls.stopping()) next = Math.min(next, await serveFeed(feed, memoryOf(name), pauses))
       }
       return next
     },

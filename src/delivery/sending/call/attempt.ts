@@ -8,7 +8,7 @@ import type { Destination } from '../../../providers/contract.ts'
 import type { Change } from '../../../store/contract.ts'
 import { logFields } from '../../record/repository.ts'
 import type { DeliveryContext, Target } from '../context.ts'
-import type { PreparedCall } from './prepare.ts'
+import { ownKey, type PreparedCall } from './prepare.ts'
 import { afterAnswers, afterFailure } from './settle.ts'
 
 const RECORD_RETRY_MS = 250
@@ -32,11 +32,19 @@ async function call(
     const answer = await destination.batch.send(payloads, key)
     if (!Array.isArray(answer)) return answer
     if (answer.length !== payloads.length) return failure('timeout', 'The reply did not answer for every mail.')
+    // Under a key, repeating the whole batch is safe, and the only way to keep the key. Without, each mail stands alone.
+    if (!destination.idempotencyWindowMs) return answer
     return answer.find((each): each is Failure => !each.ok && ERROR_CODES[each.code].unknown) ?? answer
   } catch (error) {
     return failure('provider_error', `The adapter threw: ${messageOf(error).slice(0, 500)}`)
   }
 }
+
+/** Once the provider has answered for each mail, one that is still in doubt is repeated by itself. */
+const outOfBatch = (job: Job): Job =>
+  job.call?.batched
+    ? { ...job, call: { ...job.call, key: ownKey(job), batched: undefined, members: undefined, expiresAt: undefined } }
+    : job
 
 /** A batch serves many traces, so each of its mails gets a span. */
 const spanOf = (tracer: Tracer, job: Job, { payloads }: PreparedCall) =>
@@ -100,7 +108,7 @@ export async function attempt(
   if (pauseMs) await context.limiter.pause(name, pauseMs).catch(() => {})
 
   const change = Array.isArray(answer)
-    ? afterAnswers(context, target, prepared.jobs, (job) => answer[place(job)] as Outcome)
+    ? afterAnswers(context, target, prepared.jobs.map(outOfBatch), (job) => answer[place(job)] as Outcome)
     : afterFailure(
         context,
         target,

@@ -34,6 +34,9 @@ export const warningsOf = (findings: Finding[], template?: string) =>
     .filter(({ level, path }) => level === 'warn' && !(template && path === 'text'))
     .map(({ path, message }) => `${path}: ${message}`)
 
+/** A lone mail's key is its id, so that even a database restored from a backup repeats it under the same key. */
+export const ownKey = ({ id, round }: Job) => (round ? `${id}-${round}` : id)
+
 /** Opens the planned jobs' bodies and builds their calls. `changes` is for the jobs that turn out not to go. */
 export async function prepareCalls(
   context: DeliveryContext,
@@ -112,8 +115,6 @@ export async function prepareCalls(
     const [head] = jobs
     if (!head) return undefined
 
-    // A lone mail's key is its id, so that even a database restored from a backup repeats under the same key.
-    const ownKey = ({ id, round }: Job) => (round ? `${id}-${round}` : id)
     const members = jobs.length > 1 ? jobs.map(({ id }) => id) : undefined
     const call: Call = {
       provider: destination.name,

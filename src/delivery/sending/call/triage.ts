@@ -58,9 +58,15 @@ export async function triage(
     return omit.length ? { omit, reasons, everyone: omit.length === open.length } : undefined
   }
 
+  /** A batch in doubt can only be repeated whole, so a pause that holds any of its members holds it. */
+  async function pauseHolding(job: Job): Promise<string | undefined> {
+    const { wire } = await batchOf(store, job)
+    return wire.map((member) => pauseOf(pauses, member)).find((pause) => pause !== undefined)
+  }
+
   for (const [index, job] of jobs.entries()) {
     const left = leftOutOf(job, keys[index] ?? [])
-    const pause = pauses.size ? pauseOf(pauses, job) : undefined
+    const pause = pauses.size ? await pauseHolding(job) : undefined
     if (job.status === 'sending') {
       await settle(job, (member) => to.interrupted(member, now))
     } else if ((job.call?.expiresAt ?? job.expiresAt ?? Number.POSITIVE_INFINITY) <= now) {
@@ -69,7 +75,7 @@ export async function triage(
       const message = `Its recipient ${limitReason(recipientLimitPerHour)}. A retry sends it all the same.`
       await settle(job, (member) => to.stopped(member, { code: 'recipient_limit', message }, undefined, now))
     } else if (pause !== undefined) {
-      result.changes.push(updating([job], () => to.movedToLane(job, pauseLane(pause), now)))
+      result.changes.push(updating([job], () => to.movedToLane(job, pauseLane(job, pause), now)))
     } else if (left?.everyone && !job.call?.batched) {
       await settle(job, (member) => to.suppressed(member, left.omit, now, left.reasons))
     } else if (!job.call && !mayGo(job) && !isPartlySent(job)) {
