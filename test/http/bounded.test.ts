@@ -47,6 +47,27 @@ test('an oversized structure is refused by its field, and in a batch spoils no o
   expect(results).toMatchObject([{ error: { errors } }, { status: 'queued' }])
 })
 
+test.for(['/send', '/emails', '/v3/mail/send'])('%s refuses JSON that is nested without end', async (path) => {
+  const { post } = await startService()
+  const { status, body } = await post(path, `{"tags":${'['.repeat(50_000)}${']'.repeat(50_000)}}`, { 'idempotency-key': 'k' })
+  expect([status, JSON.stringify(body)]).toEqual([path.startsWith('/v3') ? 400 : 422, expect.stringContaining('512 levels')])
+})
+
+test('a body that comes a byte at a time is read whole', async () => {
+  const bytes = randomBytes(3500)
+  const chunks = [...bytes].map((byte) => ({ value: Uint8Array.of(byte) }))
+  const reader = { read: async () => chunks.shift() ?? { done: true }, releaseLock() {} }
+  const reservation = createBudget({ limit: MB, ownBytes: 0 }).reserve('shop')
+  expect(Buffer.from(await readStream(reader, reservation, MB))).toEqual(bytes)
+})
+
+test('a mail keeps at most 50 warnings', async () => {
+  const { post } = await startService()
+  const attachments = Array(80).fill({ filename: 'a.pdf', content: 'aGk=', contentType: 'image/png' })
+  const { warnings } = (await post('/send', plain('Files', { attachments }))).body
+  expect([warnings.length, warnings.at(-1)]).toEqual([50, '31 more warnings are left out'])
+})
+
 test('the largest data that is allowed is still taken', async () => {
   const { send } = await startService()
   await send(welcome({ data: { ...welcome().data, a: Array(131_000).fill(0) } }))

@@ -79,6 +79,14 @@ function checkProviders(providers: Provider[], mail: Mail, template?: string): s
   throw new InvalidInput(refusals, 'unsupported')
 }
 
+const MAX_WARNINGS = 50
+
+/** Every mail of a request may carry the same warnings, and each is stored and logged, so their number is limited. */
+function limited(warnings: string[]): string[] | undefined {
+  if (warnings.length <= MAX_WARNINGS) return warnings.length ? warnings : undefined
+  return [...warnings.slice(0, MAX_WARNINGS - 1), `${warnings.length - MAX_WARNINGS + 1} more warnings are left out`]
+}
+
 const emails = (list: Address[]) => (list.length ? list.map(({ email }) => email) : undefined)
 
 export function createCompose(options: {
@@ -168,7 +176,7 @@ export function createCompose(options: {
       subject,
       template,
       tags: request.tags,
-      warnings: warnings.length ? warnings : undefined,
+      warnings: limited(warnings),
       solo: mail.attachments.length ? true : undefined,
       payload: mail,
       fixedText: template ? templates.fixedText?.(template) : undefined,

@@ -9,7 +9,9 @@ import { Problem } from '../problem.ts'
 export const SURELY_SMALL = LIMITS.jsonValues
 
 /** The values of a shorter text are not worth counting. */
-const COUNTED_FROM = 4 * KB
+const COUNTED_FROM = KB
+/** Code that walks a value, as `JSON.stringify` does, overflows its stack on a much deeper one. */
+const MAX_DEPTH = 512
 /** About the memory that one parsed value takes. */
 const VALUE_BYTES = 60
 
@@ -26,7 +28,7 @@ function endOfString(text: string, start: number): number {
   return text.length
 }
 
-/** Counts the values. If there are too many, it throws, and names the field in which the count passed the limit. */
+/** Counts the values. If they are too many or too deep, it throws, and names the field that passed the limit. */
 function countValues(text: string): number {
   let [depth, values, from, to] = [0, 0, 0, 0]
   let field = ''
@@ -38,7 +40,10 @@ function countValues(text: string): number {
     } else if (code === COLON && depth === 1) field = text.slice(from, Math.min(to, from + 100))
     else if (code === CLOSE_LIST || code === CLOSE_OBJECT) depth--
     else if (code === COMMA || code === OPEN_LIST || code === OPEN_OBJECT) {
-      if (code !== COMMA) depth++
+      if (code !== COMMA && ++depth > MAX_DEPTH) {
+        const levels = field === 'data' ? LIMITS.dataDepth : MAX_DEPTH
+        throw new InvalidInput([{ path: field, message: `is nested deeper than ${levels} levels` }])
+      }
       if (++values <= LIMITS.jsonValues) continue
       const message =
         field === 'data' ? `is larger than ${LIMITS.dataBytes / KB} KB` : `holds more than ${LIMITS.jsonValues} values`

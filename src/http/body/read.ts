@@ -13,6 +13,9 @@ const DISCARD_MS = 4000
 /** More large bodies than this would not be through in that time, and each would hold its connection's buffers meanwhile. */
 const MAX_DISCARDING = 48
 
+/** A chunk takes some 200 bytes however little it holds, so each run of this many is joined into one. */
+const CHUNKS_TO_JOIN = 1000
+
 /** Where a body's bytes come from: a web stream's reader, or an SMTP connection. */
 export interface BodyReader {
   read(): Promise<{ done?: false; value: Uint8Array } | { done: true }>
@@ -54,13 +57,14 @@ async function discard(reader: BodyReader) {
 /** Reads a stream to its end. Its bytes count as they arrive, so announcing a large body holds no memory. */
 export async function readStream(reader: BodyReader, reservation: Reservation, limit: number): Promise<Bytes> {
   const chunks: Uint8Array[] = []
-  let size = 0
+  let [size, count] = [0, 0]
   let refused = false
   async function read() {
     for (let next = await reader.read(); !next.done && !refused; next = await reader.read()) {
       size += next.value.length
       checkSize(size, limit)
       chunks.push(next.value)
+      if (++count % CHUNKS_TO_JOIN === 0) chunks.push(joinBytes(chunks.splice(-CHUNKS_TO_JOIN)))
       reservation.add(next.value.length)
       await reservation.waitForRoom()
     }
