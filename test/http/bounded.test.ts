@@ -49,8 +49,13 @@ test('an oversized structure is refused by its field, and in a batch spoils no o
 
 test.for(['/send', '/emails', '/v3/mail/send'])('%s refuses JSON that is nested without end', async (path) => {
   const { post } = await startService()
-  const { status, body } = await post(path, `{"tags":${'['.repeat(50_000)}${']'.repeat(50_000)}}`, { 'idempotency-key': 'k' })
-  expect([status, JSON.stringify(body)]).toEqual([path.startsWith('/v3') ? 400 : 422, expect.stringContaining('512 levels')])
+  const { status, body } = await post(path, `{"tags":${'['.repeat(50_000)}${']'.repeat(50_000)}}`, {
+    'idempotency-key': 'k',
+  })
+  expect([status, JSON.stringify(body)]).toEqual([
+    path.startsWith('/v3') ? 400 : 422,
+    expect.stringContaining('512 levels'),
+  ])
 })
 
 test('a body that comes a byte at a time is read whole', async () => {

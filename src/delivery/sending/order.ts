@@ -2,7 +2,7 @@
 // A mail's route, the provider that it is bound to and any pause decide only whether it is among those waiting there.
 import { PRIORITIES, type Priority } from '../../message/mail.ts'
 
-/** So that nothing starves, a priority is owed one call for every this many that more urgent mail has had ahead of it. */
+/** So that nothing starves, a priority is owed one call for every this many that have gone while it waited. */
 const CALLS_PER_SHARE = 15
 
 /** A job that is due, or the first due job of a lane. */
@@ -18,7 +18,7 @@ export interface History {
   calls: number
   /** For each priority and caller, the number of its latest call. */
   lastCall: ReadonlyMap<string, number>
-  /** For each priority, the calls that more urgent mail has had since it last got one, while it was waiting. */
+  /** For each priority, the calls that have gone since it last got one, while it was waiting. */
   passedOver: Readonly<Record<Priority, number>>
 }
 
@@ -28,7 +28,8 @@ export interface Slots {
   turnSize: number
 }
 
-export const NO_HISTORY: History = { calls: 0, lastCall: new Map(), passedOver: { high: 0, normal: 0, low: 0 } }
+/** `low` starts half way to its share, so that its calls fall between those of `normal`. */
+export const NO_HISTORY: History = { calls: 0, lastCall: new Map(), passedOver: { high: 0, normal: 0, low: 8 } }
 
 const urgency = (priority: Priority) => PRIORITIES.indexOf(priority)
 const turnKey = ({ priority, caller }: Waiting) => `${priority} ${caller}`
@@ -73,9 +74,8 @@ export function afterCalls(history: History, calls: Waiting[][], waiting: Waitin
   const passedOver = { ...NO_HISTORY.passedOver }
   for (const priority of PRIORITIES) {
     const hasPriority = (item: Waiting) => item.priority === priority
-    if (!waiting.some(hasPriority) || calls.some((call) => call.some(hasPriority))) continue
-    const ahead = calls.filter((call) => call.some((item) => urgency(item.priority) < urgency(priority)))
-    passedOver[priority] = history.passedOver[priority] + ahead.length
+    if (calls.some((call) => call.some(hasPriority))) passedOver[priority] = 0
+    else if (waiting.some(hasPriority)) passedOver[priority] = history.passedOver[priority] + calls.length
   }
   return { calls: history.calls + calls.length, lastCall, passedOver }
 }

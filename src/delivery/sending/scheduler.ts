@@ -216,7 +216,7 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
       const calls = await startCalls({ route, state, policy }, plan, triaged)
       inCalls = new Set(calls.flatMap((call) => call.taken))
       memory.history = afterCalls(memory.history, calls.map(turnsOf), backlogs)
-      memory.clearing = triaged.changes.length > plan.length
+      memory.clearing = triaged.changes.length >= Math.max(plan.length, 1)
       // With neither, only large jobs wait and there is no room for them, so the end of a call must come first.
       return plan.length || triaged.changes.length ? clock.now() : NEVER
     } finally {

@@ -79,7 +79,8 @@ export async function takeNext(queue: Queue, backlogs: Backlog[], history: Histo
 
   try {
     for (const priority of PRIORITIES) {
-      await takePriority(priority, callsOwed(history, priority, demand.calls) * demand.turnSize)
+      // A priority that is owed calls gets its part of the read.
+      await takePriority(priority, Math.ceil((demand.jobs * callsOwed(history, priority, demand.calls)) / demand.calls))
     }
     let wanted = demand.jobs
     for (const priority of PRIORITIES) {
