@@ -1,7 +1,6 @@
 import { resolve } from 'node:path'
-import { pathToFileURL } from 'node:url'
 import { defineConfig } from 'vitest/config'
-import { compile } from './test/support/compile.ts'
+import { compiledSource, watchedSource } from './test/support/load-source.ts'
 
 // Much of the tests' time goes to starting processes and threads. From Node 22 on, they share this cache.
 process.env.NODE_COMPILE_CACHE ??= resolve('node_modules/.cache/node')
@@ -17,18 +16,10 @@ const PROJECTS = {
   unit: ['test/**/*.test.ts'],
 }
 
-/** Vitest compiles nothing for a thread, so the SQLite store is led to a compiled copy of its thread's code. */
-const sqliteThread = {
-  name: 'sqlite-thread',
-  transform(code: string, id: string) {
-    if (!id.endsWith('/src/store/sqlite/node.ts')) return
-    const thread = pathToFileURL(compile('src/store/sqlite/thread.ts'))
-    return { code: code.replaceAll('import.meta.url', JSON.stringify(thread)), map: null }
-  },
-}
+const runsOnce = process.argv.some((word) => word === 'run' || word === '--run')
 
 export default defineConfig({
-  plugins: [sqliteThread],
+  plugins: [runsOnce ? await compiledSource() : watchedSource()],
   test: {
     testTimeout: 60_000,
     hookTimeout: 120_000,
