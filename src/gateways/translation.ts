@@ -1,21 +1,37 @@
 // The steps that the gateways share. Each translates its own form of a mail into a send, and warns of what that changed.
-import mime from 'mime'
 import { LIMITS } from '../base/limits.ts'
-import { toBase64, utf8 } from '../base/signing.ts'
 import type { Send } from '../delivery/intake/intake.ts'
-import { parseOrThrow } from '../message/request/fields.ts'
+import { parseOrThrow, toInvalidInput } from '../message/request/fields.ts'
 import { InvalidInput } from '../message/request/invalid-input.ts'
-import { sendRequest } from '../message/request/send-request.ts'
+import { deeperThan, type SendRequest, sendRequest, sharedFields } from '../message/request/send-request.ts'
 import type { Fields } from '../providers/http/untrusted.ts'
+
+/** The most entries of an object or a list, such as tags or settings, that has no lower limit of its own. */
+const MAX_ENTRIES = 1000
+export const MAX_WARNINGS = 30
+const MAX_JSON_DEPTH = 100
+
+export type Shared = Partial<SendRequest> | InvalidInput
 
 /** One translated mail. `send` is a body for `POST /send` that has not been validated yet. */
 export interface Translation {
   send: Fields
+  /** The result of `validateShared`, which stands in for the fields that `send` lacks. */
+  shared?: Shared
   warnings: string[]
   raw?: string
 }
 
-export const invalid = (path: string, message: string, code?: string) => new InvalidInput([{ path, message }], code)
+export const invalid = (path: string, message: string) => new InvalidInput([{ path, message }])
+
+/** An error for input that is over a limit. SMTP answers it with 552. */
+export const overLimit = (path: string, message: string) => new InvalidInput([{ path, message }], 'too_large')
+
+/** The gateways write unknown fields into tags and fingerprints, and `JSON.stringify` overflows the stack on deep ones. */
+export function checkDepth(value: unknown, path = '') {
+  if (deeperThan(value, MAX_JSON_DEPTH))
+    throw overLimit(path, `The JSON is nested deeper than ${MAX_JSON_DEPTH} levels`)
+}
 
 /** The SDKs write an absent field as `null`, `false`, `""`, `[]` or `{}`. */
 export const isEmpty = (value: unknown): boolean =>
@@ -23,17 +39,19 @@ export const isEmpty = (value: unknown): boolean =>
   value === null ||
   value === false ||
   value === '' ||
-  (typeof value === 'object' && !Object.keys(value).length)
+  (typeof value === 'object' && !(Array.isArray(value) ? value : Object.keys(value)).length)
 
-export function fieldsOf(value: unknown, path: string): Fields {
+/** Returns an object's fields without the empty ones. It throws if there are more than `most`. */
+export function fieldsOf(value: unknown, path: string, most = MAX_ENTRIES): Fields {
   if (isEmpty(value)) return {}
   if (typeof value !== 'object' || Array.isArray(value)) throw invalid(path, 'must be a JSON object')
+  if (Object.keys(value as Fields).length > most) throw overLimit(path, `must hold at most ${most} fields`)
   return Object.fromEntries(Object.entries(value as Fields).filter(([, each]) => !isEmpty(each)))
 }
 
-export function listOf(value: unknown, path: string, most: number): unknown[] {
+export function listOf(value: unknown, path: string, most = MAX_ENTRIES): unknown[] {
   const list = isEmpty(value) ? [] : Array.isArray(value) ? value : [value]
-  if (list.length > most) throw invalid(path, `must hold at most ${most} entries`)
+  if (list.length > most) throw overLimit(path, `must hold at most ${most} entries`)
   return list
 }
 
@@ -44,7 +62,8 @@ export const unknownFields = (rest: Fields, prefix = ''): string[] =>
 
 const asText = (value: unknown) => (typeof value === 'number' || typeof value === 'boolean' ? String(value) : value)
 
-const tagText = (value: unknown) => (typeof value === 'object' ? JSON.stringify(value) : String(value ?? ''))
+export const stringOf = (value: unknown) => (typeof value === 'object' ? JSON.stringify(value) : String(value ?? ''))
+
 const fitsTag = (text: string) => text.length <= LIMITS.tagChars && !/[\p{Cc}\u2028\u2029]/u.test(text)
 
 /** Makes tags of name-value pairs. A tag beyond our limits is left out with a warning, since it does not change the mail. */
@@ -52,9 +71,10 @@ export function toTags(pairs: [unknown, unknown][], warnings: string[]): Fields 
   const tags = new Map<string, string>()
   const left: string[] = []
   for (const pair of pairs) {
-    const [name, value] = [tagText(pair[0]), tagText(pair[1])]
-    if (name && !tags.has(name) && tags.size < LIMITS.tags && fitsTag(name) && fitsTag(value)) tags.set(name, value)
-    else left.push(`"${name.slice(0, 40)}"`)
+    const [name, value] = [stringOf(pair[0]), stringOf(pair[1])]
+    if (name && tags.size < LIMITS.tags && fitsTag(name) && fitsTag(value) && !tags.has(name)) tags.set(name, value)
+    else if (left.length <= 10) left.push(`"${name.slice(0, 40)}"`)
+    else if (tags.size === LIMITS.tags) break
   }
   const rule = `A mail takes ${LIMITS.tags}, with different names, of ${LIMITS.tagChars} characters on one line`
   if (left.length)
@@ -80,59 +100,19 @@ export function toHeaders(given: Fields, warnings: string[]): { headers: Fields;
   return { headers: Object.fromEntries(kept.map(([name, value]) => [name, asText(value)])), replyTo }
 }
 
-export interface File {
-  filename?: unknown
-  content: unknown
-  contentType?: unknown
-  contentId?: unknown
-}
-
-export const textAsBase64 = (text: string) => toBase64(utf8(text))
-
-const USABLE_ID = /^[!#-+\--:=?-~]{1,128}$/
-
-const unescaped = (id: string) => {
-  try {
-    return decodeURIComponent(id)
-  } catch {
-    return id
-  }
-}
-
-/** Names nameless files, and keeps only the ids that `html` links to. An id that no header can hold is replaced in both. */
-export function placeFiles(files: File[], html: unknown, warnings: string[]): { attachments: File[]; html: unknown } {
-  const cited = typeof html === 'string' && files.some(({ contentId }) => contentId) ? html : undefined
-  const shown = new Set(
-    [...(cited ?? '').matchAll(/\bcid:([^"'<>]{1,300})/gi)]
-      .flatMap(([, id = '']) => [id, id.split(/[\s)]/)[0] ?? ''])
-      .flatMap((id) => [id, unescaped(id)]),
-  )
-  const renamed = new Map<string, string>()
-  const attachments = files.map((file, at) => {
-    let { filename, contentId } = file
-    if (!filename) {
-      filename = `attachment-${at + 1}.${mime.getExtension(String(file.contentType).split(';')[0] ?? '') ?? 'bin'}`
-      warnings.push(`attachments.${at}: has no name, and is sent as "${filename}"`)
-    }
-    if (typeof contentId === 'string') {
-      const id = contentId.trim().replace(/^<(.*)>$/, '$1')
-      contentId = cited !== undefined && !shown.has(id) ? undefined : USABLE_ID.test(id) ? id : `part-${at + 1}@postern`
-      if (contentId && contentId !== id) renamed.set(id, contentId as string)
-    }
-    return { ...file, filename, contentId }
-  })
-  const relink = (link: string, id: string) => {
-    const next = renamed.get(id) ?? renamed.get(unescaped(id))
-    return next ? `cid:${next}` : link
-  }
-  return { attachments, html: renamed.size && cited ? cited.replace(/\bcid:([^"'<>)]{1,300})/gi, relink) : html }
+/** Validates what the mails of a request share. An error is returned, since a repeat must still get its first answer. */
+export function validateShared(given: Fields): Shared {
+  const result = sharedFields.safeParse(given)
+  return result.success ? result.data : toInvalidInput(result.error)
 }
 
 /** Runs a gateway's translation, and checks its result as `/send` would. */
 export function toSend(translate: () => Translation, idempotency?: Send['idempotency']): Send {
   try {
-    const { send, warnings, raw } = translate()
-    return { request: parseOrThrow(sendRequest, send), warnings, raw, idempotency }
+    const { send, shared, warnings, raw } = translate()
+    const own = parseOrThrow(sendRequest, send)
+    if (shared instanceof InvalidInput) throw shared
+    return { request: { ...shared, ...own }, warnings: warnings.slice(0, MAX_WARNINGS), raw, idempotency }
   } catch (error) {
     if (error instanceof InvalidInput) return { request: error, idempotency }
     throw error

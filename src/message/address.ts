@@ -1,6 +1,6 @@
-import addresses from 'email-addresses'
 import { LIMITS } from '../base/limits.ts'
 import type { Address } from './mail.ts'
+import { entriesOf, readEntry } from './request/address-text.ts'
 
 export type AddressInput = string | { email: string; name?: string | null }
 export type Parsed<T> = { ok: true; value: T } | { ok: false; message: string }
@@ -51,37 +51,51 @@ function mailbox(emailInput: string, nameInput?: string | null): Parsed<Address>
   return { ok: true, value: name ? { email: email.value, name } : { email: email.value } }
 }
 
-/** Parses `a@b.c`, `Name <a@b.c>`, a comma-separated list of those, or `{email, name}`. */
-export function parseAddresses(input: AddressInput): Parsed<Address[]> {
-  const text = typeof input === 'string' ? input : `${input.email} ${input.name ?? ''}`
-  if (LINE_BREAK.test(text)) return refuse(NO_LINE_BREAK)
-  if (text.length > MAX_TEXT_CHARS) return refuse(`is longer than ${MAX_TEXT_CHARS} characters; use a list`)
+/** The names that idempotency fingerprints hold for addresses whose names lacked their quotes. */
+const strictNames = new WeakMap<Address, string>()
 
-  const found = typeof input === 'string' ? split(input.trim()) : [input]
-  if (!found) {
-    return refuse(
-      `${quote(text)} is not an address. Write jane@example.com or "Doe, Jane" <jane@example.com>, and use a list for several`,
-    )
+/** Returns the address as stored fingerprints have it, so that a repeat still matches a key that was stored earlier. */
+export function fingerprintOf(address: Address): Address {
+  const name = strictNames.get(address)
+  return name === undefined ? address : { email: address.email, name: name || undefined }
+}
+
+export const TOO_MANY_ADDRESSES = `must hold at most ${LIMITS.recipients} addresses`
+
+/**
+ * Parses `a@b.c`, `Name <a@b.c>`, a comma-separated list of those, or `{email, name}`. It stops at the first address
+ * beyond `most`. A sender's name may hold another address, but a recipient's may not, since a comma may be missing.
+ */
+export function parseAddresses(
+  input: AddressInput,
+  { most = LIMITS.recipients as number, isSender = false } = {},
+): Parsed<Address[]> {
+  const text = typeof input === 'string' ? input : `${input.email} ${input.name ?? ''}`
+  if (text.length > MAX_TEXT_CHARS) return refuse(`is longer than ${MAX_TEXT_CHARS} characters; use a list`)
+  if (LINE_BREAK.test(text)) return refuse(NO_LINE_BREAK)
+  if (most < 1) return refuse(TOO_MANY_ADDRESSES)
+  if (typeof input !== 'string' || !NOT_BARE.test(text)) {
+    const parsed = typeof input === 'string' ? mailbox(input) : mailbox(input.email, input.name)
+    return parsed.ok ? { ok: true, value: [parsed.value] } : parsed
   }
+
   const value: Address[] = []
-  for (const { email, name } of found) {
-    const parsed = mailbox(email, name)
+  for (const tokens of entriesOf(text)) {
+    if (value.length === most) return refuse(TOO_MANY_ADDRESSES)
+    const entry = readEntry(tokens)
+    if (!entry || (entry.hasOtherAddress && !isSender) || (!entry.name && /\s/.test(entry.email))) return notAList(text)
+    const parsed = mailbox(entry.email, entry.name)
     if (!parsed.ok) return parsed
+    if (entry.strictName !== undefined) strictNames.set(parsed.value, entry.strictName)
     value.push(parsed.value)
   }
-  return { ok: true, value }
+  return value.length ? { ok: true, value } : notAList(text)
 }
 
-function split(text: string): { email: string; name?: string | null }[] | undefined {
-  if (!NOT_BARE.test(text)) return [{ email: text }]
-  // The parser backtracks on nested comments, which no real address needs.
-  if (/\([^)]*\(/.test(text.replace(/"(?:[^"\\]|\\.)*"/g, ''))) return undefined
-  const list = addresses.parseAddressList({ input: text, rfc6532: true })
-  if (!list?.length) return undefined
-  const mailboxes = list.filter((entry) => entry.type === 'mailbox')
-  if (mailboxes.length < list.length) return undefined
-  return mailboxes.map(({ address, name }) => ({ email: address, name }))
-}
+const notAList = (text: string) =>
+  refuse(
+    `${quote(text)} is not an address. Write jane@example.com or "Doe, Jane" <jane@example.com>, and use a list for several`,
+  )
 
 /** Returns the form in which addresses are compared for suppression, search and de-duplication. */
 export const addressKey = (email: string) => email.toLowerCase()

@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import * as fc from 'fast-check'
 import { expect, test } from 'vitest'
+import { translateMessage } from '../../src/gateways/smtp/message.ts'
 import { parseAddresses } from '../../src/message/address.ts'
 import { mail, startSmtpIn } from './smtp-service.ts'
 
@@ -192,6 +193,22 @@ test.for([
     [],
   ],
   [
+    'text and HTML directly under multipart/related',
+    HEAD + multipart('related', part('text/plain', 'A'), part('text/html', '<b>A</b>')),
+    { text: 'A', html: '<b>A</b>' },
+    [],
+  ],
+  [
+    'names without their quotes',
+    'From: Acme: Billing (EU) <a@acme.test>\r\nTo: Doe, Jane [HR] <jane@example.com>\r\nReply-To: team: Ann <r@acme.test>;\r\nSubject: Hi\r\n\r\nHi',
+    {
+      from: '"Acme: Billing (EU)" <a@acme.test>',
+      to: ['"Doe, Jane [HR]" <jane@example.com>'],
+      reply_to: ['Ann <r@acme.test>'],
+    },
+    [],
+  ],
+  [
     'a boundary that never comes',
     `${HEAD}Content-Type: multipart/mixed; boundary=x\r\n\r\nHello`,
     { text: 'Hello\n' },
@@ -214,4 +231,29 @@ test('signed mail goes byte for byte by the provider that can, without its Bcc',
     responseCode: 550,
     message: expect.stringContaining('smtp provider'),
   })
+})
+
+test('a message that is too much gets 552, with the limit', async () => {
+  const { sendRaw } = await startSmtpIn()
+  const html = part('text/html', '<p>a</p>'.repeat(12_500))
+  const cases = [
+    [multipart('mixed', part('text/plain', 'A'), ...Array(30).fill(html)), 'html: is larger than 2 MB'],
+    [multipart('mixed', html, part('text/plain', '"'.repeat(400_000))), 'html: is larger than 2 MB'],
+    [multipart('alternative', ...Array(90).fill(html)), 'come to over 8 MB'],
+    [multipart('mixed', ...Array(6).fill(part(`image/png; a=${'b'.repeat(200_000)}`, 'x'))), 'come to over 1 MB'],
+    [`Cc: ${'a,'.repeat(5001)}\r\n\r\nHi`, 'over 5000 entries'],
+  ]
+  for (const [raw, words] of cases) {
+    await expect(sendRaw(HEAD + raw)).rejects.toMatchObject({
+      responseCode: 552,
+      message: expect.stringContaining(words),
+    })
+  }
+})
+
+test('a message that is now read differently keeps the key that an earlier release stored for it', async () => {
+  const head = 'Message-ID: <1@acme.test>\r\nFrom: Acme: Billing <a@acme.test>\r\nTo: Jane (HR) <jane@example.com>\r\n'
+  const raw = head + multipart('related', part('text/plain', 'A'), part('text/html', '<b>A</b>'))
+  const { key } = await translateMessage(Buffer.from(raw), { from: '', to: ['jane@example.com', 'b@example.com'] })
+  expect(key).toBe('smtp\t6pSaQTlVZnACdZuprXloNzbS4urqeIW8hmp-YZOlmaM')
 })

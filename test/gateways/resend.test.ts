@@ -1,5 +1,5 @@
 import { Resend } from 'resend'
-import { expect, test } from 'vitest'
+import { expect, test, vi } from 'vitest'
 import { startWith } from '../support/service.ts'
 
 const KEYS = { API_KEYS: 'shop:shop-key,crm:crm-key' }
@@ -68,6 +68,7 @@ test("other SDKs' ways to write a mail are taken", async () => {
         { filename: false, content: [1, 2], content_type: 'application/pdf' },
         { filename: 'invite.ics', content: 'BEGIN:VCALENDAR\r\nEND:VCALENDAR' },
         { filename: 'logo.png', content: 'AP8=', inline_content_id: 'my logo.png' },
+        { filename: 'report', content: [1], contentType: 'text/csv' },
       ],
     }),
     { authorization: 'Bearer shop-key' },
@@ -82,10 +83,11 @@ test("other SDKs' ways to write a mail are taken", async () => {
     { filename: 'attachment-3.pdf', content: 'AQI=' },
     { content: btoa('BEGIN:VCALENDAR\r\nEND:VCALENDAR') },
     {},
+    { content_type: 'text/csv' },
   ])
   expect(html).toBe(`<img src="cid:${attachments[4].content_id}">`)
   expect((await stored())[0].warnings).toEqual(
-    [/Date/, /not base64/, /no name/].map((words) => expect.stringMatching(words)),
+    [/Date/, /not base64/, /no name/, /report.csv/].map((words) => expect.stringMatching(words)),
   )
 })
 
@@ -214,4 +216,34 @@ test("every error has Resend's shape", async () => {
       { statusCode, name, message: expect.any(String) },
     ])
   }
+})
+
+test('RESEND_API_IDS=uuid shows ids as UUIDs, and either form is always taken', async () => {
+  const { resend, stored, admin } = await start({ RESEND_API_IDS: 'uuid' })
+  const later = email({ scheduledAt: 'in 1 hour' })
+  const { id } = (await resend.emails.send(later)).data
+  const [second] = (await resend.batch.send([later])).data.data
+  expect(id).toMatch(/^[0-9a-f]{8}-[0-9a-f]{4}-7[0-9a-f]{3}-8[0-9a-f]{3}-[0-9a-f]{12}$/)
+  const own = (await stored())[1].id
+  for (const form of [id, id.toUpperCase(), own]) {
+    expect((await resend.emails.get(form)).data.id).toBe(id)
+    expect((await resend.emails.list({ before: form })).data.data).toMatchObject([second])
+    expect((await admin.get(`/messages/${form}`)).body.id).toBe(own)
+  }
+  expect((await resend.emails.list({ after: second.id })).data.data).toMatchObject([{ id }])
+  expect((await resend.emails.update({ id, scheduledAt: 'in 2 hours' })).data.id).toBe(id)
+  expect((await resend.emails.cancel(id)).data.id).toBe(id)
+})
+
+test('a page before an old id reads only that page, also from a store that cannot list oldest first', async () => {
+  const { resend, app } = await start()
+  const mails = Array.from({ length: 30 }, (_, at) => email({ subject: `${at}`, scheduledAt: 'in 1 hour' }))
+  const [{ id }] = (await resend.batch.send(mails)).data.data
+  const list = vi.spyOn(app.services.store, 'list')
+  const subjects = async () =>
+    (await resend.emails.list({ limit: 2, before: id })).data.data.map(({ subject }) => subject)
+  expect(await subjects()).toEqual(['2', '1'])
+  expect(list.mock.settledResults.flatMap(({ value }) => value)).toHaveLength(3)
+  app.services.store.canListOldestFirst = false
+  expect(await subjects()).toEqual(['2', '1'])
 })

@@ -1,6 +1,8 @@
 import { gzipSync } from 'node:zlib'
 import sendgrid from '@sendgrid/mail'
 import { expect, test } from 'vitest'
+import { translateRequest } from '../../src/gateways/sendgrid/mail.ts'
+import { toSend } from '../../src/gateways/translation.ts'
 import { startWith } from '../support/service.ts'
 
 const mail = (more = {}) => ({
@@ -106,7 +108,7 @@ test('a refusal names its field, and nothing is stored; nor is it in the sandbox
     by.send(message).catch(({ code, response }) => [code, response.body.errors[0].field])
   const sandbox = { mailSettings: { sandboxMode: { enable: true } } }
   const two = { to: undefined, personalizations: [{ to: 'ann@example.com' }, { to: 'no@where' }] }
-  const many = Array.from({ length: 40 }, (_, at) => ({ to: `r${at}@example.com` }))
+  const many = Array.from({ length: 40 }, (_, at) => ({ to: `r${at}@example.com`, substitutions: { n: `${at}` } }))
   const cases = [
     [two, 400, 'personalizations.1.to.0'],
     [{ ...two, ...sandbox }, 400, 'personalizations.1.to.0'],
@@ -120,7 +122,7 @@ test('a refusal names its field, and nothing is stored; nor is it in the sandbox
       400,
       'personalizations.0.substitutions',
     ],
-    [{ to: undefined, text: 'x'.repeat(1_000_000), personalizations: many }, 413, null],
+    [{ to: undefined, text: `{{n}}${'x'.repeat(1_000_000)}`, personalizations: many }, 413, null],
   ]
   for (const [more, ...expected] of cases) expect(await refusal(mail(more))).toEqual(expected)
   expect(await refusal(mail(), as('SG.wrong'))).toEqual([401, null])
@@ -144,4 +146,33 @@ test('gzip is undone, and counts as what it becomes', async () => {
     { errors: [{ message: 'The request is larger than 25 MB.', field: null, help: null }] },
   ])
   expect((await post('not gzip', { 'content-encoding': 'gzip' })).status).toBe(400)
+})
+
+test('what all personalizations share is limited, and is validated once', async () => {
+  const { post, app } = await start()
+  const many = (length, make) => Object.fromEntries(Array.from({ length }, (_, at) => [`k${at}`, make]))
+  const personalizations = Array(1000).fill({ to: 'jane@example.com', substitutions: { a: 'b' } })
+  const request = (more) => ({
+    personalizations,
+    subject: 'Hi',
+    content: [{ type: 'text/plain', value: 'Hi' }],
+    ...more,
+  })
+  const cases = [
+    [{ tracking_settings: many(20_000, { enable: true }) }, 'tracking_settings: must hold at most 50 fields'],
+    [{ headers: many(101, 'x') }, 'headers: must hold at most 100 fields'],
+    [{ custom_args: many(1001, 'x') }, 'custom_args: must hold at most 1000 fields'],
+    [{ content: [{ type: 'text/plain', value: 'x'.repeat(100_000) }] }, '64 MB'],
+    [{ send_at: { toString: 1 } }, 'Unix time'],
+    [{ other: JSON.parse(`${'['.repeat(200)}${']'.repeat(200)}`) }, 'deeper than 100'],
+  ]
+  for (const [more, words] of cases) {
+    const response = await post(JSON.stringify(request(more)))
+    expect([response.status, (await response.json()).errors[0].message]).toEqual([400, expect.stringContaining(words)])
+  }
+
+  const { translate } = translateRequest(request({ attachments: [{ content: 'AP8' }] }), app.services.templates)
+  const [one, other] = [0, 1].map((at) => toSend(() => translate(personalizations[at])).request)
+  expect(one.attachments).toMatchObject([{ content: 'AP8=' }])
+  expect(one.attachments).toBe(other.attachments)
 })

@@ -65,7 +65,17 @@ test('X-SMTPAPI tags and schedules, and is refused where it names other recipien
   const withApi = (value) => send(mail({ headers: { 'X-SMTPAPI': JSON.stringify(value) } }))
   await withApi({ category: ['a'], unique_args: { n: 1 }, send_at: 4_000_000_000, filters: {} })
   expect(await codeOf(withApi({ to: ['x@example.com'] }))).toBe(550)
-  expect(await stored()).toMatchObject([{ tags: { category: 'a', n: '1' }, sendAt: expect.stringMatching(/^2096/) }])
+  const filters = (name, enable) => withApi({ filters: { [name]: { settings: { enable } } } })
+  expect(await codeOf(filters('footer', 1))).toBe(550)
+  await filters('clicktrack', 0)
+  await filters('subscriptiontrack', '0')
+  await filters('opentrack', 1)
+  expect(await stored()).toMatchObject([
+    { tags: { category: 'a', n: '1' }, sendAt: expect.stringMatching(/^2096/) },
+    { warnings: [] },
+    { warnings: [] },
+    { warnings: ['X-SMTPAPI.filters.opentrack: is not passed on'] },
+  ])
 })
 
 test('a message over a limit or a safeguard is refused whole, and the connection goes on', async () => {
@@ -75,15 +85,15 @@ test('a message over a limit or a safeguard is refused whole, and the connection
       ? `Content-Type: multipart/mixed; boundary=b${depth}x\r\n\r\n--b${depth}x\r\n${nested(depth - 1)}\r\n--b${depth}x--`
       : '\r\nHi'
   const codes = [
-    await codeOf(send(mail({ to: Array.from({ length: 51 }, (_, at) => `r${at}@example.com`) }))),
-    await codeOf(send(mail({ cc: 'root@localhost' }))),
+    await codeOf(send(mail({ replyTo: Array.from({ length: 51 }, (_, at) => `r${at}@example.com`) }))),
+    await codeOf(send(mail({ attachments: Array(101).fill({ content: 'x', filename: 'a.txt' }) }))),
     await codeOf(send(mail({ from: 'a@other.test' }))),
     await codeOf(send(mail({ attachments: Array(300).fill({ content: 'x' }) }))),
     await codeOf(sendRaw(nested(25))),
     await codeOf(sendRaw(`X-Long: ${'x\r\n '.repeat(100_000)}\r\n\r\nHi`)),
     await codeOf(send(mail({ attachments: [{ content: Buffer.alloc(20 * 1024 * 1024) }] }))),
   ]
-  expect([codes, await stored()]).toEqual([[550, 550, 550, 550, 550, 550, 552], []])
+  expect([codes, await stored()]).toEqual([[552, 552, 550, 552, 552, 552, 552], []])
   expect(await codeOf(sendRaw(nested(15)))).toBe(250)
 })
 
@@ -112,24 +122,59 @@ test.for([
   expect(() => readSettings(env)).toThrow(words)
 })
 
-test('connections are limited in number and time, and one that breaks off stores nothing', async () => {
+test('connections are limited in time, and one that breaks off stores nothing', async () => {
   const { app, stored } = await startSmtpIn()
   const gateway = await listenForSmtp(app.services, { host: '127.0.0.1', port: 0 }, false, {
     ...SMTP_LIMITS,
-    connections: 3,
     idleMs: 1500,
     loginMs: 800,
   })
   onTestFinished(gateway.close)
   const [silent, idle, broken] = await Promise.all([1, 2, 3].map(() => dial(gateway.url)))
   await Promise.all([idle.logIn(), broken.logIn()])
-  expect((await dial(gateway.url)).greeting).toMatch(/^421 Too many/)
   for (const line of ['MAIL FROM:<a@acme.test>', 'RCPT TO:<jane@example.com>', 'DATA']) await broken.say(line)
   broken.socket.end('Subject: Half\r\n\r\nof a')
   expect([await silent.say(), await idle.say()]).toEqual(
     [/^421 No login/, /^421/].map((words) => expect.stringMatching(words)),
   )
   expect(await stored()).toEqual([])
+})
+
+test('neither one key nor strangers can keep a caller from connecting', async () => {
+  const { app } = await startSmtpIn()
+  const limits = { ...SMTP_LIMITS, connections: 3 }
+  const gateway = await listenForSmtp(app.services, { host: '127.0.0.1', port: 0 }, false, limits)
+  onTestFinished(gateway.close)
+  async function open(key) {
+    const connection = await dial(gateway.url)
+    return { ...connection, code: key && (await connection.logIn(key)).slice(0, 3) }
+  }
+  const opened = []
+  for (const key of [...Array(4).fill('shop-key'), '', '', '', 'crm-key']) opened.push(await open(key))
+  expect(opened.map(({ code }) => code)).toEqual(['235', '235', '235', '421', '', '', '', '235'])
+  for (const oldest of [opened[0], opened[4]]) expect(await oldest.say()).toMatch(/^421 Too many/)
+  for (const other of [opened[1], opened[2], opened[7]]) expect(await other.say('NOOP')).toMatch(/^250/)
+  expect(SMTP_LIMITS.idleMs).toBe(5 * 60_000)
+})
+
+test.for([
+  [100, 0, 0],
+  [1, 0, 99],
+  [30, 40, 5],
+  [0, 0, 60],
+])('each of %j recipients in To, Cc and Bcc gets it once, and the blind ones stay unseen', async (counts) => {
+  const { send, left } = await startSmtpIn()
+  const [to, cc, bcc] = counts.map((length, list) => Array.from({ length }, (_, at) => `r${list}.${at}@example.com`))
+  await send(mail({ to, cc, bcc }))
+  const mails = (await left()).map((each) => [...each.to, ...(each.cc ?? []), ...(each.bcc ?? [])])
+  expect(mails.flat().sort()).toEqual([...to, ...cc, ...bcc].sort())
+  expect(mails.filter((all) => all.length > 1 && all.some((email) => bcc.includes(email)))).toEqual([])
+})
+
+test('a recipient that is no address on the internet is refused alone', async () => {
+  const { send, left } = await startSmtpIn()
+  expect((await send(mail({ cc: 'root@localhost' }))).rejectedErrors).toMatchObject([{ responseCode: 550 }])
+  expect(await left()).toMatchObject([{ to: ['jane@example.com'] }])
 })
 
 test('a stop lets the message under way finish, and tells the idle', async () => {
@@ -222,4 +267,13 @@ test('postern dev catches mail at the port that it prints, with no login', async
   await clientOf(dev.smtpUrl(), { auth: undefined }).sendMail(mail())
   expect(dev.lines.join()).toContain(`SMTP is taken in at ${dev.smtpUrl()}`)
   expect((await (await fetch(`${url}/messages`)).json()).data).toMatchObject([{ subject: 'Hi', caller: 'local' }])
+})
+
+test('a 1 MB PDF goes to 30 blind copies', async () => {
+  const { send, left } = await startSmtpIn()
+  const content = Buffer.alloc(1024 * 1024, 7)
+  const bcc = Array.from({ length: 30 }, (_, at) => `r${at}@example.com`)
+  await send(mail({ to: undefined, bcc, attachments: [{ filename: 'a.pdf', content }] }))
+  const whole = (await left()).filter(({ attachments }) => attachments[0].content === content.toString('base64'))
+  expect(whole.flatMap(({ to }) => to).sort()).toEqual(bcc.sort())
 })

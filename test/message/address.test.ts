@@ -2,6 +2,7 @@ import * as fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { LINE_BREAK, parseAddresses } from '../../src/message/address.ts'
 import { formatAddress } from '../../src/message/mail.ts'
+import { sendRequest } from '../../src/message/request/send-request.ts'
 
 const SEEDED = { seed: 20_260_101, numRuns: 500 }
 const value = (input) => parseAddresses(input).value
@@ -24,6 +25,42 @@ test.for([
 })
 
 test.for([
+  'Doe, Jane',
+  'Acme, Inc. (Billing)',
+  'Acme (EU (West))',
+  'Acme: Support',
+  'Acme; Billing',
+  '[Acme] Alerts',
+  'Support @ Acme, Inc.',
+  'Jane "JJ" Doe',
+  'The 5" Club',
+  'I <3 mail',
+  'Sorry :(',
+  'J@example.com',
+])('the name %j needs no quotes', (name) => {
+  expect(value(`a@example.com, ${name} <j@example.com>, Roe, Bob <b@example.com>`)).toEqual([
+    { email: 'a@example.com' },
+    { email: 'j@example.com', name },
+    { email: 'b@example.com', name: 'Roe, Bob' },
+  ])
+})
+
+test("quotes within quotes are text, and a sender's name may hold an address", () => {
+  expect(value('"Jane "JJ" Doe" <j@example.com>')[0].name).toBe('Jane "JJ" Doe')
+  const request = sendRequest.parse({ to: 'j@example.com', from: 'ann@example.com via Acme <no@acme.test>' })
+  expect(request.from).toEqual({ email: 'no@acme.test', name: 'ann@example.com via Acme' })
+})
+
+test.for(['to', 'cc', 'bcc', 'replyTo'])('%s takes 50 addresses, however they are written', (field) => {
+  const run = (count) => Array(count).fill('a@b.test').join(',')
+  const errors = (list) => sendRequest.safeParse({ to: 'j@example.com', [field]: list }).error?.issues
+  expect(errors([run(25), run(25)])).toBeUndefined()
+  for (const list of [run(51), [run(50), 'a@b.test'], Array(50).fill(run(750))]) {
+    expect(errors(list)).toMatchObject([{ path: [field], message: 'must hold at most 50 addresses' }])
+  }
+})
+
+test.for([
   '',
   'jane',
   'jane@localhost',
@@ -34,7 +71,10 @@ test.for([
   'a@example.com b@example.com',
   'a@example.com; b@example.com',
   'a@example.com, nobody',
-  'Doe, Jane <j@example.com>',
+  'a@example.com Jane <j@example.com>',
+  'Ann <a@example.com>; Jane <j@example.com>',
+  'Doe, jane@example.com',
+  'team: Jane <j@example.com>;',
   'team: a@example.com;',
   'jane\u200b@example.com x',
   `${'a'.repeat(65)}@example.com`,

@@ -3,18 +3,8 @@ import { LIMITS } from '../../base/limits.ts'
 import { toBase64 } from '../../base/signing.ts'
 import { cleanBase64 } from '../../message/request/attachment.ts'
 import { asFields } from '../../providers/http/untrusted.ts'
-import {
-  type File,
-  fieldsOf,
-  invalid,
-  listOf,
-  placeFiles,
-  type Translation,
-  textAsBase64,
-  toHeaders,
-  toTags,
-  unknownFields,
-} from '../translation.ts'
+import { type File, placeFiles, textAsBase64 } from '../attachments.ts'
+import { fieldsOf, invalid, listOf, type Translation, toHeaders, toTags, unknownFields } from '../translation.ts'
 
 const UNITS: Record<string, number> = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000, w: 604_800_000 }
 const DELAY =
@@ -58,18 +48,23 @@ export function withBytesPacked(text: string): string {
 
 function toFile(given: unknown, at: number, warnings: string[]): File {
   const path = `attachments.${at}`
-  const { content, filename, content_type, content_id, inline_content_id, path: url, ...rest } = fieldsOf(given, path)
+  const { content, filename, content_type, content_id, path: url, ...others } = fieldsOf(given, path)
+  // These are the names in the SDKs for Go, Python and Rust.
+  const { inline_content_id, contentType, contentId, ...rest } = others
   if (url && !content) throw invalid(`${path}.path`, 'is not fetched by Postern. Send the file as content')
   warnings.push(...unknownFields(rest, `${path}.`))
   let data = asFields(content).type === 'Buffer' ? asFields(content).data : content
   if (Array.isArray(data)) {
-    if (!data.every((byte) => (byte & 255) === byte)) throw invalid(`${path}.content`, 'must be bytes from 0 to 255')
+    if (!data.every((byte) => typeof byte === 'number' && (byte & 255) === byte))
+      throw invalid(`${path}.content`, 'must be bytes from 0 to 255')
     data = toBase64(Uint8Array.from(data))
-  } else if (typeof data === 'string' && cleanBase64(data) === undefined) {
-    warnings.push(`${path}.content: is not base64, and is sent as UTF-8 text`)
-    data = textAsBase64(data)
+  } else if (typeof data === 'string') {
+    const clean = cleanBase64(data)
+    if (!clean) warnings.push(`${path}.content: is not base64, and is sent as UTF-8 text`)
+    data = clean ?? textAsBase64(data)
   }
-  return { filename, content: data, contentType: content_type, contentId: content_id ?? inline_content_id }
+  const id = content_id ?? inline_content_id ?? contentId
+  return { filename, content: data, contentType: content_type ?? contentType, contentId: id }
 }
 
 export function translateEmail(email: unknown, now: number): Translation {
@@ -79,7 +74,7 @@ export function translateEmail(email: unknown, now: number): Translation {
   const warnings = unknownFields(rest)
   const own = toHeaders(fieldsOf(headers, 'headers'), warnings)
   const files = listOf(attachments, 'attachments', LIMITS.attachments).map((file, at) => toFile(file, at, warnings))
-  const pairs = listOf(tags, 'tags', 1000).map((tag, at): [unknown, unknown] => {
+  const pairs = listOf(tags, 'tags').map((tag, at): [unknown, unknown] => {
     const { name, value } = fieldsOf(tag, `tags.${at}`)
     return [name, value]
   })

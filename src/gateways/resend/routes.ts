@@ -12,23 +12,28 @@ import { isId, timeOf } from '../../message/id.ts'
 import type { Job } from '../../message/job.ts'
 import type { Mail } from '../../message/mail.ts'
 import { parseOrThrow } from '../../message/request/fields.ts'
+import { fromUuid, toUuid } from '../../message/uuid.ts'
 import { asFields } from '../../providers/http/untrusted.ts'
 import type { JobFilter } from '../../store/contract.ts'
 import { pagesOf } from '../../store/pages.ts'
 import { resendError } from '../errors.ts'
-import { idempotencyAt, invalid, toSend } from '../translation.ts'
+import { checkDepth, idempotencyAt, invalid, toSend } from '../translation.ts'
 import { scheduledAt, translateEmail, withBytesPacked } from './email.ts'
 import { toEmail } from './view.ts'
 
 const MAX_PAGE = 100
 
-const parseBody = (text: string, reservation?: Reservation) =>
-  parseJson(text.length > SURELY_SMALL ? withBytesPacked(text) : text, reservation)
+function parseBody(text: string, reservation?: Reservation): unknown {
+  const body = parseJson(text.length > SURELY_SMALL ? withBytesPacked(text) : text, reservation)
+  checkDepth(body)
+  return body
+}
 
 export function resendRoutes(services: Services, guards: Guards) {
   const { intake, store, repository, control, clock } = services
 
   const jsonBody = budgetedJson(services, parseBody)
+  const shownId = (id: string) => (services.settings.resendApiIds === 'uuid' ? toUuid(id) : id)
 
   async function acceptBatch(c: Context<Env>, emails: unknown) {
     if (!Array.isArray(emails) || !emails.length || emails.length > LIMITS.batchMessages) {
@@ -45,20 +50,25 @@ export function resendRoutes(services: Services, guards: Guards) {
     }
     const [batch, source] = [{ items: emails, parse }, sourceOf(c, 'resend')]
     if (validation === 'strict') {
-      return { data: (await intake.acceptAll(batch, source, { errorPath: '#' })).map(({ id }) => ({ id })) }
+      return {
+        data: (await intake.acceptAll(batch, source, { errorPath: '#' })).map(({ id }) => ({ id: shownId(id) })),
+      }
     }
 
     const answers = await intake.acceptEach(batch, source)
     const problems = answers.map((answer) => (answer instanceof Error ? toProblem(answer) : undefined))
     if (problems.every((problem) => problem?.status === 503)) throw problems[0]
     return {
-      data: answers.flatMap((answer) => (answer instanceof Error ? [] : { id: answer.id })),
+      data: answers.flatMap((answer) => (answer instanceof Error ? [] : { id: shownId(answer.id) })),
       errors: problems.flatMap((problem, index) => (problem ? { index, message: resendError(problem).message } : [])),
     }
   }
 
-  /** The store lists from the newest down, so those just after `id` are looked for in ever longer spans of time. */
+  /** Returns the `count` mails that came just after `id`, newest first. */
   async function newerThan(id: string, filter: JobFilter, count: number): Promise<Job[]> {
+    if (store.canListOldestFirst)
+      return (await store.list(filter, { limit: count, cursor: id, oldestFirst: true })).reverse()
+    // A program's own store may list only from the newest down, so it is asked for ever longer spans of time.
     const since = timeOf(id)
     for (let span = 1000; ; span *= 4) {
       let oldest: Job[] = []
@@ -70,7 +80,7 @@ export function resendRoutes(services: Services, guards: Guards) {
   }
 
   const show = async (job: Job, content?: Mail) =>
-    toEmail(await repository.view(job), job.replyTo ?? [], clock.now(), content)
+    toEmail({ ...(await repository.view(job)), id: shownId(job.id) }, job.replyTo ?? [], clock.now(), content)
   const ownMail = (c: Context<Env>) => ownJob(services, c, 'mail')
 
   return new Hono<Env>()
@@ -78,7 +88,7 @@ export function resendRoutes(services: Services, guards: Guards) {
       const email = await c.req.json<unknown>()
       const send = toSend(() => translateEmail(email, clock.now()), idempotencyAt(idempotencyKeyOf(c), 0, email))
       const { id, warnings } = await intake.acceptOne(send, sourceOf(c, 'resend'))
-      return c.json({ id, warnings })
+      return c.json({ id: shownId(id), warnings })
     })
 
     .post('/emails/batch', guards.caller, jsonBody, async (c) => c.json(await acceptBatch(c, await c.req.json())))
@@ -89,13 +99,13 @@ export function resendRoutes(services: Services, guards: Guards) {
       if (!Number.isInteger(limit) || limit < 1 || limit > MAX_PAGE)
         throw invalid('limit', `must be from 1 to ${MAX_PAGE}`)
       if (after && before) throw invalid('before', 'cannot be given together with after')
-      const cursor = after || before
+      const cursor = fromUuid(after || before || '') || undefined
       if (cursor && !isId(cursor)) throw invalid(after ? 'after' : 'before', 'must be the id of an email')
       const { name, admin } = c.get('caller')
       const filter = { kind: 'mail' as const, caller: admin ? undefined : name }
-      const jobs = await (before
-        ? newerThan(before, filter, limit + 1)
-        : store.list(filter, { limit: limit + 1, cursor: after }))
+      const jobs = await (cursor && before
+        ? newerThan(cursor, filter, limit + 1)
+        : store.list(filter, { limit: limit + 1, cursor }))
       const page = before ? jobs.slice(-limit) : jobs.slice(0, limit)
       return c.json({
         object: 'list',
@@ -113,10 +123,10 @@ export function resendRoutes(services: Services, guards: Guards) {
     .patch('/emails/:id', guards.caller, async (c) => {
       const given = asFields(await optionalJson(services, c)).scheduled_at
       const { sendAt } = parseOrThrow(rescheduleRequest, { sendAt: scheduledAt(given, clock.now()) })
-      return c.json({ object: 'email', id: (await control.reschedule(await ownMail(c), sendAt)).id })
+      return c.json({ object: 'email', id: shownId((await control.reschedule(await ownMail(c), sendAt)).id) })
     })
 
     .post('/emails/:id/cancel', guards.caller, async (c) =>
-      c.json({ object: 'email', id: (await control.cancel(await ownMail(c))).id }),
+      c.json({ object: 'email', id: shownId((await control.cancel(await ownMail(c))).id) }),
     )
 }

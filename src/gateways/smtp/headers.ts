@@ -3,12 +3,13 @@ import addressparser from 'nodemailer/lib/addressparser'
 import { LIMITS } from '../../base/limits.ts'
 import { isAscii, parseEmail } from '../../message/address.ts'
 import type { Address } from '../../message/mail.ts'
-import { asFields, parseJson } from '../../providers/http/untrusted.ts'
-import { fromUnixTime } from '../sendgrid/mail.ts'
-import { fieldsOf, invalid, listOf, sendgridTags, toTags } from '../translation.ts'
+import { entriesOf, readEntry } from '../../message/request/address-text.ts'
+import { overLimit } from '../translation.ts'
 import { decodeBytes, type Part, partsIn } from './mime.ts'
 
 const MAX_VALUE_CHARS = 998
+/** The most entries of an address header. It may name more than the envelope does, when a relay has split a message. */
+const MAX_HEADER_ADDRESSES = 5000
 /** These headers become fields of the mail. */
 const FIELDS = /^(from|to|cc|reply-to|subject)$/
 /** These headers are instructions to this server, or name blind recipients, so they never go on. */
@@ -51,9 +52,32 @@ export const firstOf = (headers: Headers, name: string): string | undefined => h
 
 export const decodeWords = (text: string): string => oneLine(libmime.decodeWords(text))
 
-/** Reads the mailboxes of a header. `unusable` lists the entries that are not internet addresses. */
-export function addressesOf(headers: Headers, name: string): { addresses: Address[]; unusable: string[] } {
-  const found = addressparser(headers.get(name)?.values.join(', ') ?? '', { flatten: true })
+/** Puts quotes around the names that lack them. A header that ends a group with `;` is left as it is. */
+function withQuotedNames(text: string): string {
+  const entries = [...entriesOf(text)].map((tokens) => ({ tokens, entry: readEntry(tokens) }))
+  if (entries.some(({ tokens, entry }) => (!entry?.name || entry.hasOtherAddress) && tokens.join('').includes(';')))
+    return text
+  if (entries.every(({ entry }) => entry?.strictName === undefined)) return text
+  const quoted = entries.map(({ tokens, entry }) =>
+    entry?.strictName === undefined ? tokens.join('') : `"${entry.name.replace(/["\\]/g, '\\$&')}" <${entry.email}>`,
+  )
+  return quoted.join(', ')
+}
+
+/**
+ * Reads the mailboxes of a header. `unusable` lists the entries that are not internet addresses. With `isStrict`, names
+ * that lack their quotes are not repaired.
+ */
+export function addressesOf(
+  headers: Headers,
+  name: string,
+  isStrict = false,
+): { addresses: Address[]; unusable: string[] } {
+  const text = headers.get(name)?.values.join(', ') ?? ''
+  if (text.split(/[,;]/, MAX_HEADER_ADDRESSES + 1).length > MAX_HEADER_ADDRESSES) {
+    throw overLimit('', `The ${headers.get(name)?.name} header has over ${MAX_HEADER_ADDRESSES} entries`)
+  }
+  const found = addressparser(isStrict ? text : withQuotedNames(text), { flatten: true })
   const read = found
     .filter(({ address, name }) => address || name)
     .map(({ address, name }) => ({
@@ -89,18 +113,4 @@ export function keptHeaders(headers: Headers, warnings: string[]): Record<string
   }
   if (left.length) warnings.push(`These headers cannot be carried, and are left out: ${left.slice(0, 20).join(', ')}`)
   return Object.fromEntries(kept)
-}
-
-/** Reads the tags and the time from `X-SMTPAPI`, SendGrid's header of instructions. */
-export function readSmtpApi(headers: Headers, warnings: string[]) {
-  const given = firstOf(headers, 'x-smtpapi')
-  if (!given) return {}
-  const parsed = parseJson(libmime.decodeWords(given))
-  if (parsed === undefined) throw invalid('X-SMTPAPI', 'is not JSON')
-  const { category, unique_args, send_at, ...rest } = fieldsOf(parsed, 'X-SMTPAPI')
-  const [other] = Object.keys(rest)
-  if (other)
-    throw invalid('X-SMTPAPI', `"${other.slice(0, 40)}" is not supported; category, unique_args and send_at are`)
-  const tags = toTags(sendgridTags(listOf(category, 'X-SMTPAPI.category', 1000), asFields(unique_args)), warnings)
-  return { tags, sendAt: fromUnixTime(send_at, 'X-SMTPAPI.send_at') }
 }

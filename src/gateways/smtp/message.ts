@@ -1,24 +1,19 @@
 // Translates one SMTP transaction into the sends that it asks for.
 import { createHash } from 'node:crypto'
+import { yieldIfLarge } from '../../base/environment.ts'
 import { LIMITS } from '../../base/limits.ts'
-import { addressKey, parseEmail } from '../../message/address.ts'
+import { addressKey, parseEmail, TOO_MANY_ADDRESSES } from '../../message/address.ts'
 import type { Address } from '../../message/mail.ts'
-import { invalid, type Translation } from '../translation.ts'
+import { overLimit, type Translation, validateShared } from '../translation.ts'
+import type { Body } from './bodies.ts'
 import { readContent } from './content.ts'
-import {
-  addressesOf,
-  CONTROL,
-  decodeWords,
-  firstOf,
-  type Headers,
-  keptHeaders,
-  readHeaders,
-  readSmtpApi,
-} from './headers.ts'
+import { addressesOf, CONTROL, decodeWords, firstOf, type Headers, keptHeaders, readHeaders } from './headers.ts'
 import { type Part, partsIn, readMime } from './mime.ts'
+import { readSmtpApi } from './smtpapi.ts'
 
 export interface Envelope {
   from: string
+  /** The recipients, as `parseEmail` returns them. */
   to: string[]
 }
 
@@ -35,36 +30,44 @@ function withoutControlHeaders(message: Buffer): Buffer {
   return Buffer.concat([Buffer.from(kept.join(''), 'latin1'), message.subarray(end)])
 }
 
-/** Groups the recipients into mails. The envelope decides who gets the message, and the headers only who is shown. */
-function recipientsOf(envelope: string[], headers: Headers, warnings: string[]) {
-  if (envelope.length > LIMITS.recipients)
-    throw invalid('', `A message takes ${LIMITS.recipients} recipients, and this has ${envelope.length}`)
-  const open = new Map(
-    envelope.map((address) => {
-      const parsed = parseEmail(address)
-      if (!parsed.ok) throw invalid('RCPT TO', parsed.message)
-      return [addressKey(parsed.value), parsed.value]
-    }),
-  )
+/**
+ * Groups the recipients into mails. Where one mail cannot hold them all, the shown ones go in groups and each blind one
+ * gets a mail of its own, since every mail needs a `to` and no blind recipient may be shown to another.
+ */
+function groupsOf(to: Address[], cc: Address[], bcc: Address[]) {
+  const alone = (list: Address[]) => list.map((address) => ({ to: [address] }))
+  if (!to.length) return alone([...cc, ...bcc])
+  if (to.length + cc.length + bcc.length <= LIMITS.recipients) return [{ to, cc, bcc }]
+  const groups: { to: Address[]; cc?: Address[] }[] = []
+  for (let at = 0; at < to.length + cc.length; at += LIMITS.recipients) {
+    const shown = [...to, ...cc].slice(at, at + LIMITS.recipients)
+    const inTo = to.length > at ? to.length - at : shown.length
+    groups.push({ to: shown.slice(0, inTo), cc: shown.slice(inTo) })
+  }
+  return [...groups, ...alone(bcc)]
+}
+
+/** The envelope decides who gets the message, and the headers only who is shown. */
+function recipientsOf(envelope: Envelope, headers: Headers, warnings: string[], isStrict: boolean) {
+  const open = new Map(envelope.to.map((email) => [addressKey(email), email]))
   const all = new Set(open.keys())
-  const left: string[] = []
+  let left = 0
   const [to = [], cc = []] = ['to', 'cc'].map((name) => {
-    const { addresses, unusable } = addressesOf(headers, name)
-    left.push(...unusable, ...addresses.flatMap(({ email }) => (all.has(addressKey(email)) ? [] : email)))
+    const { addresses, unusable } = addressesOf(headers, name, isStrict)
+    left += unusable.length + addresses.filter(({ email }) => !all.has(addressKey(email))).length
     return addresses.filter(({ email }) => open.delete(addressKey(email)))
   })
   // Warnings are logged, so they hold no address.
-  if (left.length)
-    warnings.push(`${left.length} of the addresses in To and Cc are not in the envelope, and are left out`)
-  const bcc = [...open.values()].map((email): Address => ({ email }))
-  return {
-    keys: [...all].sort(),
-    groups: to.length ? [{ to, cc, bcc }] : [...cc, ...bcc].map((address) => ({ to: [address] })),
+  if (left) warnings.push(`${left} of the addresses in To and Cc are not in the envelope, and are left out`)
+  if (to.length && all.size > LIMITS.recipients) {
+    warnings.push(`A mail takes ${LIMITS.recipients} recipients, so this message to ${all.size} is sent as several`)
   }
+  const bcc = [...open.values()].map((email): Address => ({ email }))
+  return groupsOf(to, cc, bcc)
 }
 
-function senderOf(envelope: Envelope, headers: Headers, warnings: string[]): Address | undefined {
-  const { addresses } = addressesOf(headers, 'from')
+function senderOf(envelope: Envelope, headers: Headers, warnings: string[], isStrict: boolean): Address | undefined {
+  const { addresses } = addressesOf(headers, 'from', isStrict)
   if (addresses.length > 1) warnings.push('From names several addresses, and only the first is kept')
   if (addresses.length) return addresses[0]
   const given = parseEmail(envelope.from)
@@ -73,6 +76,23 @@ function senderOf(envelope: Envelope, headers: Headers, warnings: string[]): Add
   )
   return given.ok ? { email: given.value } : undefined
 }
+
+function replyToOf(headers: Headers, warnings: string[], isStrict: boolean): Address[] {
+  const { addresses, unusable } = addressesOf(headers, 'reply-to', isStrict)
+  if (addresses.length > LIMITS.recipients) throw overLimit('Reply-To', TOO_MANY_ADDRESSES)
+  if (unusable.length) warnings.push('An entry of Reply-To is no address, and is left out')
+  return addresses
+}
+
+function subjectOf(headers: Headers, warnings: string[]): string {
+  const written = decodeWords(firstOf(headers, 'subject') ?? '')
+  if (!written) warnings.push('It has no subject, and is sent as "(no subject)"')
+  if (written.length > LIMITS.subjectChars) warnings.push(`The subject is cut to ${LIMITS.subjectChars} characters`)
+  return written.slice(0, LIMITS.subjectChars).toWellFormed() || '(no subject)'
+}
+
+const bodiesOf = ({ text, html }: Body, subject: string) =>
+  text?.trim() || html?.trim() ? { text, html } : { text: subject }
 
 const digest = (value: unknown) => createHash('sha256').update(JSON.stringify(value)).digest('base64url')
 
@@ -84,45 +104,43 @@ export async function translateMessage(
   const warnings: string[] = []
   const root = await readMime(message)
   const headers = await readHeaders(root, warnings)
-  const { keys, groups } = recipientsOf(envelope.to, headers, warnings)
-  const from = senderOf(envelope, headers, warnings)
-  const instructions = readSmtpApi(headers, warnings)
+  const groups = recipientsOf(envelope, headers, warnings, false)
+  const from = senderOf(envelope, headers, warnings, false)
+  const instructions = readSmtpApi(firstOf(headers, 'x-smtpapi'), warnings)
   const raw = isSignedOrEncrypted(root) ? withoutControlHeaders(message).toString('base64') : undefined
 
   // Signed mail goes as it came. Its parsed form serves only the dashboard, so changes to that need no warning.
   const notes = raw ? [] : warnings
-  const { text, html, attachments } = await readContent(root, notes)
-  const written = decodeWords(firstOf(headers, 'subject') ?? '')
-  if (!written) notes.push('It has no subject, and is sent as "(no subject)"')
-  if (written.length > LIMITS.subjectChars) notes.push(`The subject is cut to ${LIMITS.subjectChars} characters`)
-  const subject = written.slice(0, LIMITS.subjectChars).toWellFormed() || '(no subject)'
-  const hasBody = text?.trim() || html?.trim()
-  if (!hasBody) notes.push('It has no body, so the subject stands in for one')
-  const replyTo = addressesOf(headers, 'reply-to')
-  if (replyTo.unusable.length) notes.push('An entry of Reply-To is no address, and is left out')
+  const read = await readContent(root, notes)
+  const subject = subjectOf(headers, notes)
+  if (!read.text?.trim() && !read.html?.trim()) notes.push('It has no body, so the subject stands in for one')
   const content = {
     from,
-    replyTo: replyTo.addresses,
+    replyTo: replyToOf(headers, notes, false),
     subject,
-    ...(hasBody ? { text, html } : { text: subject }),
-    attachments: raw ? [] : attachments,
+    ...bodiesOf(read, subject),
+    attachments: raw ? [] : read.attachments,
     ...instructions,
   }
-  const kept = keptHeaders(headers, notes)
-  const mails = groups.map((group) => ({
-    send: { ...content, ...group, headers: kept },
-    warnings: [...new Set(warnings)].slice(0, 30),
-    raw,
-  }))
+  await yieldIfLarge(message.length)
+  const shared = validateShared({ ...content, headers: keptHeaders(headers, notes) })
+  const distinctWarnings = [...new Set(warnings)]
+  const mails = groups.map((send) => ({ send, shared, warnings: distinctWarnings, raw }))
 
   // An application that tries again writes a new Date, Message-ID and boundaries, and a relay adds its Received.
   const given = firstOf(headers, 'resend-idempotency-key') ?? firstOf(headers, 'idempotency-key')
   const messageId = firstOf(headers, 'message-id')
   if (!given && !messageId) return { mails }
+
+  // Stored keys were made with names read strictly and related bodies joined, so the identity must be made in that way.
+  await yieldIfLarge(message.length)
+  const joined = read.hasRelatedPair ? await readContent(root, [], true).catch(() => read) : read
+  const strict = { from: senderOf(envelope, headers, [], true), replyTo: replyToOf(headers, [], true) }
   const identity = digest([
-    content,
-    groups,
+    { ...content, ...strict, ...bodiesOf(joined, subject) },
+    recipientsOf(envelope, headers, [], true),
     raw && !given ? partsIn(root).map(({ bytes }) => bytes.toString('base64')) : [],
   ])
-  return { mails, identity, key: `smtp\t${digest([keys, given ?? [messageId, identity]])}` }
+  const recipients = [...new Set(envelope.to.map(addressKey))].sort()
+  return { mails, identity, key: `smtp\t${digest([recipients, given ?? [messageId, identity]])}` }
 }

@@ -1,10 +1,11 @@
 import type { Readable } from 'node:stream'
 import { readStream } from '../../http/body/read.ts'
 import type { Services } from '../../http/context.ts'
-import { Problem, toProblem } from '../../http/problem.ts'
-import { StoreUnavailable } from '../../store/contract.ts'
+import { Problem } from '../../http/problem.ts'
 import { idempotencyAt, type Translation, toSend } from '../translation.ts'
 import { type Envelope, translateMessage } from './message.ts'
+
+const MIN_CHUNK_BYTES = 4096
 
 export const reply = (responseCode: number, text: string) =>
   Object.assign(new Error(text.replace(/[^ -~]+/g, '?').slice(0, 450)), { responseCode })
@@ -16,7 +17,7 @@ export async function receive(
   envelope: Envelope,
   data: AsyncIterator<Uint8Array> & object,
 ): Promise<string> {
-  const { budget, intake, limiter, settings, refusals, logger, throttledLogger } = services
+  const { budget, intake, limiter, settings, refusals } = services
   const origin = { caller, requestId: crypto.randomUUID(), via: 'smtp' as const }
   const reservation = budget.reserve(caller)
   try {
@@ -36,25 +37,33 @@ export async function receive(
     const [first, ...others] = accepted.map(({ id }) => id)
     return `Ok: queued as ${first}${others.length ? ` and ${others.length} more` : ''}`
   } catch (error) {
-    const { status, code, message } = toProblem(error)
-    const fields = { requestId: origin.requestId, caller, via: 'smtp', status, code }
-    refusals.count(status, caller)
-    if (error instanceof StoreUnavailable) throttledLogger.error({ ...fields, reason: error.message }, 'request failed')
-    else if (status === 500) logger.error({ ...fields, stack: (error as Error).stack }, 'request failed')
-    else throttledLogger.warn(fields, 'request refused')
+    const { status, code, message } = refusals.report(error, { requestId: origin.requestId, caller, via: 'smtp' })
     const isTemporary = status >= 500 || status === 429 || code === 'incomplete_body'
-    throw reply(
-      isTemporary ? 451 : status === 413 ? 552 : 550,
-      error instanceof StoreUnavailable ? 'The store cannot be reached or written. Try again.' : message,
-    )
+    const words = code === 'store_unavailable' ? 'The store cannot be reached or written. Try again.' : message
+    throw reply(isTemporary ? 451 : code === 'too_large' ? 552 : 550, words)
   } finally {
     reservation.release()
   }
 }
 
+/** Joins small chunks. Each line that starts with a dot arrives as its own, and a chunk costs far more than a short line. */
+async function* inLargeChunks(stream: Readable): AsyncGenerator<Uint8Array> {
+  let pending: Buffer[] = []
+  let bytes = 0
+  for await (const chunk of stream) {
+    pending.push(chunk)
+    bytes += chunk.length
+    if (bytes < MIN_CHUNK_BYTES) continue
+    yield pending.length === 1 ? chunk : Buffer.concat(pending)
+    pending = []
+    bytes = 0
+  }
+  if (bytes) yield Buffer.concat(pending)
+}
+
 /** Returns the stream's chunks, and `drain` to discard the rest, since SMTP allows no reply before the data has ended. */
 export function chunksOf(stream: Readable) {
-  const data = stream[Symbol.asyncIterator]()
+  const data = inLargeChunks(stream)
   /** Resolves to whether the data ended within `most` more bytes. */
   async function drain(most: number): Promise<boolean> {
     for (let left = most; left > 0; ) {

@@ -4,20 +4,38 @@ import type { Readable } from 'node:stream'
 import { SMTPServer, type SMTPServerOptions, type SMTPServerSession } from 'smtp-server'
 import { LIMITS } from '../../base/limits.ts'
 import type { Services } from '../../http/context.ts'
+import { parseEmail } from '../../message/address.ts'
 import { isLoopback } from '../../settings/access.ts'
 import { SettingsError } from '../../settings/reader.ts'
 import type { Endpoint } from '../../settings/submission.ts'
 import { followCertificate } from './certificate.ts'
+import { type Connection, createPool } from './connections.ts'
 import { createLogins } from './logins.ts'
 import { chunksOf, receive, reply } from './receive.ts'
 
-export const SMTP_LIMITS = { connections: 500, idleMs: 60_000, loginMs: 30_000, failedLogins: 3 }
+export const SMTP_LIMITS = { connections: 500, idleMs: 300_000, loginMs: 30_000, failedLogins: 3 }
 const IMPLICIT_TLS_PORT = 465
 /** A client of implicit TLS speaks first, right behind its connection. Any other waits for the greeting. */
 const HELLO_MS = 100
 const TLS_HANDSHAKE = 0x16
 /** How long messages that are still arriving at shutdown get to finish. */
 const GRACE_MS = 5000
+/** How long a last reply gets to leave before its socket is destroyed. */
+const FAREWELL_MS = 200
+/** This is four times RFC 5321's limit, to leave room for a login with a long key. */
+const MAX_COMMAND_BYTES = 2048
+
+interface Client extends Connection {
+  socket: Socket
+  /** The library's side of the connection. It is `undefined` until the greeting. */
+  smtp?: { send(code: number, text: string): void }
+  failedLogins: number
+  loginTimer: NodeJS.Timeout
+  /** The message that is arriving or being stored. */
+  data?: Readable
+}
+
+const peerOf = ({ localAddress, remoteAddress, remotePort }: Socket) => `${localAddress} ${remoteAddress} ${remotePort}`
 
 async function startsWithTls(socket: Socket): Promise<boolean> {
   await once(socket, 'readable', { signal: AbortSignal.timeout(HELLO_MS) }).catch(() => {})
@@ -37,24 +55,59 @@ export async function listenForSmtp(
   const { access, submission } = settings
   const certificate = submission.tls && followCertificate(submission.tls, throttledLogger)
   const logIn = createLogins(access, () => clock.now())
-  const sockets = new Set<Socket>()
-  const states = new WeakMap<SMTPServerSession, { failed: number; timer?: NodeJS.Timeout; data?: Readable }>()
+  /** The clients by their address and port, which are all that a socket and the TLS socket above it have in common. */
+  const clients = new Map<string, Client>()
+  const clientsBySession = new WeakMap<SMTPServerSession, Client>()
+  // Connections that have not logged in have a pool of their own, so strangers can take no place from a caller.
+  const [strangers, loggedIn] = [createPool(limits.connections), createPool(limits.connections)]
   const receiving = new Set<Promise<unknown>>()
+  const tooMany = `Too many connections: the callers share ${limits.connections}. Try again`
   let isClosing = false
 
   const connections = () => servers.flatMap((server) => [...server.connections])
-  const hangUp = (session: SMTPServerSession, words: string) =>
-    connections()
-      .find((each) => each.session === session)
-      ?.send(421, words)
+
+  function hangUp({ socket, smtp }: Client, words: string) {
+    if (!smtp) return void socket.destroy()
+    smtp.send(421, words)
+    // The library would wait for the client to close its side, while the socket no longer counts against any limit.
+    setTimeout(() => socket.destroy(), FAREWELL_MS).unref()
+  }
+
+  function track(socket: Socket) {
+    const key = peerOf(socket)
+    const client: Client = {
+      socket,
+      failedLogins: 0,
+      loginTimer: setTimeout(() => hangUp(client, 'No login in time'), limits.loginMs).unref(),
+      isStoring: () => client.data?.readableEnded === true,
+      close: () => hangUp(client, tooMany),
+    }
+    clients.set(key, client)
+    strangers.add(client, socket.remoteAddress ?? '', true)
+    socket.once('close', () => {
+      if (clients.get(key) === client) clients.delete(key)
+      for (const pool of [strangers, loggedIn]) pool.remove(client)
+      clearTimeout(client.loginTimer)
+      client.data?.destroy()
+    })
+  }
+
+  /** Moves a client to its caller's share of the connections. Returns the reply if there is no place for it. */
+  function admit(client: Client | undefined, caller: string): Error | undefined {
+    if (client) loggedIn.remove(client)
+    if (!client || client.socket.destroyed || !loggedIn.add(client, caller)) return reply(421, tooMany)
+    strangers.remove(client)
+    clearTimeout(client.loginTimer)
+  }
 
   const options: SMTPServerOptions = {
     logger: false,
     banner: 'Postern',
     size: LIMITS.requestBytes,
     socketTimeout: limits.idleMs,
-    // A refused RCPT would let some clients send to the rest and say nothing, so the limit is applied to the data.
-    maxRecipients: 1000,
+    // Each recipient may become a mail of its own. Further ones get 452, on which a client sends them another message.
+    maxRecipients: LIMITS.batchMessages,
+    maxCommandLength: MAX_COMMAND_BYTES,
     lenientAddressParsing: true,
     disableReverseLookup: true,
     authOptional: access.keyless,
@@ -63,39 +116,53 @@ export async function listenForSmtp(
     disabledCommands: ['WIZ', 'SHELL', 'KILL', ...(certificate ? [] : ['STARTTLS'])],
 
     onConnect(session, done) {
-      const late = () => !session.user && hangUp(session, 'No login in time')
-      states.set(session, { failed: 0, timer: access.keyless ? undefined : setTimeout(late, limits.loginMs).unref() })
-      done()
+      const smtp = connections().find((each) => each.session === session)
+      const client = smtp && clients.get(peerOf(smtp._socket))
+      if (client) clientsBySession.set(session, Object.assign(client, { smtp }))
+      done(access.keyless ? admit(client, 'local') : undefined)
     },
     onAuth({ password }, session, done) {
+      const client = clientsBySession.get(session)
       const caller = logIn(session.remoteAddress, password ?? '')
-      if (typeof caller === 'object') return done(null, { user: caller.name })
+      if (typeof caller === 'object') {
+        const refusal = admit(client, caller.name)
+        return refusal ? done(refusal) : done(null, { user: caller.name })
+      }
       refusals.count(401, undefined)
       throttledLogger.warn({ via: 'smtp', status: 401, code: 'unauthorized' }, 'request refused')
-      const state = states.get(session) ?? { failed: 0 }
-      if (caller === 'barred' || ++state.failed > limits.failedLogins)
+      if (caller === 'barred' || !client || ++client.failedLogins > limits.failedLogins)
         return done(reply(421, 'Too many failed logins. Try again in a minute'))
       done(reply(535, "This key is not known. The password is one of Postern's API keys"))
     },
     onMailFrom: (_address, _session, done) => done(isClosing ? reply(421, 'Shutting down. Try again') : undefined),
+    onRcptTo(recipient, _session, done) {
+      const parsed = parseEmail(recipient.address)
+      if (!parsed.ok) return done(reply(550, `The recipient ${parsed.message}`))
+      // The session keeps this object, and needs none of the command's parameters.
+      Object.assign(recipient, { args: false })
+      done()
+    },
     onData(stream, session, done) {
       const { mailFrom, rcptTo } = session.envelope
-      const envelope = { from: mailFrom ? mailFrom.address : '', to: rcptTo.map(({ address }) => address) }
+      const to = rcptTo.map(({ address }) => parseEmail(address)).flatMap((parsed) => (parsed.ok ? parsed.value : []))
       const { data, drain } = chunksOf(stream)
-      Object.assign(states.get(session) ?? {}, { data: stream })
-      const work = receive(services, String(session.user || 'local'), envelope, data)
+      const client = clientsBySession.get(session) as Client
+      client.data = stream
+      const work = receive(
+        services,
+        String(session.user || 'local'),
+        { from: mailFrom ? mailFrom.address : '', to },
+        data,
+      )
         .then(
           (words) => done(null, words),
-          async (refusal) =>
-            (await drain(2 * LIMITS.requestBytes)) ? done(refusal) : hangUp(session, refusal.message),
+          async (refusal) => ((await drain(2 * LIMITS.requestBytes)) ? done(refusal) : hangUp(client, refusal.message)),
         )
-        .finally(() => receiving.delete(work))
+        .finally(() => {
+          receiving.delete(work)
+          if (client.data === stream) client.data = undefined
+        })
       receiving.add(work)
-    },
-    onClose(session) {
-      const { timer, data } = states.get(session) ?? {}
-      clearTimeout(timer)
-      data?.destroy()
     },
   }
 
@@ -105,10 +172,7 @@ export async function listenForSmtp(
   for (const server of servers) server.on('error', () => {})
 
   const listener = createServer({ noDelay: true }, async (socket) => {
-    socket.on('error', () => {}).once('close', () => sockets.delete(socket))
-    if (sockets.size >= limits.connections)
-      return void socket.end('421 Too many connections. Try again\r\n', () => socket.destroy())
-    sockets.add(socket)
+    track(socket.on('error', () => {}))
     const latest = certificate?.()
     if (latest !== inUse) for (const server of servers) server.updateSecureContext(latest)
     inUse = latest
@@ -130,8 +194,8 @@ export async function listenForSmtp(
     await Promise.race([Promise.all(receiving), late])
     for (const connection of connections()) connection.send(421, 'Shutting down. Try again')
     const cut = setTimeout(() => {
-      for (const socket of sockets) socket.destroy()
-    }, 200)
+      for (const { socket } of clients.values()) socket.destroy()
+    }, FAREWELL_MS)
     await closed
     clearTimeout(cut)
     await Promise.all(receiving)

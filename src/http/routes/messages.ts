@@ -2,6 +2,7 @@ import { type Context, Hono } from 'hono'
 import { isId } from '../../message/id.ts'
 import type { Job } from '../../message/job.ts'
 import { parseOrThrow } from '../../message/request/fields.ts'
+import { fromUuid } from '../../message/uuid.ts'
 import type { JobFilter, Paging } from '../../store/contract.ts'
 import type { Guards } from '../auth.ts'
 import type { Env, Services } from '../context.ts'
@@ -20,7 +21,7 @@ import {
 
 /** The job that the path names. Another caller's message is no different from one that does not exist. */
 export async function ownJob({ store }: Services, c: Context<Env>, kind?: Job['kind']): Promise<Job> {
-  const id = c.req.param('id') ?? ''
+  const id = fromUuid(c.req.param('id') ?? '')
   const { name, admin } = c.get('caller')
   const [job] = isId(id) ? await store.jobs([id]) : []
   if (job && (admin || job.caller === name) && job.kind === (kind ?? job.kind)) return job

@@ -12,6 +12,7 @@ const PROVIDER_PARAMETER = /^(?:(?:file)?name(?:\*.*)?|boundary)$/
 const SHORTEST_SPACED_LINE = 32
 
 const PIECE_CHARS = 64 * 1024
+const [PLUS, MINUS, SLASH, UNDERSCORE] = [43, 45, 47, 95]
 
 /** Most content is clean and may be megabytes, which `atob` checks ten times as fast as a pattern, and without a copy. */
 function isClean(text: string): boolean {
@@ -31,7 +32,18 @@ function isWrapped(text: string, lines: string[]): boolean {
   const full = lines.slice(0, -1)
   const width = lines[0]?.length ?? 0
   if (!full.every(({ length }) => length === width) && !full.every(({ length }) => length % 4 === 0)) return false
-  return !full.length || width >= SHORTEST_SPACED_LINE || text.split(/\s*[\r\n]\s*/).length === lines.length
+  return !full.length || width >= SHORTEST_SPACED_LINE || !/\S[^\S\r\n]+\S/.test(text)
+}
+
+/** Turns URL-safe digits into standard ones. It works on bytes, since `replaceAll` takes seconds for millions of matches. */
+function withStandardDigits(text: string): string {
+  if (!/[-_]/.test(text)) return text
+  const bytes = new TextEncoder().encode(text)
+  for (let at = 0; at < bytes.length; at++) {
+    if (bytes[at] === MINUS) bytes[at] = PLUS
+    else if (bytes[at] === UNDERSCORE) bytes[at] = SLASH
+  }
+  return new TextDecoder().decode(bytes)
 }
 
 /**
@@ -45,7 +57,7 @@ export function cleanBase64(input: string): string | undefined {
   const most = Math.ceil(text.length / SHORTEST_SPACED_LINE) + 1000
   const lines = text.split(/\s+/, most)
   if (lines.length === most || !isWrapped(text, lines)) return undefined
-  const joined = lines.join('').replaceAll('-', '+').replaceAll('_', '/')
+  const joined = withStandardDigits(lines.join(''))
   const padding = joined.endsWith('==') ? 2 : joined.endsWith('=') ? 1 : 0
   const digits = joined.slice(0, joined.length - padding)
   const clean = digits.padEnd(Math.ceil(digits.length / 4) * 4, '=')

@@ -61,6 +61,7 @@ export const instant = () =>
     .transform((input, context) => {
       const text = input
         .trim()
+        .slice(0, 100)
         .toUpperCase()
         .replace(/^(.{10}) /, '$1T')
       if (LOCAL_TIME.test(text)) {

@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { exceedsBytes, KB, LIMITS, MB } from '../../base/limits.ts'
-import { parseAddresses } from '../address.ts'
+import { fingerprintOf, parseAddresses, TOO_MANY_ADDRESSES } from '../address.ts'
 import { type Address, PRIORITIES } from '../mail.ts'
 import { cleanBase64, parseMediaType } from './attachment.ts'
 import { converted, fields, instant, line, refuse, string } from './fields.ts'
@@ -23,17 +23,20 @@ const addressList = () =>
       .union([oneAddress, z.array(oneAddress)], {
         error: (issue) => (issue.input === undefined ? 'is required' : `must be ${ADDRESS_FORMS}, or a list of them`),
       })
-      .transform((input, context) =>
-        [input].flat().flatMap((entry, index): Address[] => {
-          const parsed = parseAddresses(entry)
-          if (!parsed.ok) refuse(context, parsed.message, Array.isArray(input) ? [index] : [])
-          return parsed.ok ? parsed.value : []
-        }),
-      ),
+      .transform((input, context) => {
+        const list: Address[] = []
+        for (const [index, entry] of (Array.isArray(input) ? input : [input]).entries()) {
+          const parsed = parseAddresses(entry, { most: LIMITS.recipients - list.length })
+          if (parsed.ok) list.push(...parsed.value)
+          else if (parsed.message === TOO_MANY_ADDRESSES) return refuse(context, parsed.message)
+          else refuse(context, parsed.message, Array.isArray(input) ? [index] : [])
+        }
+        return list
+      }),
   )
 
 const sender = z.union(oneAddress.options, `must be ${ADDRESS_FORMS}`).transform((input, context) => {
-  const parsed = parseAddresses(input)
+  const parsed = parseAddresses(input, { isSender: true })
   if (!parsed.ok) return refuse(context, parsed.message)
   const [address, ...others] = parsed.value
   return address && !others.length ? address : refuse(context, 'must be one address')
@@ -73,7 +76,7 @@ const attachment = fields({
     .optional(),
 })
 
-function deeperThan(value: unknown, levels: number): boolean {
+export function deeperThan(value: unknown, levels: number): boolean {
   if (typeof value !== 'object' || value === null) return false
   return levels === 0 || Object.values(value).some((inner) => deeperThan(inner, levels - 1))
 }
@@ -112,22 +115,33 @@ const sendShape = {
   providers: atMost(LIMITS.providers, 'providers', z.array(line(40).toLowerCase(), 'must be a list of names'))
     .describe('The only providers that it may go by, in failover order.')
     .optional(),
-  sendAt: instant().optional(),
-  expiresAt: instant().optional(),
+  sendAt: instant()
+    .describe(
+      'When to send it: ISO 8601 with an offset, such as `2030-01-31T09:00:00Z` or `2030-01-31T10:00:00+01:00`. A time that has passed sends it now.',
+    )
+    .optional(),
+  expiresAt: instant()
+    .describe('A time in the same form as `sendAt`. A mail that is not sent by then fails as `expired`.')
+    .optional(),
   attachments: atMost(LIMITS.attachments, 'attachments', z.array(attachment, 'must be a list')).optional(),
 }
 
-/** Where code cannot be generated, as on Workers, `compile` gives the schema back as it is. */
-export const sendRequest = z.compile(fields(sendShape))
+export const sendRequest = fields(sendShape)
 export type SendRequest = z.output<typeof sendRequest>
 
 /** Returns what is compared under an idempotency key. A type's parameters are left out, as in the keys already stored. */
 export function identityOf(request: SendRequest): object {
   const attachments = request.attachments?.map((file) => ({ ...file, contentType: file.contentType?.contentType }))
-  return attachments ? { ...request, attachments } : request
+  const [to, cc, bcc, replyTo] = [request.to, request.cc, request.bcc, request.replyTo].map((list) =>
+    list?.map(fingerprintOf),
+  )
+  return { ...request, from: request.from && fingerprintOf(request.from), to, cc, bcc, replyTo, attachments }
 }
 
-export const batchEntry = z.compile(fields({ ...sendShape, idempotencyKey: idempotencyKey.optional() }))
+/** The fields that several mails of one request share. They are validated once, and not for each mail. */
+export const sharedFields = fields({ ...sendShape, to: sendShape.to.optional() })
+
+export const batchEntry = fields({ ...sendShape, idempotencyKey: idempotencyKey.optional() })
 
 /** Entries are checked one by one against `batchEntry`, so that a bad one spoils no other. */
 export const batchRequest = fields({
