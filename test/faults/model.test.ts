@@ -39,7 +39,7 @@ async function play(world, { type, ...given }, accepted) {
     })
     // As a careful caller does: the same keys again, until there is an answer.
     let answer = await world.request('POST', '/send/batch', { messages })
-    if (answer.status === 503) {
+    if (answer.status === 503 || answer.body.results.some(({ error }) => error?.retryable)) {
       await world.revive()
       answer = await world.request('POST', '/send/batch', { messages })
     }

@@ -111,12 +111,15 @@ test('high priority goes first, reset mails are high by default, and low is not 
     template: 'password-reset',
     data: { resetUrl: 'https://a.test' },
   }
+  await service.admin.post('/pause')
   await sendAll(service, [
     plain('low', { priority: 'low' }),
     plain('normal'),
     reset,
     ...numbered(30, { priority: 'high' }),
   ])
+  await service.admin.post('/resume')
+  await service.settle()
   const order = service.fake.delivered.map(({ subject }) => subject)
   expect(order.slice(0, 3)).toEqual(['reset', '0', '1'])
   expect([order.indexOf('low'), order.indexOf('normal')]).toEqual([7, 15])
