@@ -23,6 +23,8 @@ API_KEYS=app:${randomBytes(24).toString('hex')}
 ADMIN_KEY=${randomBytes(24).toString('hex')}
 # Encrypts stored mail, which cannot be read without it. Keep a copy.
 ENCRYPTION_KEY=${randomBytes(32).toString('base64')}
+# Seals the unsubscribe links of mail that has a topic. Links that are already out stop working without it.
+UNSUBSCRIBE_SECRET=${randomBytes(32).toString('hex')}
 
 APP_NAME="My app"
 TEMPLATES_DIR=./${TEMPLATES}
