@@ -116,6 +116,7 @@ export async function createServices(options: AppOptions): Promise<Services & { 
     providers: providers.active,
     providersByCaller: settings.providers.byCaller,
     from: settings.from,
+    returnPath: settings.providers.smtp?.returnPath,
     clock,
     allowedSenders: safeguards.allowedSenders,
   })

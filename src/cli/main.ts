@@ -100,6 +100,12 @@ program
   .option(...JSON_FLAG)
   .action(async (options) => (await import('./backup.ts')).setAsideCommand(options))
 
+program
+  .command('bounce')
+  .description('pass a bounce or complaint from standard input to the running service; exits 75 to be tried again')
+  .option(...URL_FLAG)
+  .action(async (options) => (await import('./bounce.ts')).bounce(options))
+
 const suppressions = program.command('suppressions').description("export or import the running service's suppressions")
 suppressions
   .command('export')

@@ -39,6 +39,8 @@ export interface Mail {
   attachments: Attachment[]
   /** A signed or encrypted message as it came, in base64. It is what goes out; the other fields only describe it. */
   raw?: string
+  /** The envelope sender for SMTP, where it is not `from`. The empty string is the null sender, `<>`. */
+  returnPath?: string
   /** The storage format that it was accepted under; absent for 1. A repeat must be written by the rules of that time. */
   format?: number
   /** Lower-case addresses that an earlier attempt has dealt with. They stay in the headers, and get no copy. */

@@ -12,8 +12,6 @@ import { openUndiciTransport } from './undici-transport.ts'
 
 const MAINTENANCE_MS = 60_000
 const MONITOR_MS = 1000
-/** Mail servers allow a client far fewer connections than HTTP APIs do. */
-const SMTP_CONNECTIONS = 8
 
 export interface ServiceOptions extends Partial<Pick<AppOptions, 'providers' | 'clock' | 'logger' | 'random'>> {
   /** The settings, by the names in `docs/settings.md`. */
@@ -25,13 +23,13 @@ export interface ServiceOptions extends Partial<Pick<AppOptions, 'providers' | '
 }
 
 async function withSmtp(
-  { providers: { smtp, timeoutMs, concurrency }, from }: Settings,
+  { providers: { smtp, timeoutMs, proxy }, from }: Settings,
   own: Provider[],
 ): Promise<Provider[]> {
   if (!smtp || own.some(({ name }) => name === 'smtp')) return own
   const { createSmtp } = await import('../providers/smtp/provider.ts')
-  const connections = Math.min(concurrency, SMTP_CONNECTIONS)
-  return [...own, { ...createSmtp({ ...smtp, timeoutMs, connections, from: from.email }), concurrency: connections }]
+  const connect = (baseUrl: string) => openUndiciTransport({ baseUrl, timeoutMs, connections: 1, proxy })
+  return [...own, createSmtp({ ...smtp, timeoutMs, from: from.email, connect })]
 }
 
 /** Opens the service on Node, with delivery running, but listens on no port. `close` stops it and closes its store. */

@@ -2,6 +2,7 @@ import type { Provider } from './contract.ts'
 import type { Account } from './http/account.ts'
 import { createInbox } from './inbox/provider.ts'
 import { HTTP_PROVIDERS, type HttpProviderName } from './registry.ts'
+import type { SmtpSettings } from './smtp/settings.ts'
 import type { ProxySettings, Transport } from './transport.ts'
 
 export interface ProviderSettings {
@@ -10,7 +11,7 @@ export interface ProviderSettings {
   /** The failover order of each caller that has its own. */
   byCaller: Map<string, string[]>
   http: Record<HttpProviderName, Account>
-  smtp?: { url: string; rateLimit?: number; dataTimeoutMs?: number }
+  smtp?: SmtpSettings
   proxy?: ProxySettings
   timeoutMs: number
   /** The cap on calls in flight to each provider. */

@@ -6,7 +6,8 @@ import { HTTP_PROVIDERS, PROVIDER_NAMES } from '../providers/registry.ts'
 import { type AccessSettings, callerNames, readByCaller } from './access.ts'
 import { RATE } from './catalog.ts'
 import { readProxy } from './proxy.ts'
-import { hasUnencodedLogin, PERCENT_ENCODE, type Reader } from './reader.ts'
+import type { Reader } from './reader.ts'
+import { readSmtp } from './smtp.ts'
 
 function readCallerProviders(read: Reader, access: AccessSettings, order: string[]) {
   return readByCaller(read, 'CALLER_PROVIDERS', { callers: callerNames(access), what: 'provider' }, (text) => {
@@ -34,14 +35,6 @@ export function readProviders(
       'is missing, and NODE_ENV is production. Name a provider, or "inbox" to send nothing.',
     )
   }
-  const smtpUrl = hasUnencodedLogin(read.text('SMTP_URL') ?? '')
-    ? read.reject('SMTP_URL', PERCENT_ENCODE)
-    : read.url('SMTP_URL', ['smtp', 'smtps'])
-  if (order.includes('smtp') && !own.includes('smtp') && !read.text('SMTP_URL')) {
-    read.reject('SMTP_URL', 'is missing. Set it, as in smtp://user:password@mail.example.com:587.')
-  }
-  const smtpRate = read.number('SMTP_RATE_LIMIT') || undefined
-  const dataTimeoutMs = read.number('SMTP_DATA_TIMEOUT_MS')
   const http = Object.entries(HTTP_PROVIDERS).map(([name, { settings }]) => {
     const { length } = read.errors
     const account = settings.read(read, order.includes(name))
@@ -55,7 +48,7 @@ export function readProviders(
     order,
     byCaller: readCallerProviders(read, access, order),
     http: Object.fromEntries(http),
-    smtp: smtpUrl ? { url: smtpUrl, rateLimit: smtpRate, dataTimeoutMs } : undefined,
+    smtp: readSmtp(read, order.includes('smtp') && !own.includes('smtp'), concurrency),
     proxy: readProxy(read),
     timeoutMs: read.number('PROVIDER_TIMEOUT_MS'),
     concurrency: concurrency ?? 64,

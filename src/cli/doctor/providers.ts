@@ -1,11 +1,8 @@
-import { messageOf } from '../../base/text.ts'
 import type { Mail } from '../../message/mail.ts'
 import type { Outcome } from '../../message/outcome.ts'
 import { openUndiciTransport } from '../../node/undici-transport.ts'
 import { prefixOf } from '../../providers/http/account.ts'
-import { providerWords } from '../../providers/http/untrusted.ts'
 import { HTTP_PROVIDERS, type HttpProviderName, isHttpProvider } from '../../providers/registry.ts'
-import type { ConnectionOptions } from '../../providers/smtp/connection.ts'
 import type { Settings } from '../../settings/settings.ts'
 import { type Result, resultsOf } from './result.ts'
 
@@ -50,31 +47,19 @@ function resultOf(name: HttpProviderName, outcome: Outcome, sender: string): Res
   )
 }
 
-/** Connects and logs in, and goes no further. */
-async function checkSmtp(options: ConnectionOptions): Promise<Result> {
-  const { ok, error } = resultsOf('smtp')
-  const { createTransport } = await import('nodemailer')
-  const server = (await import('../../providers/smtp/connection.ts')).connectionOf(options)
-  const mailer = createTransport({ ...server, socketTimeout: options.timeoutMs })
-  try {
-    await mailer.verify()
-    return ok(server.auth ? 'It takes the login.' : 'It answers.')
-  } catch (thrown) {
-    const words = providerWords(messageOf(thrown), server.auth?.pass)
-    return (thrown as NodeJS.ErrnoException).code === 'EAUTH'
-      ? error(`It refuses the login. ${words}`, 'Check the user and password in SMTP_URL; write @ as %40 and # as %23.')
-      : error(`It does not answer. ${words}`, 'Check the host and port in SMTP_URL: smtp:// for 587, smtps:// for 465.')
-  } finally {
-    mailer.close()
-  }
+async function checkSmtp({ providers: { smtp, timeoutMs, proxy }, from }: Settings): Promise<Result[]> {
+  if (!smtp) return []
+  const { checkLogin } = await import('../../providers/smtp/check.ts')
+  const connect = (baseUrl: string) => openUndiciTransport({ baseUrl, timeoutMs, connections: 1, proxy })
+  const { message, fix } = await checkLogin({ ...smtp, timeoutMs, from: from.email, connect })
+  return [resultsOf('smtp')[fix ? 'error' : 'ok'](message, fix)]
 }
 
 /** Tries the key of each provider in `EMAIL_PROVIDER`. */
 export async function checkProviders(settings: Settings): Promise<Result[]> {
-  const { order, smtp, timeoutMs } = settings.providers
-  const checks = order.map((name) => {
+  const checks = settings.providers.order.map((name) => {
     if (isHttpProvider(name)) return checkHttp(name, settings)
-    return name === 'smtp' && smtp ? checkSmtp({ url: smtp.url, timeoutMs, from: settings.from.email }) : []
+    return name === 'smtp' ? checkSmtp(settings) : []
   })
   return (await Promise.all(checks)).flat()
 }

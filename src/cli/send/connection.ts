@@ -26,18 +26,22 @@ function fetchThrough(proxy: ProxySettings) {
   }
 }
 
+/** Finds the running service by `--url`, `POSTERN_URL`, or `HOST` and `PORT`. */
+export function findService(read: Reader): { url: string; proxy?: ProxySettings } {
+  const host = read.text('HOST').replace(/^(?:0\.0\.0\.0|::)$/, '127.0.0.1')
+  const given = read.url('--url') ?? read.url('POSTERN_URL')
+  const url = given ?? `http://${host.includes(':') ? `[${host}]` : host}:${read.number('PORT')}`
+  if (!URL.canParse(url)) read.reject('HOST', 'is not a host name. Fix it, or give --url.')
+  // A service on this machine is never reached by a proxy.
+  return { url, proxy: given && !isLoopback(new URL(url).hostname) ? readProxy(read) : undefined }
+}
+
 /** Finds the running service and a key for it in the settings. */
 export function connect(givenUrl?: string, { admin = false } = {}): Connection {
   const read = new Reader({ ...loadEnvironment(), '--url': givenUrl })
-  const host = read.text('HOST').replace(/^(?:0\.0\.0\.0|::)$/, '127.0.0.1')
-  const local = () => `http://${host.includes(':') ? `[${host}]` : host}:${read.number('PORT')}`
-  const given = read.url('--url') ?? read.url('POSTERN_URL')
-  const url = given ?? local()
+  const { url, proxy } = findService(read)
   const { callers, adminKey } = readAccess(read)
   const key = (admin ? adminKey : undefined) ?? read.token('POSTERN_KEY') ?? callers[0]?.key ?? adminKey
-  if (!URL.canParse(url)) read.reject('HOST', 'is not a host name. Fix it, or give --url.')
-  // A service on this machine is never reached by a proxy.
-  const proxy = given && !isLoopback(new URL(url).hostname) ? readProxy(read) : undefined
   read.throwIfInvalid()
   const client = createClient({ url, key, fetch: proxy && fetchThrough(proxy) })
   const provider = { ...createInbox(), unicodeMailboxes: /smtp/i.test(read.text('EMAIL_PROVIDER') ?? '') }

@@ -15,8 +15,10 @@ import { warningsOf } from '../sending/call/prepare.ts'
 import { checkMail } from '../sending/mail-route.ts'
 import { chooseProviders } from './routing.ts'
 
-/** Who asks for a mail, and by which API. `warnings` and `raw` come from a gateway. */
-export interface Origin extends Pick<Draft, 'caller' | 'requestId' | 'trace' | 'via' | 'warnings'>, Pick<Mail, 'raw'> {}
+/** Who asks for a mail, and by which API. `warnings`, `raw` and `returnPath` come from a gateway. */
+export interface Origin
+  extends Pick<Draft, 'caller' | 'requestId' | 'trace' | 'via' | 'warnings'>,
+    Pick<Mail, 'raw' | 'returnPath'> {}
 
 /** Renders and checks a send. Throws `InvalidInput`, or `Forbidden` for a sender that is not the caller's. */
 export type Compose = (request: SendRequest, origin: Origin) => Draft
@@ -94,13 +96,15 @@ export function createCompose(options: {
   providers: Provider[]
   providersByCaller?: Map<string, string[]>
   from: Address
+  /** The envelope sender of a mail that brings none. It is stored with the mail, so that a repeat has the same one. */
+  returnPath?: string
   clock: Clock
   allowedSenders?: SafeguardSettings['allowedSenders']
 }): Compose {
   const { templates, providers, clock } = options
   const order = providers.map(({ name }) => name)
 
-  return (request, { caller, requestId, trace, via, raw, warnings: gatewayWarnings = [] }) => {
+  return (request, { caller, requestId, trace, via, raw, returnPath, warnings: gatewayWarnings = [] }) => {
     const from = request.from ?? options.from
     const senders = options.allowedSenders?.get(caller)
     if (senders && !isAllowed(senders, addressKey(from.email))) {
@@ -108,6 +112,12 @@ export function createCompose(options: {
       throw new Forbidden(
         'sender_not_allowed',
         `${caller} may not send from ${whose}, only from ${senders.join(', ')} (ALLOWED_SENDERS).`,
+      )
+    }
+    if (senders && returnPath && !isAllowed(senders, addressKey(returnPath))) {
+      throw new Forbidden(
+        'sender_not_allowed',
+        `${caller} may not use the envelope sender ${returnPath}, only ${senders.join(', ')} (ALLOWED_SENDERS).`,
       )
     }
     const now = clock.now()
@@ -136,6 +146,7 @@ export function createCompose(options: {
       tags: request.tags ?? {},
       attachments: [...files.map(({ attachment }) => attachment), ...images],
       raw,
+      returnPath: returnPath ?? options.returnPath,
       format: MAIL_FORMAT,
     }
 

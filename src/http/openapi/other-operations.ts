@@ -136,7 +136,8 @@ export const otherOperations = (): Operation[] => [
     route: 'POST /webhooks/{provider}',
     tag: 'Webhooks',
     summary: "Take a provider's delivery events",
-    description: "The body and the signature headers are the provider's own.",
+    description:
+      "The body and the signature headers are the provider's own. For `smtp`, the body is one returned message, and SMTP_WEBHOOK_SECRET is the bearer token.",
     access: 'open',
     replies: { 200: ['How many events were stored.', reply.eventsReceived] },
     problems: [400, 413, 503],

@@ -51,7 +51,7 @@ function createCallMeter() {
 }
 
 export function metricsRoutes(
-  { store, dispatcher, clock, logger, refusals, pauses, onCall }: Services,
+  { store, dispatcher, clock, logger, refusals, pauses, providers, onCall }: Services,
   guards: Guards,
 ) {
   const calls = createCallMeter()
@@ -67,6 +67,7 @@ export function metricsRoutes(
     const up = health.map(({ name, state }): Sample => [Number(state === 'ok'), { provider: name }])
     const inFlight = health.map(({ name, inFlight }): Sample => [inFlight, { provider: name }])
     const refused = refusals.counts().map(({ n, ...labels }): Sample => [n, labels])
+    const reports = by('kind', providers.find(({ name }) => name === 'smtp')?.webhookCounts?.() ?? {})
     const text = [
       family('accepted_total', 'counter', 'Mail accepted. Store-wide.', [[totals.accepted]]),
       family('sent_total', 'counter', 'Mail that a provider took. Store-wide.', [[totals.sent]]),
@@ -79,6 +80,7 @@ export function metricsRoutes(
       family('provider_up', 'gauge', '0 while a provider is failing, throttled or out of quota. This process.', up),
       family('provider_in_flight', 'gauge', 'Calls under way. This process.', inFlight),
       family('requests_refused_total', 'counter', 'Requests that got an error. This process.', refused),
+      family('smtp_reports_total', 'counter', 'Messages posted to /webhooks/smtp, by kind. This process.', reports),
       family('paused', 'gauge', 'Pauses that stand. Store-wide.', [[(await pauses.standing()).size]]),
       family('log_lines_dropped_total', 'counter', 'Log lines that nobody read in time. This process.', [
         [logger.dropped?.() ?? 0],

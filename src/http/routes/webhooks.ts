@@ -36,7 +36,8 @@ export function webhookRoutes(
         warn('webhook refused', reason)
         return badSignature()
       }
-      const events = await withBody(c, reading, async (body) => {
+      const limit = provider?.webhookBytes?.(c.req.raw.headers) ?? reading.limit
+      const events = await withBody(c, { ...reading, limit }, async (body) => {
         if (!provider?.readWebhook) throw refusal('no webhook secret is set for it')
         const request = { body, headers: c.req.raw.headers, now: clock.now(), cryptography }
         const found = await provider.readWebhook(request)

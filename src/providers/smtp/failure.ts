@@ -1,5 +1,5 @@
 import type { NodemailerError } from 'nodemailer'
-import type { ErrorCode, RefusedRecipient } from '../../message/outcome.ts'
+import { type ErrorCode, type Failure, failure, type RefusedRecipient } from '../../message/outcome.ts'
 
 const anyOf = (...patterns: RegExp[]) => new RegExp(patterns.map(({ source }) => source).join('|'), 'i')
 
@@ -26,24 +26,47 @@ const SPENT_QUOTA = anyOf(
   /maximum credits exceeded|(not enough|insufficient|out of) credits/,
 )
 
-const TOO_FAST = /sending rate exceeded/i
+/** Amazon SES's rate, Exchange Online's three connections, and Gmail's limit on logins. */
+const TOO_FAST = /sending rate exceeded|concurrent connections limit exceeded|too many login attempts/i
 
-/** Servers often hold a complaint about the sender or the login back until RCPT TO or DATA. */
-const ACCOUNT_ERROR = anyOf(
-  /relay(ing)? (access )?(denied|not (permitted|allowed))|unable to relay|not permitted to relay/,
-  /authentication (is )?required|sender address rejected|not verified|verified sender|sender signature/,
-  // Exchange Online: a barred mailbox or tenant, and a sender that the login may not use.
-  /\b5\.1\.8\b|\b5\.7\.(57|60|50[123]|70[0-9]|750)\b|\b5\.2\.252\b|SendAsDenied|OutboundSpamException/,
+/** Exchange Online keeps each mail in the sender's mailbox, and says in a recipient's words that this is full or throttled. */
+const OWN_MAILBOX = /^(?=.*STOREDRV\.Submission)(?=.*(\b5\.2\.2\b|QuotaExceeded))|Sender throttled/i
+
+// Servers often hold a complaint about the sender or the login back until RCPT TO or DATA.
+
+/** These replies stop every mail that is sent with this login. */
+const ABOUT_ACCOUNT = anyOf(
+  /authentication (is )?required/,
+  // Exchange Online: a barred or throttled mailbox, a barred tenant, and retired passwords.
+  /\b5\.7\.(57|139|50[123]|70[0-9]|750)\b|basic authentication|\b5\.2\.25[1345]\b|OutboundSpamException/,
+  /bad outbound sender/,
   // Amazon SES, Gmail, Mailgun and Zoho.
   /sending (is )?(paused|suspended|disabled)|not authorized to perform|invalid credentials for relay/,
-  /\b(your|sender'?s?|sending) (account|domain) (is|has been) (\w+ )?(suspended|disabled|blocked|paused|locked)/,
-  /not allowed to (send|relay)|unusual sending activity/,
+  /\b(your|sender'?s?|sending) account (is|has been) (\w+ )?(suspended|disabled|blocked|paused|locked)/,
+  /unusual sending activity/,
 )
+
+/** These replies stop one sender. Relaying is often allowed for some senders or recipients only, so it counts here. */
+const ABOUT_SENDER = anyOf(
+  /relay(ing)? (access )?(denied|not (permitted|allowed))|unable to relay|not permitted to relay/,
+  /sender address rejected|not verified|verified sender|sender signature|not allowed to (send|relay)/,
+  /\b(your|sender'?s?|sending) domain (is|has been) (\w+ )?(suspended|disabled|blocked|paused|locked)/,
+  /\b5\.1\.[78]\b|\b5\.7\.60\b|\b5\.2\.252\b|SendAsDenied/,
+)
+
+const isAboutMail = ({ code }: NodemailerError) => code === 'EENVELOPE' || code === 'EMESSAGE'
+
+/** A reply may run over several lines, and may quote an address, whose words mean nothing. */
+const replyOf = ({ response }: NodemailerError) =>
+  String(response)
+    .slice(0, 4000)
+    .replace(/\s*\n\d{3}[ -](\d\.\d+\.\d+ )?/g, ' ')
+    .replace(/\S+@\S+/g, '')
 
 /** Classifies an SMTP error. `dataStarted` says that some of the message was handed to the connection. */
 export function smtpErrorCode(error: NodemailerError, dataStarted: boolean): ErrorCode {
   const status = error.responseCode ?? 0
-  const aboutMail = error.code === 'EENVELOPE' || error.code === 'EMESSAGE'
+  const aboutMail = isAboutMail(error)
   if (status < 400 || status >= 600) {
     if (dataStarted) return 'timeout'
     if (error.code === 'EAUTH' || error.code === 'ENOAUTH') return 'provider_account'
@@ -51,10 +74,7 @@ export function smtpErrorCode(error: NodemailerError, dataStarted: boolean): Err
   }
   if (status >= 500 && dataStarted && !aboutMail) return 'timeout'
 
-  // A reply may run over several lines, and may quote an address, whose words mean nothing.
-  const reply = String(error.response)
-    .replace(/\s*\n\d{3}[ -](\d\.\d+\.\d+ )?/g, ' ')
-    .replace(/\S+@\S+/g, '')
+  const reply = replyOf(error)
   const theirs = error.command !== 'MAIL FROM' && RECIPIENTS_OWN.test(reply)
   const aboutSize = /\bsize\b|too (large|big)/i.test(reply)
   if (EXCHANGE_QUOTA.test(reply) || (!theirs && !aboutSize && SPENT_QUOTA.test(reply))) return 'quota_exceeded'
@@ -65,8 +85,23 @@ export function smtpErrorCode(error: NodemailerError, dataStarted: boolean): Err
   // RFC 5321, section 4.5.3.1.10: old servers say 552 where they mean 452.
   if (status === 552 && error.command === 'RCPT TO' && /too many recipients/i.test(reply)) return 'unreachable'
   const senderRefused = error.command === 'MAIL FROM' && status !== 552
-  const barred = !aboutMail || senderRefused || status === 530 || (!theirs && ACCOUNT_ERROR.test(reply))
+  const worded = OWN_MAILBOX.test(reply) || (!theirs && (ABOUT_ACCOUNT.test(reply) || ABOUT_SENDER.test(reply)))
+  const barred = !aboutMail || senderRefused || status === 530 || worded
   return barred ? 'provider_account' : 'rejected'
+}
+
+/** Says whether a `provider_account` error stops one sender or all mail. */
+function scopeOf(error: NodemailerError): 'sender' | 'account' {
+  if (!isAboutMail(error) || error.responseCode === 530 || error.responseCode === 535) return 'account'
+  // An IAM policy of Amazon SES can allow some identities and not others.
+  if (/not authorized to perform.*:identity\//is.test(String(error.response))) return 'sender'
+  const reply = replyOf(error)
+  return OWN_MAILBOX.test(reply) || ABOUT_ACCOUNT.test(reply) ? 'account' : 'sender'
+}
+
+export function smtpFailure(error: NodemailerError, dataStarted: boolean, message: string): Failure {
+  const code = smtpErrorCode(error, dataStarted)
+  return { ...failure(code, message), ...(code === 'provider_account' && { scope: scopeOf(error) }) }
 }
 
 const MOST_HOPEFUL_FIRST: ErrorCode[] = [

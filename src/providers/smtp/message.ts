@@ -12,6 +12,13 @@ export const envelopeOf = ({ to, cc, bcc, skip }: Mail) =>
 
 const mailbox = ({ email, name = '' }: Address) => ({ address: email, name })
 
+/** Reads the id in a `Message-ID` field, with angle brackets, which nodemailer adds where a caller gave none. */
+export function messageIdIn(field = ''): string | undefined {
+  const text = field.slice(0, MAX_LINE + 2).trim()
+  const id = /<([^<>]*)>/.exec(text)?.[1] ?? text.replace(/^<|>$/g, '')
+  return /^\P{Cc}+$/u.test(id) ? `<${id}>` : undefined
+}
+
 /** Nothing here is random or read from the clock, so that a receiver can tell a repeat by its Message-ID. */
 export function smtpMessage(mail: Mail) {
   const own = Object.entries(mail.headers).find(([name]) => name.toLowerCase() === 'message-id')?.[1]
@@ -39,8 +46,12 @@ export function smtpMessage(mail: Mail) {
     })),
     raw: mail.raw && Buffer.from(mail.raw, 'base64'),
     envelope:
-      mail.skip || mail.raw
-        ? { from: mailbox(mail.from), to: envelopeOf(mail).map(mailbox), use8BitMime: Boolean(mail.raw) }
+      mail.skip || mail.raw || mail.returnPath !== undefined
+        ? {
+            from: mail.returnPath ?? mailbox(mail.from),
+            to: envelopeOf(mail).map(mailbox),
+            use8BitMime: Boolean(mail.raw),
+          }
         : undefined,
   } satisfies SendMailOptions
 }

@@ -1,14 +1,15 @@
 import { Readable } from 'node:stream'
-import { createTransport, type NodemailerError } from 'nodemailer'
+import { createTransport, type NodemailerError, type SendMailOptions } from 'nodemailer'
 import type { Mail } from '../../message/mail.ts'
-import { failure, type Outcome, type RefusedRecipient } from '../../message/outcome.ts'
+import type { Outcome, RefusedRecipient } from '../../message/outcome.ts'
 import type { Capabilities } from '../capabilities.ts'
 import type { Provider } from '../contract.ts'
 import { createDeadlines } from '../http/deadline.ts'
-import { providerWords } from '../http/untrusted.ts'
-import { type ConnectionOptions, connectionOf } from './connection.ts'
-import { leadingRefusal, smtpErrorCode } from './failure.ts'
-import { envelopeOf, keepValuesBesideNames, smtpMessage } from './message.ts'
+import { isLoginLapsed, prepareServer, type SmtpOptions } from './connection.ts'
+import { leadingRefusal, smtpErrorCode, smtpFailure } from './failure.ts'
+import { envelopeOf, keepValuesBesideNames, messageIdIn, smtpMessage } from './message.ts'
+import { NoToken } from './oauth/xoauth2.ts'
+import { reportWebhook } from './reports/webhook.ts'
 
 export const SMTP_CAPABILITIES: Capabilities = {
   textPart: true,
@@ -17,19 +18,15 @@ export const SMTP_CAPABILITIES: Capabilities = {
   tags: false,
   typeParameters: true,
   unicodeMailboxes: true,
-  webhooks: false,
+  webhooks: true,
 }
 
 /** RFC 5321, section 4.5.3.2.6: a server may take this long to answer the final dot, and giving up makes a duplicate. */
 const DATA_TIMEOUT_MS = 10 * 60_000
 const PIECE_BYTES = 64 * 1024
 
-export interface SmtpOptions extends ConnectionOptions {
-  /** Once the data has begun, the server has this long to take each piece of it, and to answer. */
-  dataTimeoutMs?: number
-  connections: number
-  rateLimit?: number
-}
+/** Cloudflare takes 50 recipients on a connection, over all its mails, so each mail gets a connection of its own. */
+const ONE_MAIL_HOST = 'smtp.mx.cloudflare.net'
 
 /** Yields a stream's bytes in small pieces, each only when the socket is ready for it. */
 async function* inPieces(open: () => Readable, onPiece: () => void) {
@@ -42,38 +39,53 @@ async function* inPieces(open: () => Readable, onPiece: () => void) {
 }
 
 /** Sends through any SMTP server, on a pool of connections. */
-export function createSmtp({
-  dataTimeoutMs = DATA_TIMEOUT_MS,
-  connections,
-  rateLimit,
-  ...options
-}: SmtpOptions): Provider {
-  const server = connectionOf(options)
-  const words = (text: string) => providerWords(text, server.auth?.pass)
-  const deadlines = createDeadlines(options.timeoutMs)
-  const mailer = createTransport({
-    socketTimeout: Math.max(dataTimeoutMs, options.timeoutMs) + 60_000,
-    socketCloseTimeout: 1000,
-    ...server,
-    pool: true,
-    maxConnections: connections,
-    maxMessages: Number.POSITIVE_INFINITY,
-    // Left alone, the pool sends again when a connection closes. Only the queue may decide that.
-    maxRequeues: 0,
-    disableFileAccess: true,
-    disableUrlAccess: true,
-  })
-
-  // nodemailer does not say how far a send has got. The reading of its message does.
+export function createSmtp(smtp: SmtpOptions): Provider {
+  const { dataTimeoutMs = DATA_TIMEOUT_MS, timeoutMs, connections, rateLimit, webhookSecrets = [] } = smtp
+  const server = prepareServer(smtp)
+  const { words } = server
+  const deadlines = createDeadlines(timeoutMs)
   const sends = new WeakMap<AbortSignal, { mail: Mail; onPiece(): void }>()
-  mailer.use('stream', ({ message, data: { signal } }, done) => {
-    const send = signal && sends.get(signal)
-    if (!send) return done()
-    if (send.mail.format) keepValuesBesideNames(message)
-    const open = message.createReadStream.bind(message)
-    message.createReadStream = () => Readable.from(inPieces(open, send.onPiece), { objectMode: false })
-    done()
-  })
+
+  function openPool() {
+    const pool = createTransport({
+      socketTimeout: Math.max(dataTimeoutMs, timeoutMs) + 60_000,
+      socketCloseTimeout: 1000,
+      maxMessages: server.options.host?.toLowerCase() === ONE_MAIL_HOST ? 1 : Number.POSITIVE_INFINITY,
+      ...server.options,
+      pool: true,
+      maxConnections: connections,
+      // Left alone, the pool sends again when a connection closes. Only the queue may decide that.
+      maxRequeues: 0,
+      disableFileAccess: true,
+      disableUrlAccess: true,
+    })
+    // nodemailer does not say how far a send has got. The reading of its message does.
+    pool.use('stream', ({ message, data: { signal } }, done) => {
+      const send = signal && sends.get(signal)
+      if (!send) return done()
+      if (send.mail.format) keepValuesBesideNames(message)
+      const open = message.createReadStream.bind(message)
+      message.createReadStream = () => Readable.from(inPieces(open, send.onPiece), { objectMode: false })
+      done()
+    })
+    return pool
+  }
+  let mailer = openPool()
+
+  /** The pool would keep a connection whose OAuth login has lapsed, so it is replaced. No data has been sent by then. */
+  async function sendWithLogin(message: SendMailOptions) {
+    const used = mailer
+    try {
+      return await used.sendMail(message)
+    } catch (error) {
+      if (!smtp.oauth || !isLoginLapsed(error as NodemailerError)) throw error
+      if (mailer === used) {
+        used.close()
+        mailer = openPool()
+      }
+      return mailer.sendMail(message)
+    }
+  }
 
   /** nodemailer respells addresses, so a refusal is matched to the mail's by its place among those that were asked. */
   function refusalsOf(mail: Mail, asked: string[], errors: NodemailerError[]): RefusedRecipient[] {
@@ -99,18 +111,21 @@ export function createSmtp({
     })
     try {
       const message = smtpMessage(mail)
-      const { envelope, rejectedErrors = [] } = await mailer.sendMail({ ...message, signal })
+      const { envelope, rejectedErrors = [] } = await sendWithLogin({ ...message, signal })
       const refused = refusalsOf(mail, envelope.to, rejectedErrors)
-      return { ok: true, providerMessageId: message.messageId, ...(refused.length > 0 && { refused }) }
+      return { ok: true, providerMessageId: messageIdIn(message.messageId), ...(refused.length > 0 && { refused }) }
     } catch (thrown) {
+      if (thrown instanceof NoToken) return thrown.failure
       const error = thrown as NodemailerError
       const refused = refusalsOf(mail, error.rejected ?? [], error.rejectedErrors ?? [])
       const lead = leadingRefusal(refused)
-      if (lead) return { ...failure(lead.code, `The server took no recipient: ${lead.message}`), refused }
+      const leadError = lead && error.rejectedErrors?.[refused.indexOf(lead)]
+      if (leadError)
+        return { ...smtpFailure(leadError, false, `The server took no recipient: ${lead.message}`), refused }
       const text = signal.aborted
         ? `No answer: ${signal.reason}`
         : error.message.replace('Reached maximum number of retries after connection', 'The connection')
-      return failure(smtpErrorCode(error, dataStarted), words(text || String(error.code)))
+      return smtpFailure(error, dataStarted, words(text || String(error.code)))
     } finally {
       deadline.clear()
     }
@@ -119,6 +134,7 @@ export function createSmtp({
   return {
     name: 'smtp',
     rateLimit,
+    concurrency: connections,
     raw: true,
     typeParameters: SMTP_CAPABILITIES.typeParameters,
     unicodeMailboxes: SMTP_CAPABILITIES.unicodeMailboxes,
@@ -128,6 +144,10 @@ export function createSmtp({
         : [],
     send,
     hurry: deadlines.hurry,
-    close: async () => mailer.close(),
+    ...(webhookSecrets.length > 0 && reportWebhook(webhookSecrets)),
+    async close() {
+      mailer.close()
+      await server.close()
+    },
   }
 }

@@ -30,7 +30,7 @@ const BARRED = [
   '550 5.4.6 Unusual sending activity detected. Please try after sometime.',
 ]
 
-async function codeAt(stage, reply) {
+async function outcomeAt(stage, reply) {
   const fake = await startSmtp()
   const provider = createSmtp({ url: fake.url, timeoutMs: 30_000, connections: 1 })
   onTestFinished(async () => {
@@ -39,8 +39,10 @@ async function codeAt(stage, reply) {
   })
   if (stage === 'data') fake.fail({ status: Number(reply.slice(0, 3)), body: reply.slice(4) })
   else fake.refuse((at) => at === stage && reply)
-  return (await provider.send(mail(), 'k')).code
+  return provider.send(mail(), 'k')
 }
+
+const codeAt = async (stage, reply) => (await outcomeAt(stage, reply)).code
 
 const codesAt = (stages, reply) => Promise.all(stages.map((stage) => codeAt(stage, reply)))
 
@@ -53,6 +55,7 @@ test.for([...QUOTA.map((reply) => ['quota_exceeded', reply]), ...BARRED.map((rep
 
 test.for([
   ['rate_limited', '454 Throttling failure: Maximum sending rate exceeded'],
+  ['rate_limited', '432 4.3.2 Concurrent connections limit exceeded'],
   ['unreachable', '452 4.2.2 The email account that you tried to reach is over quota.'],
   ['unreachable', '450 4.2.1 The user you are trying to contact has reached an hourly limit'],
   ['rejected', "552 5.2.2 The recipient's inbox is out of storage space and inactive"],
@@ -65,6 +68,36 @@ test.for([
   expect(await codesAt(['RCPT', 'data'], reply)).toEqual([code, code])
 })
 
-test('552 for too many recipients only puts them off', async () => {
+test('552 for too many recipients only defers them', async () => {
   expect(await codeAt('RCPT', '552 Too many recipients')).toBe('unreachable')
+})
+
+test.for([
+  [
+    'account',
+    'data',
+    '554 5.2.2 mailbox full; STOREDRV.Submission.Exception:QuotaExceededException.MapiExceptionShutoffQuotaExceeded',
+  ],
+  ['account', 'data', '550 5.2.251 Sender throttled due to continuous mailbox full errors'],
+  ['account', 'data', '550 5.2.252 Sender throttled due to continuous send as denied errors'],
+  ['account', 'AUTH', '535 5.7.139 SmtpClientAuthentication is disabled for the Tenant. Verify the domain'],
+  ['account', 'MAIL', '530 5.7.57 Client not authenticated to send mail'],
+  ['account', 'MAIL', '550 5.7.30 Basic authentication is not supported for Client Submission'],
+  ['account', 'RCPT', '550 5.1.8 Access denied, bad outbound sender'],
+  ['account', 'data', '554 Message rejected: Sending paused for this account.'],
+  [
+    'sender',
+    'data',
+    '554 5.2.252 SendAsDenied; a@acme.test not allowed to send as b@acme.test; STOREDRV.Submission.Exception:SendAsDeniedException',
+  ],
+  ['sender', 'data', '554 Message rejected: Email address is not verified.'],
+  [
+    'sender',
+    'data',
+    "554 Access denied: User 'app' is not authorized to perform 'ses:SendRawEmail' on resource 'arn:aws:ses:eu-west-1:1:identity/a@acme.test'",
+  ],
+  ['sender', 'RCPT', '553 5.1.8 Domain of sender address does not exist'],
+  ['sender', 'MAIL', '550 5.7.1 No'],
+])('the %s is at issue when %s gets %s', async ([scope, stage, reply]) => {
+  expect(await outcomeAt(stage, reply)).toMatchObject({ code: 'provider_account', scope })
 })
