@@ -75,6 +75,7 @@ test.for([
   [{ TRUSTED_PROXIES: 'proxy' }, 'addresses or ranges'],
   [{ PUBLIC_URL: 'https://acme.test/?a=1' }, 'no query'],
   [{ ALERT_URL: 'https://me:hunter2@acme.test' }, 'holds a login'],
+  [{ APP_LOGO_URL: 'brand.png' }, 'whose name starts with "logo"'],
   [{ APP_COLOR: 'blue' }, 'hex colour'],
 ])('%j is an error, told without the secret', ([env, words]) => {
   expect(errorsOf(env)).toEqual([expect.stringContaining(words)])
@@ -127,6 +128,10 @@ test('the tables of docs/settings.md are generated from the catalog', async () =
     docs = docs.replace(table, (_, start) => `${start}| Name | Default | Meaning |\n|---|---|---|\n${rows}`)
   }
   await expect(docs).toMatchFileSnapshot('../docs/settings.md')
+})
+
+test('the logo may be a file among the templates', () => {
+  expect(readSettings({ APP_LOGO_URL: 'images/logo.png' }).brand.logoUrl).toBe('images/logo.png')
 })
 
 test('brakes is still a name for the safeguards', () => {

@@ -41,7 +41,7 @@ export const CATALOG = {
     FROM_EMAIL: { example: 'Acme <hello@mail.acme.com>', about: 'The sender when a send names none. Required with any provider but `inbox`' },
     APP_NAME: { default: 'Postern', about: 'The name in the built-in mails' },
     APP_URL: { example: 'https://acme.com', about: 'The home link of the built-in mails' },
-    APP_LOGO_URL: { example: 'https://acme.com/logo.png', about: 'The logo of the built-in mails' },
+    APP_LOGO_URL: { example: 'https://acme.com/logo.png', about: 'The logo of the built-in mails: a URL, or the path of an image in `TEMPLATES_DIR` whose name starts with `logo`' },
     APP_COLOR: { default: '#2f5bea', about: 'The accent colour of the built-in mails' },
     APP_LOCALE: { example: 'de', about: 'The language of a send that names none, or one with no translation; `en` if unset' },
     APP_TIME_ZONE: { example: 'Europe/Berlin', about: 'The zone of every date that is given none' },

@@ -8,6 +8,7 @@ import type { AlertSettings } from '../monitoring/alerts/contract.ts'
 import { standardWebhookKey } from '../providers/http/standard-webhooks.ts'
 import type { ProviderSettings } from '../providers/open.ts'
 import type { StripeSettings } from '../stripe/contract.ts'
+import { LOGO_FILE } from '../templates/brand.ts'
 import type { Brand } from '../templates/contract.ts'
 import { canonicalLocale } from '../templates/locale.ts'
 import { type AccessSettings, isLoopback, readAccess } from './access.ts'
@@ -75,13 +76,21 @@ function canonicalColor(text: string): string | undefined {
   return digits && `#${digits.length === 3 ? digits.replace(/./g, '$&$&') : digits}`
 }
 
+function readLogo(read: Reader): string | undefined {
+  const text = read.text('APP_LOGO_URL')
+  if (!text || LOGO_FILE.test(text)) return text
+  if (text.includes(':')) return read.url('APP_LOGO_URL')
+  const file = 'the path of an image in TEMPLATES_DIR whose name starts with "logo", as in images/logo.png'
+  return read.reject('APP_LOGO_URL', `is not a URL. Give one that starts with https://, or ${file}.`)
+}
+
 function readBrand(read: Reader): Brand {
   const name = read.text('APP_NAME')
   if (LINE_BREAK.test(name)) read.reject('APP_NAME', 'holds a line break. Give one line.')
   return {
     name,
     url: read.url('APP_URL'),
-    logoUrl: read.url('APP_LOGO_URL'),
+    logoUrl: readLogo(read),
     legalName: read.text('APP_LEGAL_NAME'),
     postalAddress: read.text('APP_POSTAL_ADDRESS')?.replace(/\s*(\\n|\r?\n)\s*/g, ', '),
     taxId: read.text('APP_TAX_ID'),
