@@ -86,7 +86,8 @@ test("substitutions give what a pattern of the keys gives, with work in step wit
 })
 
 test('MIME parts are joined or refused, with work and output in step with the message', async () => {
-  const words = textOf(['a ', '"', '<', '<p>', '<ol><li>', '<a href="x">', '&amp;', ' \r\n', '=41', '\xe9'], 8)
+  // The lists are closed. Nested ones cost their depth for each line, which the HTML-to-text step limits by its own budget.
+  const words = textOf(['a ', '"', '<', '<p>', '<ol><li>a</ol>', '<a href="x">', '&amp;', ' \r\n', '=41', '\xe9'], 8)
   const types = ['text/plain', 'text/plain; format=flowed', 'text/html', 'text/html; charset=koi8-r', 'image/png']
   const leaf = fc.tuple(fc.constantFrom(...types), words, fc.constantFrom(1, 1, 100))
   const { tree } = fc.letrec((tie) => ({

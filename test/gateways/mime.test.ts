@@ -209,6 +209,12 @@ test.for([
     [],
   ],
   [
+    'an empty group before a name',
+    'From: a@acme.test\r\nTo: undisclosed-recipients:;, Jane <jane@example.com>\r\nSubject: Hi\r\n\r\nHi',
+    { to: ['Jane <jane@example.com>'] },
+    [],
+  ],
+  [
     'a boundary that never comes',
     `${HEAD}Content-Type: multipart/mixed; boundary=x\r\n\r\nHello`,
     { text: 'Hello\n' },

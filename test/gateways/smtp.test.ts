@@ -277,3 +277,11 @@ test('a 1 MB PDF goes to 30 blind copies', async () => {
   const whole = (await left()).filter(({ attachments }) => attachments[0].content === content.toString('base64'))
   expect(whole.flatMap(({ to }) => to).sort()).toEqual(bcc.sort())
 })
+
+test('X-SES-CONFIGURATION-SET and 16 headers of its own go by SES', async () => {
+  const { send, settle, stored } = await startSmtpIn(['ses'])
+  const headers = Object.fromEntries(Array.from({ length: 16 }, (_, at) => [`X-Own-${at}`, 'a']))
+  await send(mail({ headers: { ...headers, 'X-SES-CONFIGURATION-SET': 'shop' } }))
+  await settle()
+  expect(await stored()).toMatchObject([{ status: 'sent' }])
+})

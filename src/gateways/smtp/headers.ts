@@ -54,6 +54,7 @@ export const decodeWords = (text: string): string => oneLine(libmime.decodeWords
 
 /** Puts quotes around the names that lack them. A header that ends a group with `;` is left as it is. */
 function withQuotedNames(text: string): string {
+  if (/:\s*;/.test(text)) return text
   const entries = [...entriesOf(text)].map((tokens) => ({ tokens, entry: readEntry(tokens) }))
   if (entries.some(({ tokens, entry }) => (!entry?.name || entry.hasOtherAddress) && tokens.join('').includes(';')))
     return text
