@@ -77,6 +77,12 @@ function senderOf(envelope: Envelope, headers: Headers, warnings: string[], isSt
   return given.ok ? { email: given.value } : undefined
 }
 
+/** Returns the envelope's sender, which may be the null sender, or `undefined` if it is no address on the internet. */
+export function returnPathOf({ from }: Envelope): string | undefined {
+  const parsed = parseEmail(from)
+  return parsed.ok ? parsed.value : from ? undefined : ''
+}
+
 function replyToOf(headers: Headers, warnings: string[], isStrict: boolean): Address[] {
   const { addresses, unusable } = addressesOf(headers, 'reply-to', isStrict)
   if (addresses.length > LIMITS.recipients) throw overLimit('Reply-To', TOO_MANY_ADDRESSES)

@@ -3,7 +3,7 @@ import { readStream } from '../../http/body/read.ts'
 import type { Services } from '../../http/context.ts'
 import { Problem } from '../../http/problem.ts'
 import { idempotencyAt, type Translation, toSend } from '../translation.ts'
-import { type Envelope, translateMessage } from './message.ts'
+import { type Envelope, returnPathOf, translateMessage } from './message.ts'
 
 const MIN_CHUNK_BYTES = 4096
 
@@ -18,7 +18,8 @@ export async function receive(
   data: AsyncIterator<Uint8Array> & object,
 ): Promise<string> {
   const { budget, intake, limiter, settings, refusals } = services
-  const origin = { caller, requestId: crypto.randomUUID(), via: 'smtp' as const }
+  const returnPath = settings.providers.smtp?.keepReturnPath ? returnPathOf(envelope) : undefined
+  const origin = { returnPath, caller, requestId: crypto.randomUUID(), via: 'smtp' as const }
   const reservation = budget.reserve(caller)
   try {
     const limit = settings.access.rateLimitPerMinute
