@@ -2,6 +2,7 @@ import { z } from 'zod'
 import { exceedsBytes, KB, LIMITS, MB } from '../../base/limits.ts'
 import { fingerprintOf, parseAddresses, TOO_MANY_ADDRESSES } from '../address.ts'
 import { type Address, PRIORITIES } from '../mail.ts'
+import { TOPIC_PATTERN, TOPIC_RULE } from '../topic.ts'
 import { cleanBase64, parseMediaType } from './attachment.ts'
 import { converted, fields, instant, line, refuse, string } from './fields.ts'
 
@@ -91,6 +92,11 @@ const data = z.record(z.string(), z.unknown(), 'must be a JSON object').superRef
 const body = (limit: number) => string().refine((text) => !exceedsBytes(text, limit), `is larger than ${limit / MB} MB`)
 const template = line(200).describe('The name of a template.')
 const locale = line(64).describe('A language tag such as `pt-BR`; the nearest translation is used.')
+export const topicName = string().regex(TOPIC_PATTERN, TOPIC_RULE)
+export const brandName = line(64).min(1, 'must not be empty')
+const brand = brandName.describe(
+  "The name of a file in `brands/`, or `default` for the brand in the settings. Without it, the first of the caller's `CALLER_BRANDS` is used.",
+)
 const tags = z.record(line(LIMITS.tagChars).min(1), line(LIMITS.tagChars), 'must be an object of strings')
 
 export const idempotencyKey = line(LIMITS.idempotencyKeyChars)
@@ -106,6 +112,10 @@ const sendShape = {
   template: template.optional(),
   data: data.optional(),
   locale: locale.optional(),
+  brand: brand.optional(),
+  topic: topicName
+    .describe('Marks a mail that its reader may turn off. It gets an unsubscribe link, and takes one recipient.')
+    .optional(),
   subject: line(LIMITS.subjectChars).trim().min(1, 'must not be empty').optional(),
   html: body(LIMITS.htmlBytes).optional(),
   text: body(LIMITS.textBytes).optional(),
@@ -148,4 +158,9 @@ export const batchRequest = fields({
   messages: atMost(LIMITS.batchMessages, 'messages', z.array(z.unknown(), 'must be a list of at least one message')),
 })
 
-export const renderRequest = fields({ template, data: data.optional(), locale: locale.optional() })
+export const renderRequest = fields({
+  template,
+  data: data.optional(),
+  locale: locale.optional(),
+  brand: brand.optional(),
+})
