@@ -16,7 +16,7 @@ async function inspect(
   folder?: string,
 ): Promise<{ templates: string[]; findings: LocatedDiagnostic[] }> {
   try {
-    const { files, bundle, templates, errors } = await openLocalTemplates(folder, true)
+    const { files, bundle, templates, errors, brand } = await openLocalTemplates(folder, true)
     const known = templates.list().map(({ name }) => name)
     const unknown = wanted.find((name) => !known.includes(name) && !errors.some(({ template }) => template === name))
     if (unknown !== undefined) throw usageError(`There is no template "${unknown}".${didYouMean(unknown, known)}`)
@@ -27,7 +27,7 @@ async function inspect(
       .map((error) => ({ ...asDiagnostic(error), file: error.file, line: error.line }))
       .filter(({ message }, at, all) => all.findIndex((other) => other.message === message) === at)
     const findings = names.flatMap((name) =>
-      checkTemplate({ bundle, templates, name }).map((found) => ({ template: name, ...found })),
+      checkTemplate({ bundle, templates, name, brand }).map((found) => ({ template: name, ...found })),
     )
     const ofFolder = wanted.length ? [] : checkFiles(files, bundle, errors)
     return { templates: names, findings: [...broken, ...findings, ...ofFolder] }

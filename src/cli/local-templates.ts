@@ -16,5 +16,5 @@ export async function openLocalTemplates(folder?: string, isLenient = false) {
   const { templatesDir, brand } = templateSettings()
   const files = await loadTemplateFiles(folder ?? templatesDir)
   const { bundle, errors } = isLenient ? compileFolder(files) : throwIfFatal(compileFolder(files))
-  return { files, bundle, errors, templates: createTemplates({ bundle, brand }) }
+  return { files, bundle, errors, brand, templates: createTemplates({ bundle, brand }) }
 }

@@ -1,4 +1,4 @@
-import type { Brand } from './contract.ts'
+import type { Brand, NamedBrand } from './contract.ts'
 
 const INK = '#111111'
 const PAPER = '#ffffff'
@@ -10,6 +10,31 @@ const READABLE = 4.5
 /** A logo in the templates folder has such a path. Templates are compiled without the settings, so it is found by its name. */
 export const LOGO_FILE = /^(?:[\w-]+\/)*logo[\w.-]*\.(?:png|jpe?g|gif|webp|svg)$/i
 
+/** Whether an image is the default brand's logo: the `configured` file, or one that is named like a mail's own logo. */
+export const isDefaultLogo = (path: string, configured?: string): boolean =>
+  path === configured || /^(?:logo[-_@][^/]*|(?:[^/]+\/)?logo)\.\w+$/i.test(path)
+
+/** Each brand has its own file of this name. The one at the top of the folder is the default brand's. */
+export const CUSTOM_CSS = 'custom.css'
+
+export const DEFAULT_COLOR = '#2f5bea'
+
+export function canonicalColor(text: string): string | undefined {
+  const digits = /^#?([\da-f]{6}|[\da-f]{3})$/i.exec(text)?.[1]?.toLowerCase()
+  return digits && `#${digits.length === 3 ? digits.replace(/./g, '$&$&') : digits}`
+}
+
+export function canonicalTimeZone(timeZone: string): string | undefined {
+  try {
+    return new Intl.DateTimeFormat('en', { timeZone }).resolvedOptions().timeZone
+  } catch {
+    return undefined
+  }
+}
+
+/** Joins the lines of a postal address. In a setting, a line break may be written as `\n`. */
+export const oneLineAddress = (text: string): string => text.replace(/\s*(\\n|\r?\n)\s*/g, ', ')
+
 /** This brand stands in where templates are rendered with no settings at hand. */
 export const SAMPLE_BRAND: Brand = {
   name: 'Example',
@@ -19,7 +44,7 @@ export const SAMPLE_BRAND: Brand = {
   postalAddress: '1 Example Street',
   taxId: 'GB000000000',
   supportEmail: 'help@example.com',
-  color: '#2f5bea',
+  color: DEFAULT_COLOR,
 }
 
 const channels = (color: string) => [1, 3, 5].map((at) => Number.parseInt(color.slice(at, at + 2), 16))
@@ -50,7 +75,15 @@ function standOut(color: string, background: string, towards: number, wanted = R
 const textOn = (color: string) => [PAPER, INK].find((text) => contrast(color, text) >= READABLE) ?? '#000000'
 
 /** Returns `brand` as templates see it. */
-export function brandVariables({ timeZone, locale, ...shown }: Brand) {
+export function brandVariables({
+  timeZone,
+  locale,
+  from,
+  replyTo,
+  providers,
+  manageUrl,
+  ...shown
+}: Brand & Partial<NamedBrand>) {
   const { color } = shown
   // A black button would vanish on the dark card.
   const darkColor = standOut(color, DARK_PAPER, 255, 2.5)
@@ -63,3 +96,6 @@ export function brandVariables({ timeZone, locale, ...shown }: Brand) {
     darkLinkColor: standOut(color, DARK_PAPER, 255, 7),
   }
 }
+
+/** The fields of `brand` that a template may read. Only a named brand has an `id`. */
+export const BRAND_FIELDS = ['id', ...Object.keys(brandVariables(SAMPLE_BRAND))]

@@ -1,4 +1,4 @@
-import type { Diagnostic, TemplateInfo } from './contract.ts'
+import type { Diagnostic, NamedBrand, TemplateInfo } from './contract.ts'
 
 /** File contents by path. Paths are relative to the templates folder and use `/`. */
 export type FileTexts = Record<string, string>
@@ -11,10 +11,11 @@ export interface Line {
   line: number
 }
 
-/** An error in a file, as plain JSON. `template` names the template that the error breaks, if it breaks one. */
+/** An error in a file, as plain JSON. `template` or `brand` names what the error breaks, if it breaks one of those. */
 export interface FileError extends Line {
   cause: string
   template?: string
+  brand?: string
 }
 
 /** A mistake that does not keep the files from compiling. Only the checks report it. */
@@ -36,8 +37,11 @@ export interface MjmlSupport {
   createRun(setup: object, data: object): object
   /** Checks a template whose samples have just been rendered. */
   validate(template: CompiledTemplate): FileDiagnostic[]
-  /** Runs MJML ahead of Nunjucks, for a runtime where it cannot run during a send. */
-  precompile(template: CompiledTemplate): Expansion
+  /**
+   * Runs MJML ahead of Nunjucks, for a runtime where it cannot run during a send. Throws a `TemplateError` if that gives
+   * no mail, and calls `onFlaw` for each place where it gives a mail that looks different.
+   */
+  precompile(template: CompiledTemplate, onFlaw: (flaw: FileError) => void): Expansion
 }
 
 /** The files that templates are compiled from. A file in `own` takes the place of the same path in `builtIn`. */
@@ -51,6 +55,8 @@ export interface TemplateFiles {
   mjml?: MjmlSupport
   /** What `precompile` made of each MJML template, by the path of its body. */
   precompiledMjml?: Record<string, Expansion>
+  /** The error of each MJML template that `precompile` could not build, by the path of its body. */
+  mjmlErrors?: Record<string, FileError>
   /** The filters from `filters.js`, plus `markdown` if a template uses it. */
   filters?: Filters
   /** The reason why `filters.js` could not be loaded. */
@@ -114,9 +120,34 @@ export interface CompiledTemplate {
   images: Record<string, string>
 }
 
+/** The unsubscribe page's words and the topics' labels, each by locale and then by key. */
+export type PageStrings = Record<'words' | 'topics', Record<string, Record<string, string>>>
+
+/** What makes a named brand's mail differ from the default brand's. */
+export interface CompiledBrand {
+  info: NamedBrand
+  /** The path of the program that stands in for `custom.css`. It is empty if the brand has no such file. */
+  customCss: string
+  /** The paths of the brand's `custom.css` and of the files that it includes, and their length together. */
+  cssFiles: string[]
+  chars: number
+  globals: Record<string, unknown>
+  /** The strings that differ from a template's own, by the template's name. */
+  strings: Record<string, CompiledTemplate['strings']>
+  pageStrings: PageStrings
+  /** The path of its logo file and of each image in its CSS, by the address in the HTML. */
+  images: Record<string, string>
+  /** The paths of the brand's text files. */
+  files: string[]
+}
+
 /** Every template, ready to render. Apart from `programs`, `filters` and `mjml` it is plain JSON. */
 export interface TemplateBundle {
   templates: CompiledTemplate[]
+  brands: CompiledBrand[]
+  pageStrings: PageStrings
+  /** The page's words for a brand that is gone, which must not get the default brand's. */
+  builtInPageWords: PageStrings['words']
   /** Each file as a precompiled Nunjucks template, by path. */
   programs: Record<string, object>
   filters: Filters

@@ -24,6 +24,8 @@ export interface NamedBrand extends Brand {
   replyTo?: Address[]
   /** The only providers that may carry its mail, in order. */
   providers?: string[]
+  /** Where its customers manage a subscription. It stands in for `STRIPE_MANAGE_URL`. */
+  manageUrl?: string
 }
 
 export interface TemplateInfo {
@@ -46,7 +48,9 @@ export interface TemplateInfo {
   /** Only `false` says that the mail holds no code or sign-in link. When this is `undefined`, the mail is secret. */
   secret?: boolean
   /** This is set for the billing mails, whose replies go to the brand's support address. */
-  repliesToSupport?: true
+  repliesToSupport?: boolean
+  /** This is set if the template always prints `unsubscribeUrl` and its samples lack one, so each send gives a topic. */
+  needsTopic?: true
 }
 
 export interface RenderOptions {
@@ -84,7 +88,8 @@ export interface Rendered {
 
 export interface Templates {
   list(): TemplateInfo[]
-  get(name: string): TemplateInfo | undefined
+  /** With a `brand`, the `locales` are that brand's. */
+  get(name: string, brand?: string): TemplateInfo | undefined
   /**
    * Throws `InvalidInput`, with code `unknown_template` (path `template`), `invalid_data` (paths under `data`) or
    * `unknown_brand` (path `brand`). The caller has already bounded the size and depth of `data`, and bounds the size of
@@ -101,6 +106,8 @@ export interface Templates {
   fixedText?(name: string, brand?: string): string[] | undefined
   /** Lists the named brands. The array is the same until the files change. */
   brands?(): NamedBrand[]
+  /** Returns one named brand. Throws `InvalidInput` (`unknown_brand`) with a near match, or with the error in its files. */
+  brand?(id: string): NamedBrand
   /** It never throws, since a link outlives its brand's file: a brand that is gone is shown by its `id` alone. */
   unsubscribePage?(topic: string, locale?: string, brand?: string): UnsubscribePage
   /** The workbench exists only while the template files are being watched. */
@@ -115,8 +122,8 @@ export interface Workbench {
   fault?: { file: string; line: number; cause: string; source?: string }
   /** Lists the templates that do not compile although the service runs, such as a single file that was broken at start. */
   broken?(): { template: string; file: string; line: number; cause: string; source?: string }[]
-  /** Returns the files of one template, by path. */
-  sources(name: string): Record<string, string>
+  /** Returns the files of one template, and of the brand if one is named, by path. */
+  sources(name: string, brand?: string): Record<string, string>
   /** Checks one template's variables and samples or, without a name, the whole folder. */
   findings(name?: string): Diagnostic[]
 }
@@ -125,6 +132,7 @@ export interface Workbench {
 export interface Diagnostic {
   level: 'error' | 'warning'
   rule:
+    | 'brand'
     | 'clipping'
     | 'css'
     | 'image-alt'
@@ -140,5 +148,8 @@ export interface Diagnostic {
     | 'mjml'
     | 'sample'
     | 'translation'
+    | 'unsubscribe'
   message: string
+  /** The named brand, if only its mail has the problem. */
+  brand?: string
 }

@@ -17,6 +17,8 @@ const canonical = memo(200, (tag: string): string | null => {
 /** `pt_BR` and `PT-br` give `pt-BR`; `auto` and anything else that names no language give `null`. */
 export const canonicalLocale = (tag: string): string | null => canonical(tag.slice(0, MAX_TAG_CHARS))
 
+export const languageOf = (locale: string): string => locale.split('-')[0] ?? ''
+
 /** Lists a tag and its parents, such as `zh-Hant-TW`, `zh-Hant` and `zh`. */
 export function localeLineage(tag: string): string[] {
   const parts = tag.split('-')

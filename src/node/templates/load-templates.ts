@@ -23,16 +23,15 @@ async function bundleOf(folder?: string): Promise<TemplateBundle> {
 
 /**
  * Compiles the built-in templates and the user's. Throws `TemplateError` for a broken one. With previews on, the
- * result follows the files until `close`.
+ * result follows the files until `close`. `errors` describes the broken files that do not stop the start.
  */
 export async function loadTemplates(
   settings: Settings,
   logger: Logger,
-): Promise<{ templates: Templates; close(): void }> {
+): Promise<{ templates: Templates; errors: string[]; close(): void }> {
   if (settings.previews) return (await import('./watch-templates.ts')).watchTemplates(settings, logger)
   const bundle = await bundleOf(settings.templatesDir)
-  for (const error of bundle.errors) {
-    logger.warn({ reason: describeError(error) }, 'a file among the templates is broken, and is not in use')
-  }
-  return { templates: createTemplates({ bundle, brand: settings.brand }), close() {} }
+  const errors = bundle.errors.map(describeError)
+  for (const reason of errors) logger.warn({ reason }, 'a file among the templates is broken, and is not in use')
+  return { templates: createTemplates({ bundle, brand: settings.brand }), errors, close() {} }
 }

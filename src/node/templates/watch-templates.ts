@@ -2,13 +2,14 @@ import type { Logger } from '../../base/environment.ts'
 import { memo } from '../../base/memo.ts'
 import { messageOf } from '../../base/text.ts'
 import type { Settings } from '../../settings/settings.ts'
+import { CUSTOM_CSS } from '../../templates/brand.ts'
 import type { TemplateFiles } from '../../templates/bundle.ts'
 import { asDiagnostic, checkFiles, checkTemplate } from '../../templates/checks/checks.ts'
 import { compileTemplates } from '../../templates/compiling/compile.ts'
 import type { Templates, Workbench } from '../../templates/contract.ts'
 import { overlay } from '../../templates/files.ts'
 import { createTemplates } from '../../templates/rendering/render.ts'
-import { TemplateError } from '../../templates/template-error.ts'
+import { describeError, TemplateError } from '../../templates/template-error.ts'
 import { loadTemplateFiles } from './template-extras.ts'
 import { BUILT_IN_TEMPLATES_DIR } from './template-files.ts'
 import { watchFolders } from './watch-folders.ts'
@@ -20,7 +21,7 @@ export async function watchTemplates({ templatesDir, brand }: Settings, logger: 
     const templates = createTemplates({ bundle, brand })
     const diagnostics = memo(bundle.templates.length + 1, (name: string) =>
       name
-        ? checkTemplate({ bundle, templates, name })
+        ? checkTemplate({ bundle, templates, name, brand })
         : [...bundle.errors.map(asDiagnostic), ...checkFiles(files, bundle)],
     )
     return { files, bundle, templates, diagnostics }
@@ -50,7 +51,7 @@ export async function watchTemplates({ templatesDir, brand }: Settings, logger: 
   const close = watchFolders([BUILT_IN_TEMPLATES_DIR, ...(templatesDir ? [templatesDir] : [])], () => {
     latest = latest.then(reload, () => {})
   })
-  let current: ReturnType<typeof compile>
+  let current!: ReturnType<typeof compile>
   let latest: Promise<unknown> = loadTemplateFiles(templatesDir).then((files) => {
     current = compile(files)
   })
@@ -67,19 +68,24 @@ export async function watchTemplates({ templatesDir, brand }: Settings, logger: 
       current.bundle.errors.flatMap(({ template, ...error }) =>
         template ? { template, ...error, source: overlay(current.files)[error.file] } : [],
       ),
-    sources(name) {
+    sources(name, id) {
       const texts = overlay(current.files)
-      const paths = current.bundle.templates.find(({ info }) => info.name === name)?.files ?? []
+      const used = current.bundle.templates.find(({ info }) => info.name === name)?.files ?? []
+      const named = current.bundle.brands.find(({ info }) => info.id === id)
+      const paths = named ? [...used.filter((path) => path !== CUSTOM_CSS), ...named.files] : used
       return Object.fromEntries(paths.filter((path) => path in texts).map((path) => [path, texts[path] ?? '']))
     },
     findings: (name = '') => current.diagnostics(name),
   }
   const templates: Templates = {
     list: () => current.templates.list(),
-    get: (name) => current.templates.get(name),
+    get: (...given) => current.templates.get(...given),
     render: (...given) => current.templates.render(...given),
-    fixedText: (name) => current.templates.fixedText?.(name),
+    fixedText: (...given) => current.templates.fixedText(...given),
+    brands: () => current.templates.brands(),
+    brand: (id) => current.templates.brand(id),
+    unsubscribePage: (...given) => current.templates.unsubscribePage(...given),
     workbench,
   }
-  return { templates, close }
+  return { templates, errors: current.bundle.errors.map(describeError), close }
 }

@@ -2,10 +2,13 @@ import { Parser } from 'htmlparser2'
 import { exceedsBytes, KB, LIMITS } from '../../base/limits.ts'
 import { didYouMean, InvalidInput } from '../../message/request/invalid-input.ts'
 import type { FileDiagnostic, FileError, TemplateBundle, TemplateFiles } from '../bundle.ts'
+import { brandFile, brandFolder } from '../compiling/brands/brand-file.ts'
 import { undeclared } from '../compiling/variables.ts'
-import type { Diagnostic, Rendered, Templates } from '../contract.ts'
+import type { Brand, Diagnostic, NamedBrand, Rendered, Templates } from '../contract.ts'
 import { TEMPLATE_ENDINGS } from '../files.ts'
 import { describeError } from '../template-error.ts'
+import { sampleOptions, UNSUBSCRIBE_URL } from '../unsubscribe-link.ts'
+import { checkDefaultDetails, checkUnsubscribeLink } from './brand-checks.ts'
 import { checkMjmlFonts, ignoredCss, withoutMjmlCss } from './css-check.ts'
 
 export type { Diagnostic }
@@ -21,6 +24,8 @@ const distinct = (diagnostics: Diagnostic[]) => [
   ...new Map(diagnostics.map((found) => [found.message, found])).values(),
 ]
 
+const BRAND_ADVICE =
+  'A brand is a file brands/NAME.json with a "name". The folder brands/NAME/ holds its logo, custom.css, globals.json and locales/.'
 const ABSOLUTE = /^([a-z][a-z\d+.-]*:|#)/i
 const RAW_MJML = 'MJML reads only what a template itself writes inside <mjml>, and nothing in the HTML of a component.'
 
@@ -96,22 +101,37 @@ export function checkVariables(bundle: TemplateBundle, name: string): Diagnostic
   const diagnostics = new Map<string, Diagnostic>()
   for (const [path, { file, line }] of Object.entries(template?.variables ?? {})) {
     const [field, known] = undeclared(template?.info.schema, path) ?? []
-    if (!field || diagnostics.has(field)) continue
+    // A send's topic provides the unsubscribe link.
+    if (!field || field === UNSUBSCRIBE_URL || diagnostics.has(field)) continue
     const hint = didYouMean(field.split('.').at(-1) ?? '', known ?? [])
     diagnostics.set(field, warning('schema', `${file}:${line} uses "${field}", which schema.json lacks.${hint}`))
   }
   return [...diagnostics.values()]
 }
 
-/** Checks one template's variables, and each sample in each locale. `templates` is made from `bundle`. */
-export function checkTemplate(options: { bundle: TemplateBundle; templates: Templates; name: string }): Diagnostic[] {
-  const { bundle, templates, name } = options
-  const { samples = { default: {} }, locales = ['en'] } = templates.get(name) ?? {}
-  const template = bundle.templates.find(({ info }) => info.name === name)
-  const perMail = Object.entries(samples).flatMap(([title, data]) =>
+interface CheckOptions {
+  bundle: TemplateBundle
+  /** The templates that were made from `bundle`, and the default brand that they were given. */
+  templates: Templates
+  brand?: Brand
+  name: string
+}
+
+/** Renders and checks each sample in each locale, for the default brand or for the `named` one. */
+function checkSamples({ bundle, templates, name, brand }: CheckOptions, named?: NamedBrand): Diagnostic[] {
+  const info = templates.get(name, named?.id)
+  const { samples = { default: {} }, locales = ['en'] } = info ?? {}
+  const template = bundle.templates.find((each) => each.info.name === name)
+  const options = sampleOptions(info, named?.id)
+  return Object.entries(samples).flatMap(([title, data]) =>
     locales.flatMap((locale) => {
       try {
-        return checkMail(templates.render(name, data, locale))
+        const mail = templates.render(name, data, locale, undefined, options)
+        return [
+          ...checkMail(mail),
+          ...checkUnsubscribeLink(mail, data, options.unsubscribeUrl),
+          ...(brand && named ? checkDefaultDetails(mail, data, brand, named) : []),
+        ]
       } catch (thrown) {
         if (!(thrown instanceof InvalidInput)) throw thrown
         // If the refusal names a field, the cause may be the value that was made up for it.
@@ -123,21 +143,41 @@ export function checkTemplate(options: { bundle: TemplateBundle; templates: Temp
       }
     }),
   )
-  return distinct([...(template?.diagnostics ?? []).map(asDiagnostic), ...checkVariables(bundle, name), ...perMail])
+}
+
+/** Checks one template's variables, and each sample in each locale and brand. */
+export function checkTemplate(options: CheckOptions): Diagnostic[] {
+  const { bundle, name } = options
+  const template = bundle.templates.find(({ info }) => info.name === name)
+  const ofDefault = checkSamples(options)
+  const ofBrands = bundle.brands.flatMap(({ info }) =>
+    checkSamples(options, info)
+      .filter(({ message }) => !ofDefault.some((found) => found.message === message))
+      .map((found) => ({ ...found, brand: info.id, message: `For the brand "${info.id}": ${found.message}` })),
+  )
+  const ofFiles = (template?.diagnostics ?? []).map(asDiagnostic)
+  return distinct([...ofFiles, ...checkVariables(bundle, name), ...ofDefault, ...ofBrands])
 }
 
 /** Warns of files that are unused, most often because they are misnamed. Those in `broken` are reported elsewhere. */
 export function checkFiles(files: TemplateFiles, bundle: TemplateBundle, broken = bundle.errors): Diagnostic[] {
-  const used = new Set([...bundle.templates.flatMap((template) => template.files), ...Object.keys(bundle.images)])
+  const used = new Set([
+    ...[...bundle.templates, ...bundle.brands].flatMap((each) => each.files),
+    ...Object.keys(bundle.images),
+  ])
   const isBroken = (path: string) =>
     broken.some(
-      ({ file, template }) =>
-        path === file || (template && /^[./]/.test(path.slice(template.length)) && path.startsWith(template)),
+      ({ file, template, brand }) =>
+        path === file ||
+        (brand && (path === brandFile(brand) || path.startsWith(brandFolder(brand)))) ||
+        (template && /^[./]/.test(path.slice(template.length)) && path.startsWith(template)),
     )
   const advice = (path: string) =>
-    TEMPLATE_ENDINGS.some((ending) => path.endsWith(ending))
-      ? 'Another file has its name, it shows nothing, or its name is not made of letters, digits, - and _.'
-      : `A template is a folder with a body, or a file that ends in one of ${TEMPLATE_ENDINGS.join(', ')}.`
+    path.startsWith('brands/')
+      ? BRAND_ADVICE
+      : TEMPLATE_ENDINGS.some((ending) => path.endsWith(ending))
+        ? 'Another file has its name, it shows nothing, or its name is not made of letters, digits, - and _.'
+        : `A template is a folder with a body, or a file that ends in one of ${TEMPLATE_ENDINGS.join(', ')}.`
   // What a broken template would have used is not known.
   const mayBeUsed = (path: string) =>
     broken.some(({ template }) => template) && !files.ignored?.includes(path) && !/\.(json|txt)$/.test(path)

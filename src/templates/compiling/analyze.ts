@@ -1,7 +1,7 @@
 // This module walks a template's syntax tree through its layout, includes and macros, in every branch. It changes no
 // output: it finds mistakes before a caller meets them, and learns which data field each value comes from.
 import { didYouMean } from '../../message/request/invalid-input.ts'
-import { brandVariables, SAMPLE_BRAND } from '../brand.ts'
+import { BRAND_FIELDS } from '../brand.ts'
 import type { CompiledTemplate, Line } from '../bundle.ts'
 import { resolveName } from '../files.ts'
 import type { Vocabulary } from '../rendering/environment.ts'
@@ -40,7 +40,6 @@ interface Place {
   within?: 'loop' | 'branch'
 }
 
-const BRAND_FIELDS = Object.keys(brandVariables(SAMPLE_BRAND))
 /** These filters take a list. The number is the position of the argument that names a field of its items. */
 const FIELD_ARGUMENT = new Map(
   Object.entries({ join: 2, sort: 3, sum: 1, groupby: 1, selectattr: 1, rejectattr: 1, batch: -1 }),

@@ -1,24 +1,25 @@
-import { didYouMean } from '../../message/request/invalid-input.ts'
 import { LOGO_FILE } from '../brand.ts'
 import type { CompiledTemplate, FileError, TemplateBundle, TemplateFiles } from '../bundle.ts'
-import type { TemplateInfo } from '../contract.ts'
-import { canonicalLocale } from '../locale.ts'
+import { buildMjml } from '../mjml/build.ts'
+import { member } from '../rendering/data-path.ts'
 import { vocabularyOf } from '../rendering/environment.ts'
 import { DEFAULT_NAMES } from '../rendering/run.ts'
 import { describeError, TemplateError } from '../template-error.ts'
+import { UNSUBSCRIBE_URL } from '../unsubscribe-link.ts'
 import { analyze, emptyAnalysis } from './analyze.ts'
+import { brandFile, findBrands } from './brands/brand-file.ts'
+import { compileBrand } from './brands/compile-brand.ts'
 import { type Entry, findEntries, TEMPLATE_NAME } from './entries.ts'
-import { type JsonFile, readJson } from './json-file.ts'
+import { readJson } from './json-file.ts'
+import { readOptions, TEMPLATE_OPTIONS } from './options.ts'
 import { type Samples, verifySamples } from './samples.ts'
 import { readSchema } from './schema.ts'
 import { imagesIn } from './source/assets.ts'
 import { createLoader } from './source/loader.ts'
-import { checkTranslations, unknownKeys } from './string-checks.ts'
-import { COMMON, readCatalogs, stringsOf } from './strings.ts'
+import { checkTranslations, unknownKeys, unknownPageWords } from './string-checks.ts'
+import { COMMON, catalogFiles, pageStringsOf, readCatalog, stringsOf, type Wording } from './strings.ts'
 import { undeclared } from './variables.ts'
 
-const OPTIONS = ['description', 'priority', 'providers', 'locale']
-const PRIORITIES: unknown[] = ['high', 'normal', 'low']
 /** All built-in mails share these files, so the fields that a user's version reads belong to no one mail's schema. */
 const SHARED_FILE = /^(layout|macros)\.\w+$/
 
@@ -41,23 +42,11 @@ export const compileTemplates = (files: TemplateFiles): TemplateBundle => throwI
 
 export function throwIfFatal(compiled: Compiled): Compiled {
   // A broken filters.js or globals.json comes first, because it may be the reason why a template fails.
-  const error = compiled.fatal[0] && (compiled.bundle.errors.find(({ template }) => !template) ?? compiled.fatal[0])
+  const error =
+    compiled.fatal[0] &&
+    (compiled.bundle.errors.find(({ template, brand }) => !template && !brand) ?? compiled.fatal[0])
   if (error) throw new TemplateError(error.file, error.line, error.cause)
   return compiled
-}
-
-/** Compiles the folder so that no send needs MJML. A template that works only with it is an error, since it would be lost. */
-function compileWithoutRunningMjml(files: TemplateFiles): Compiled {
-  const compiled = throwIfFatal(compileFolder(files))
-  const { mjml } = files
-  const templates = compiled.bundle.templates.filter(({ isMjml }) => isMjml)
-  if (!mjml || !templates.length) return compiled
-  const precompiledMjml = Object.fromEntries(templates.map((template) => [template.html, mjml.precompile(template)]))
-  const again = compileFolder({ ...files, precompiledMjml })
-  return throwIfFatal({
-    ...again,
-    fatal: again.errors.filter(({ template }) => templates.some(({ info }) => info.name === template)),
-  })
 }
 
 /**
@@ -65,7 +54,9 @@ function compileWithoutRunningMjml(files: TemplateFiles): Compiled {
  * expression that gives `files.filters` there.
  */
 export function bundleToModule(files: TemplateFiles, filters = '{}', warn?: (message: string) => void): string {
-  const { bundle, code } = compileWithoutRunningMjml(files)
+  const compiled = throwIfFatal(compileFolder(files))
+  const withoutMjml = buildMjml(files, compiled.bundle, warn)
+  const { bundle, code } = withoutMjml ? throwIfFatal(compileFolder(withoutMjml)) : compiled
   for (const error of bundle.errors) warn?.(`${describeError(error)} It is not in use.`)
   const programs = Object.entries(code).map(([path, body]) => `${JSON.stringify(path)}: (() => {\n${body}})()`)
   return `// Generated from the templates. Do not edit.
@@ -84,6 +75,9 @@ export function compileFolder(files: TemplateFiles): Compiled {
   const fatal: FileError[] = []
   const bundle: TemplateBundle = {
     templates: [],
+    brands: [],
+    pageStrings: pageStringsOf([]),
+    builtInPageWords: {},
     programs,
     sites,
     filters,
@@ -94,19 +88,26 @@ export function compileFolder(files: TemplateFiles): Compiled {
     errors,
   }
 
-  function attempt<Result>(work: () => Result, into: FileError[], template?: string): Result | undefined {
+  function attempt<Result>(
+    work: () => Result,
+    into: FileError[],
+    broken?: Pick<FileError, 'template' | 'brand'>,
+  ): Result | undefined {
     try {
       return work()
     } catch (error) {
       if (!(error instanceof TemplateError)) throw error
-      into.push({ file: error.file, line: error.line, cause: error.cause, template })
+      into.push({ file: error.file, line: error.line, cause: error.cause, ...broken })
       return undefined
     }
   }
 
   const entries = findEntries(files)
   const names = entries.map(({ name }) => name)
-  const catalogs = readCatalogs(files, names, (read) => attempt(read, fatal))
+  const catalogs = [files.builtIn, own].flatMap((from) =>
+    catalogFiles(from).flatMap((file) => attempt(() => readCatalog(file, from, names, from === own), fatal) ?? []),
+  )
+  const wordings = new Map<CompiledTemplate, Wording>()
   for (const [path, read] of Object.entries(images)) if (LOGO_FILE.test(path)) bundle.images[path] = read()
   bundle.globals = attempt(() => readJson('globals.json', texts['globals.json']).value, errors) ?? {}
   // A computed name may lead to any file, so all are compiled. An error counts only where a template uses the file.
@@ -134,6 +135,9 @@ export function compileFolder(files: TemplateFiles): Compiled {
     if (subjectFile && !texts[subjectFile]?.trim())
       throw new TemplateError(subjectFile, 1, 'Write the subject, or remove this file.')
 
+    const unbuilt = files.mjmlErrors?.[body]
+    if (unbuilt) throw new TemplateError(unbuilt.file, unbuilt.line, unbuilt.cause)
+
     const analysis = emptyAnalysis()
     analyze(body, loader, vocabulary, analysis)
     const isOwn = body in own
@@ -149,15 +153,32 @@ export function compileFolder(files: TemplateFiles): Compiled {
     )
     for (const file of [subjectFile, text]) if (file) analyze(file, loader, vocabulary, analysis)
 
-    const { locale, ...options } = readOptions(json(parts['template.json']))
-    const wording = stringsOf({ name, locale, catalogs, analysis, usesBuiltInWording, standsAlone })
-    const isShared = (path: string) =>
-      [...DEFAULT_NAMES, ...Object.keys(bundle.globals)].includes(path.split('.')[0] ?? '')
+    const optionsFile = parts['template.json']
+    const { locale, ...options } = readOptions(json(optionsFile), TEMPLATE_OPTIONS)
+    // A receipt is answered by support, whoever wrote its files.
+    if (readJson(name, files.builtIn[`${name}/template.json`]).value.repliesToSupport) options.repliesToSupport ??= true
+    const hasOwnSamples = samples !== undefined && samples in own
+    const lacksLink = (sample: unknown) => member(sample, UNSUBSCRIBE_URL) === undefined
+    const needsTopic =
+      !options.topic &&
+      hasOwnSamples &&
+      analysis.variables[UNSUBSCRIBE_URL]?.isRequired &&
+      Object.values(json(samples).value).some(lacksLink)
+    const wording: Wording = { name, locale, catalogs, analysis, usesBuiltInWording, standsAlone }
+    const { strings, translated } = stringsOf(wording)
+    const provided = [...DEFAULT_NAMES, ...Object.keys(bundle.globals)]
+    if (options.topic || needsTopic) provided.push(UNSUBSCRIBE_URL)
+    const isShared = (path: string) => provided.includes(path.split('.')[0] ?? '')
     const variables = Object.fromEntries(Object.entries(analysis.variables).filter(([path]) => !isShared(path)))
     let schema = readSchema(json(schemaFile))
     const lacks = ([path, { file }]: [string, { file: string }]) =>
       file in own && !SHARED_FILE.test(file) && undeclared(schema, path)
     if (isOwn && !(schemaFile in own) && Object.entries(variables).some(lacks)) schema = { type: 'object' }
+    // The built-in `"secret": false` vouches for the built-in mail only. The user's files may add a code or a link.
+    const mayShowMore = () =>
+      [body, subjectFile, text, schemaFile].some((path) => path && path in own) ||
+      Object.keys(variables).some((path) => undeclared(schema, path))
+    if (options.secret === false && !(optionsFile && optionsFile in own) && mayShowMore()) delete options.secret
 
     const included = [...analysis.files].flatMap((file) => loader.expansionOf(file)?.files ?? [])
     const used = [...new Set([...analysis.files, ...included])]
@@ -167,13 +188,13 @@ export function compileFolder(files: TemplateFiles): Compiled {
       (isMjml ? [body, file] : [file]).flatMap((from) => imagesIn(from, loader.source(file), Object.keys(images))),
     )
     for (const [, path] of shown) bundle.images[path] ??= images[path]?.() ?? ''
-    const hasOwnSamples = samples !== undefined && samples in own
     const template: CompiledTemplate = {
-      info: { name, ...options, schema, samples: {}, locales: Object.keys(wording.strings) },
+      info: { name, ...options, ...(needsTopic && { needsTopic }), schema, samples: {}, locales: Object.keys(strings) },
       html: body,
       text,
       subject,
-      ...wording,
+      strings,
+      translated,
       namesLocale: locale !== undefined,
       variables,
       origins: analysis.origins,
@@ -193,38 +214,29 @@ export function compileFolder(files: TemplateFiles): Compiled {
       ...unknownKeys(catalogs, name, [template]),
       ...checkTranslations(catalogs, template, analysis),
     )
+    wordings.set(template, wording)
     return template
   }
 
   for (const entry of entries) {
     const compile = (each?: Entry) =>
-      each && attempt(() => compileOne(each), each.isFatalIfBroken ? fatal : errors, each.name)
+      each && attempt(() => compileOne(each), each.isFatalIfBroken ? fatal : errors, { template: each.name })
     const template = compile(entry) ?? compile(entry.fallback)
     if (template) bundle.templates.push(template)
   }
-  bundle.diagnostics = unknownKeys(catalogs, COMMON, bundle.templates)
+  bundle.diagnostics = [...unknownKeys(catalogs, COMMON, bundle.templates), ...unknownPageWords(catalogs)]
+  bundle.pageStrings = pageStringsOf(catalogs)
+  bundle.builtInPageWords = pageStringsOf(catalogs.filter(({ isOwn }) => !isOwn)).words
+
+  // A broken brand does not stop the start, because a file in `brands/` may be a stray one or a template's data.
+  const used = bundle.templates.flatMap((template) => template.files)
+  for (const id of findBrands(
+    texts,
+    entries.flatMap(({ parts }) => Object.values(parts)),
+  )) {
+    const compile = () => compileBrand(id, { files, bundle, loader, vocabulary, catalogs, names, wordings })
+    const brand = attempt(compile, used.includes(brandFile(id)) ? [] : errors, { brand: id })
+    if (brand) bundle.brands.push(brand)
+  }
   return { bundle, fatal, errors: [...fatal, ...errors], code: loader.code }
-}
-
-type Options = Pick<TemplateInfo, 'description' | 'priority' | 'providers'> & { locale?: string }
-
-const isProviderList = (value: unknown) =>
-  Array.isArray(value) &&
-  value.length > 0 &&
-  value.every((name) => typeof name === 'string' && /^[a-z][a-z\d-]*$/.test(name))
-
-function readOptions({ value, fail }: JsonFile): Options {
-  for (const [key, option] of Object.entries(value)) {
-    if (!OPTIONS.includes(key)) fail([key], `There is no option "${key}".${didYouMean(key, OPTIONS)}`)
-    if (key === 'providers' && !isProviderList(option))
-      fail([key], '"providers" must be a list such as ["postmark", "ses"].')
-    if (key !== 'providers' && typeof option !== 'string') fail([key], `"${key}" must be a string.`)
-  }
-  const { locale, ...options } = value as Options
-  if (options.priority && !PRIORITIES.includes(options.priority)) {
-    fail(['priority'], `"priority" must be one of ${PRIORITIES.join(', ')}.`)
-  }
-  if (locale === undefined) return options
-  const tag = canonicalLocale(locale) ?? fail(['locale'], `"${locale}" is not a locale. Write a tag such as "pt-BR".`)
-  return { ...options, locale: tag }
 }

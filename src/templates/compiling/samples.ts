@@ -4,6 +4,7 @@ import type { CompiledTemplate, TemplateBundle } from '../bundle.ts'
 import { type Data, isObject, member } from '../rendering/data-path.ts'
 import { createTemplates } from '../rendering/render.ts'
 import { TemplateError } from '../template-error.ts'
+import { sampleOptions } from '../unsubscribe-link.ts'
 import type { JsonFile } from './json-file.ts'
 import { hasSchema, inferSchema, type Shape } from './variables.ts'
 
@@ -26,7 +27,7 @@ export function verifySamples(
 
   function errorFor(data: Data): InvalidInput | undefined {
     try {
-      for (const locale of locales) templates.render(name, data, locale)
+      for (const locale of locales) templates.render(name, data, locale, undefined, sampleOptions(template.info))
       return undefined
     } catch (error) {
       if (error instanceof InvalidInput) return error

@@ -2,11 +2,10 @@
 // these checks can tell the author.
 import { didYouMean } from '../../message/request/invalid-input.ts'
 import type { CompiledTemplate, FileDiagnostic, Phrase } from '../bundle.ts'
-import { localeLineage } from '../locale.ts'
+import { languageOf, localeLineage } from '../locale.ts'
 import type { Analysis } from './analyze.ts'
-import { type Catalog, COMMON, placeholdersOf } from './strings.ts'
+import { type Catalog, COMMON, PAGE, placeholdersOf } from './strings.ts'
 
-const languageOf = (locale: string) => locale.split('-')[0]
 const keysIn = (catalogs: Catalog[], section: string) =>
   catalogs.flatMap(({ sections }) => Object.keys(sections[section] ?? {}))
 const warning = (file: string, line: number, cause: string): FileDiagnostic => ({
@@ -39,6 +38,23 @@ export function unknownKeys(catalogs: Catalog[], section: string, templates: Com
         catalog.lineOf([section, key]),
         `No template asks for "${key}" under "${section}".${hint}`,
       )
+    }),
+  )
+}
+
+/** Warns of keys and placeholders that the unsubscribe page does not have. */
+export function unknownPageWords(catalogs: Catalog[]): FileDiagnostic[] {
+  const known = keysIn(
+    catalogs.filter(({ isOwn }) => !isOwn),
+    PAGE,
+  )
+  return catalogs.flatMap(({ file, lineOf, sections }) =>
+    Object.entries(sections[PAGE] ?? {}).flatMap(([key, phrase]) => {
+      const strange = placeholdersOf(phrase).find((path) => !/^(topic|brand|brand\.name)$/.test(path))
+      const cause = known.includes(key)
+        ? strange && `"${key}" has the placeholder {${strange}}. The page has only {topic} and {brand}.`
+        : `The unsubscribe page has no "${key}".${didYouMean(key, known)}`
+      return cause ? warning(file, lineOf([PAGE, key]), cause) : []
     }),
   )
 }

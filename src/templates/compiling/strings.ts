@@ -1,5 +1,5 @@
 import { didYouMean } from '../../message/request/invalid-input.ts'
-import type { CompiledTemplate, Phrase, TemplateFiles } from '../bundle.ts'
+import type { CompiledTemplate, FileTexts, PageStrings, Phrase } from '../bundle.ts'
 import { cleanText } from '../files.ts'
 import { canonicalLocale, localeLineage } from '../locale.ts'
 import { isObject } from '../rendering/data-path.ts'
@@ -11,6 +11,9 @@ import { type JsonFile, readJson } from './json-file.ts'
 
 /** The section that every template can use. */
 export const COMMON = 'common'
+/** The sections for the unsubscribe page's words, and for the topics' labels. */
+export const PAGE = 'unsubscribePage'
+const TOPICS = 'topics'
 const PLURAL_FORM = /^(zero|one|two|few|many|other|=\d+)$/
 
 /** One file of `locales/`. */
@@ -21,35 +24,36 @@ export interface Catalog extends Pick<JsonFile, 'lineOf'> {
   sections: Record<string, Record<string, Phrase>>
 }
 
-/** Reads the built-in catalogs, then the user's. They are merged string by string, not replaced like other files. */
-export function readCatalogs(
-  files: TemplateFiles,
-  templateNames: string[],
-  attempt: (read: () => Catalog) => Catalog | undefined,
-): Catalog[] {
-  return [files.builtIn, files.own].flatMap((texts) =>
-    Object.entries(texts).flatMap(([file, text]) => {
-      const tag = /^locales\/([^/]+)\.json$/.exec(file)?.[1]
-      if (!tag) return []
-      const catalog = attempt(() => {
-        const json = readJson(file, cleanText(text))
-        const locale =
-          canonicalLocale(tag) ?? json.fail([], 'Name the file after a locale, such as de.json or pt-BR.json.')
-        checkCatalog(json, [COMMON, ...templateNames])
-        return {
-          file,
-          lineOf: json.lineOf,
-          locale,
-          isOwn: texts === files.own,
-          sections: json.value as Catalog['sections'],
-        }
-      })
-      return catalog ?? []
-    }),
-  )
+/** Lists the files in `locales/` below `root`, which is the top of the folder or a brand's folder. */
+export const catalogFiles = (texts: FileTexts, root = ''): string[] =>
+  Object.keys(texts).filter((path) => path.startsWith(root) && /^locales\/[^/]+\.json$/.test(path.slice(root.length)))
+
+/** Reads one catalog. Catalogs are merged string by string, not replaced like other files. Throws a `TemplateError`. */
+export function readCatalog(file: string, texts: FileTexts, templateNames: string[], isOwn: boolean): Catalog {
+  const json = readJson(file, cleanText(texts[file] ?? ''))
+  const tag = file.slice(file.lastIndexOf('/') + 1, -'.json'.length)
+  const locale = canonicalLocale(tag) ?? json.fail([], 'Name the file after a locale, such as de.json or pt-BR.json.')
+  checkCatalog(json, templateNames)
+  return { file, lineOf: json.lineOf, locale, isOwn, sections: json.value as Catalog['sections'] }
 }
 
-function checkCatalog({ value, fail }: JsonFile, sections: string[]) {
+/** Merges the catalogs' sections for the unsubscribe page. A later catalog's string wins. */
+export function pageStringsOf(catalogs: Catalog[]): PageStrings {
+  function merge(section: string) {
+    const byLocale: Record<string, Record<string, string>> = {}
+    for (const { locale, sections } of catalogs) {
+      const strings = Object.entries(sections[section] ?? {}).flatMap(([key, text]) =>
+        isObject(text) ? [] : [[key, text]],
+      )
+      if (strings.length) byLocale[locale] = { ...byLocale[locale], ...Object.fromEntries(strings) }
+    }
+    return byLocale
+  }
+  return { words: merge(PAGE), topics: merge(TOPICS) }
+}
+
+function checkCatalog({ value, fail }: JsonFile, templateNames: string[]) {
+  const sections = [COMMON, PAGE, TOPICS, ...templateNames]
   for (const [section, strings] of Object.entries(value)) {
     if (!sections.includes(section) || !isObject(strings)) {
       const hint = sections.includes(section) ? '' : didYouMean(section, sections)
@@ -59,6 +63,9 @@ function checkCatalog({ value, fail }: JsonFile, sections: string[]) {
       )
     }
     for (const [key, phrase] of Object.entries(strings)) {
+      if (typeof phrase !== 'string' && section !== COMMON && !templateNames.includes(section)) {
+        fail([section, key], `"${key}" must be a string.`)
+      }
       const isPlural =
         isObject(phrase) &&
         'other' in phrase &&
@@ -75,7 +82,8 @@ export const placeholdersOf = (phrase: Phrase): string[] =>
     splitPhrase(text).filter((_, at) => at % 2),
   )
 
-interface Options {
+/** What decides the strings of one template. */
+export interface Wording {
   name: string
   /** The template's default locale. */
   locale?: string
@@ -88,7 +96,7 @@ interface Options {
 }
 
 /** Returns a template's strings in each locale that has a section for it, and adds their placeholders to `analysis`. */
-export function stringsOf(options: Options): Pick<CompiledTemplate, 'strings' | 'translated'> {
+export function stringsOf(options: Wording): Pick<CompiledTemplate, 'strings' | 'translated'> {
   const { name, locale: defaultLocale = 'en', analysis, usesBuiltInWording } = options
   const withoutBuiltIn = options.catalogs.map((catalog) =>
     catalog.isOwn ? catalog : { ...catalog, sections: { [COMMON]: catalog.sections[COMMON] ?? {} } },

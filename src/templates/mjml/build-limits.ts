@@ -1,5 +1,5 @@
 // This module finds what comes out differently when MJML runs before Nunjucks, as it does in a Worker's build.
-import type { Line } from '../bundle.ts'
+import type { FileError, Line } from '../bundle.ts'
 import { TemplateError } from '../template-error.ts'
 import { parentOf, type Token, tokenize } from './tokens.ts'
 
@@ -27,8 +27,14 @@ const LIMITS = {
   structure: 'it needs one whole document. Put the mail inside <mjml><mj-body>.',
 }
 
-export function refuse({ file, line }: Line, limit: keyof typeof LIMITS): never {
-  throw new TemplateError(file, line, `For Workers, MJML runs in the build, so ${LIMITS[limit]}`)
+/** Takes the errors that leave a mail which can be sent, though it looks different from the one that Node makes. */
+export type OnFlaw = (flaw: FileError) => void
+
+export const limitError = ({ file, line }: Line, limit: keyof typeof LIMITS) =>
+  new TemplateError(file, line, `For Workers, MJML runs in the build, so ${LIMITS[limit]}`)
+
+export function refuse(at: Line, limit: keyof typeof LIMITS): never {
+  throw limitError(at, limit)
 }
 
 /** Whether a component has an attribute of its own, or gets it from `mj-attributes`. */
@@ -42,8 +48,8 @@ function hasAttribute({ text, name }: Token, attribute: string, tokens: Token[])
   )
 }
 
-/** Refuses logic that decides the head, the number of columns, or the place of a component. */
-export function checkStructure(tokens: Token[], tags: Tag[]): void {
+/** Refuses logic that decides the head. Logic that decides the number of columns or a component's place is a flaw. */
+export function checkStructure(tokens: Token[], tags: Tag[], onFlaw: OnFlaw): void {
   const open: Tag[] = []
   /** For each section or group that is open: how many tags were open at its start, and its columns so far. */
   const rows: { depth: number; columns: Token[]; logic: Tag[] }[] = []
@@ -59,7 +65,8 @@ export function checkStructure(tokens: Token[], tags: Tag[]): void {
     for (const [, index] of text.matchAll(WORD)) {
       const tag = tags[Number(index)] as Tag
       const isChild = kind === 'gap' || (parentOf(token) === 'mj-raw' && OPENS.test(tag.text))
-      if (isChild && numbersChildren(opened[parents.length - (kind === 'gap' ? 1 : 2)])) refuse(tag, 'position')
+      if (isChild && numbersChildren(opened[parents.length - (kind === 'gap' ? 1 : 2)]))
+        onFlaw(limitError(tag, 'position'))
       if (OPENS.test(tag.text)) open.push(tag)
       if (CLOSES.test(tag.text)) open.pop()
     }
@@ -67,17 +74,22 @@ export function checkStructure(tokens: Token[], tags: Tag[]): void {
     if (kind === 'close' && isRow) {
       const { columns = [], logic = [] } = rows.pop() ?? {}
       const varies = logic.find((tag) => columns.length > 1 || !BRANCHES.test(tag.text))
-      if (varies && !columns.every((column) => hasAttribute(column, 'width', tokens))) refuse(varies, 'columns')
+      if (varies && !columns.every((column) => hasAttribute(column, 'width', tokens)))
+        onFlaw(limitError(varies, 'columns'))
     }
     if (kind !== 'open') continue
     opened[parents.length] = token
 
     const definition = open.find((tag) => DEFINES.test(tag.text))
     const isLoose = /^mj-(body|wrapper)$/.test(parentOf(token)) && !/^mj-(section|wrapper|hero|raw)$/.test(name)
-    if (definition && (!isInBody || isLoose)) refuse(definition, 'macro')
+    if (definition && (!isInBody || isLoose)) onFlaw(limitError(definition, 'macro'))
     // The head of an included file does no harm where it only adds styles that nothing else uses.
     const isHead = isInBody ? parents.includes('mj-head') && !/^mj-(style|font|class|attributes)$/.test(name) : true
-    if (open[0] && isHead && name !== 'mj-raw') refuse(open[0], 'head')
+    if (open[0] && isHead && name !== 'mj-raw') {
+      // The head of an included file is moved out of the logic around it, so it is merely always there.
+      if (isInBody || definition) onFlaw(limitError(open[0], 'head'))
+      else refuse(open[0], 'head')
+    }
     const row = /^mj-(section|group)$/.test(parentOf(token)) && name !== 'mj-raw' ? rows.at(-1) : undefined
     row?.columns.push(token)
     row?.logic.push(...open.slice(row.depth))
@@ -85,8 +97,14 @@ export function checkStructure(tokens: Token[], tags: Tag[]): void {
   }
 }
 
-/** Refuses a value in an attribute that MJML does more with than copy. `html` is what `toHtml` made of `document`. */
-export function checkAttributes(document: string, html: string, tags: Tag[], toHtml: (source: string) => string): void {
+/** Refuses a value that MJML drops. One that it calculates with is a flaw. `html` is what `toHtml` made of `document`. */
+export function checkAttributes(
+  document: string,
+  html: string,
+  tags: Tag[],
+  toHtml: (source: string) => string,
+  onFlaw: OnFlaw,
+): void {
   // A navbar and a carousel get a random id each time.
   const withoutIds = (page: string) => page.replace(/[\da-f]{16}/g, '')
   const countNaN = (page: string) => page.split('NaN').length
@@ -100,7 +118,9 @@ export function checkAttributes(document: string, html: string, tags: Tag[], toH
         ['17px', 'left'].every((value) => withoutIds(withValue(value)) === withoutIds(html))
       const isLost = !html.includes(word) && !isUnusedDefault()
       const isCalculated = countNaN(html) > countNaN(document) && countNaN(withValue('17')) < countNaN(html)
-      if (isLost || isCalculated) refuse(tags[Number(index)] as Tag, 'attribute')
+      const tag = tags[Number(index)] as Tag
+      if (isLost) refuse(tag, 'attribute')
+      if (isCalculated) onFlaw(limitError(tag, 'attribute'))
     }
   }
 }

@@ -1,7 +1,9 @@
 // MJML would read an `<mj-include>` from disk after Nunjucks has run. Here the file is put in place before, so that
 // its own Nunjucks tags work and no data can choose a file.
 import { didYouMean } from '../../message/request/invalid-input.ts'
+import { CUSTOM_CSS } from '../brand.ts'
 import type { Expansion, FileTexts, Line } from '../bundle.ts'
+import { findBrands } from '../compiling/brands/brand-file.ts'
 import { findAll, type Node, parse, withCssIdsSpaced } from '../compiling/source/parser.ts'
 import { beside, resolveName, textOf } from '../files.ts'
 import { lineAt, TemplateError } from '../template-error.ts'
@@ -53,7 +55,11 @@ export function expandIncludes(file: string, texts: FileTexts, trail = [file]): 
     const [name = '', type, inline] = ['path', 'type', 'css-inline'].map(
       (attribute) => new RegExp(String.raw`\s${attribute}\s*=\s*["']([^"']*)`).exec(tag)?.[1],
     )
-    const included = expand(beside(file, /\.\w+$/.test(name) ? name : `${name}.mjml`), at)
+    const path = beside(file, /\.\w+$/.test(name) ? name : `${name}.mjml`)
+    const expanded = expand(path, at)
+    // Each brand has its own `custom.css`, so that file is chosen when the mail is rendered.
+    const included =
+      path === CUSTOM_CSS && findBrands(texts, []).length ? linesFrom(`{% include "${path}" %}`, at) : expanded
     const style = inline === 'inline' ? '<mj-style inline="inline">' : '<mj-style>'
     const within = (start: string, end: string) => [linesFrom(start, at), included, linesFrom(end, at)]
     if (type === 'css') return within(`<${LAST_STYLE}>${style}`, `</mj-style></${LAST_STYLE}>`)

@@ -45,6 +45,7 @@ export function createMjml(texts: FileTexts, engine: MjmlEngine): MjmlSupport {
       setup.sampleErrors = undefined
       return validate(sourcesOf(template), engine, rendered)
     },
-    precompile: (template) => precompile(template.html, texts, sourcesOf(template), engine),
+    precompile: (template, onFlaw) =>
+      precompile(template.html, { texts, sources: sourcesOf(template), engine, onFlaw }),
   }
 }

@@ -1,11 +1,20 @@
 // A Worker cannot run MJML, so its build runs MJML first and leaves Nunjucks for the send. MJML would drop or misread
-// Nunjucks's tags, so each passes through it as a plain word. Where that order would change the mail, the build fails.
+// Nunjucks's tags, so each passes through it as a plain word. Where that order would change the mail, the build says so.
 import nunjucks from 'nunjucks'
 import type { Expansion, FileTexts, Line } from '../bundle.ts'
 import { SUBJECT_BLOCK } from '../compiling/source/loader.ts'
 import { resolveName, textOf } from '../files.ts'
 import { lineAt } from '../template-error.ts'
-import { checkAttributes, checkStructure, DEFINES, refuse, type Tag, WORD } from './build-limits.ts'
+import {
+  checkAttributes,
+  checkStructure,
+  DEFINES,
+  limitError,
+  type OnFlaw,
+  refuse,
+  type Tag,
+  WORD,
+} from './build-limits.ts'
 import type { MjmlEngine } from './engine.ts'
 import { expandIncludes, hoistHeads } from './includes.ts'
 import { CONTAINER, HAS_COMPONENT, HTML_DEFINITION, NUNJUCKS_TAG, tokenize } from './tokens.ts'
@@ -16,7 +25,7 @@ const NAMED_FILE = /^\{%-?\s*(extends|include)\s+["']([^"']+)["']\s*(?:ignore mi
 const INLINE_STYLE = /<mj-style\b[^>]*\binline\b[^>]*>([\s\S]*?)<\/mj-style>/g
 
 /** Joins `entry` with the MJML that it extends or includes, and puts a word in the place of every other tag. */
-function join(entry: string, texts: FileTexts, tags: Tag[], files: Set<string>): string {
+function join(entry: string, texts: FileTexts, tags: Tag[], files: Set<string>, onFlaw: OnFlaw): string {
   const outsideBlocks: string[] = []
 
   function mask(path: string): string {
@@ -37,7 +46,8 @@ function join(entry: string, texts: FileTexts, tags: Tag[], files: Set<string>):
       if (verb === 'extends' || HAS_COMPONENT.test(named) || (named && file.endsWith('.mjml')))
         return `{% ${verb} ${JSON.stringify(file)} %}`
       if (/^\{%-?\s*extends\b/.test(text)) refuse(at, 'layout')
-      if (HAS_COMPONENT.test(text) || (isChild && !depth && !definer && DEFINES.test(text))) refuse(at, 'macro')
+      if (HAS_COMPONENT.test(text) || (isChild && !depth && !definer && DEFINES.test(text)))
+        onFlaw(limitError(at, 'macro'))
       // A child's subject is met first, and stands in for its parent's.
       const isOverridden = isSubject && tags.some((tag) => SUBJECT_BLOCK.test(tag.text))
       const word = `njk${tags.push({ ...at, text: isOverridden ? '' : text }) - 1}njk`
@@ -63,16 +73,20 @@ function join(entry: string, texts: FileTexts, tags: Tag[], files: Set<string>):
 }
 
 /** Returns the Nunjucks source of an MJML template. `sources` are its files with components. Throws a `TemplateError`. */
-export function precompile(file: string, texts: FileTexts, sources: FileTexts, engine: MjmlEngine): Expansion {
+export function precompile(
+  file: string,
+  options: { texts: FileTexts; sources: FileTexts; engine: MjmlEngine; onFlaw: OnFlaw },
+): Expansion {
+  const { texts, sources, engine, onFlaw } = options
   const tags: Tag[] = []
   const files = new Set<string>()
-  const joined = join(file, texts, tags, files)
+  const joined = join(file, texts, tags, files, onFlaw)
   const tokens = tokenize(hoistHeads(joined))
   for (const [path, text] of Object.entries(sources)) {
-    if (!files.has(path)) refuse({ file: path, line: lineAt(text, text.search(HAS_COMPONENT)) }, 'macro')
+    if (!files.has(path)) onFlaw(limitError({ file: path, line: lineAt(text, text.search(HAS_COMPONENT)) }, 'macro'))
   }
   // Only the document as it was written shows which logic stands around an included file's head.
-  for (const version of [tokenize(joined), tokens]) checkStructure(version, tags)
+  for (const version of [tokenize(joined), tokens]) checkStructure(version, tags, onFlaw)
 
   // Between the components of the body a word needs `mj-raw`. Elsewhere it goes before the page.
   let before = ''
@@ -94,7 +108,7 @@ export function precompile(file: string, texts: FileTexts, sources: FileTexts, e
     return 'html' in output ? output.html : refuse({ file, line: 1 }, 'structure')
   }
   const html = toHtml(document)
-  checkAttributes(document, html, tags, toHtml)
+  checkAttributes(document, html, tags, toHtml, onFlaw)
 
   const lines: Line[] = []
   let added = 0

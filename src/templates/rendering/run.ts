@@ -2,11 +2,13 @@
 import { decodeHTML } from 'entities/decode'
 import nunjucks, { type Environment } from 'nunjucks/browser/nunjucks-slim.js'
 import { InvalidInput } from '../../message/request/invalid-input.ts'
-import { type CompiledTemplate, DEFINITIONS, type Site, type TemplateBundle } from '../bundle.ts'
+import { CUSTOM_CSS } from '../brand.ts'
+import { type CompiledBrand, type CompiledTemplate, DEFINITIONS, type Site, type TemplateBundle } from '../bundle.ts'
 import { resolveName } from '../files.ts'
 import { RENDER_LIMITS, spend } from '../finishing/budget.ts'
 import { RIGHT_TO_LEFT_LETTER } from '../finishing/direction.ts'
 import { escapeHtml, isMarkup, markup, OutlinedMarkup, slot, withoutMarks } from '../finishing/slots.ts'
+import { UNSUBSCRIBE_URL } from '../unsubscribe-link.ts'
 import { blame, refusalFor } from './blame.ts'
 import { type Data, given, isPlainObject, isPrintable, member } from './data-path.ts'
 import { searchCost, spendOnFilter, spendOnMethod, spendOnReading, spendOnResult } from './filters/costs.ts'
@@ -16,18 +18,20 @@ import { type Forms, translate } from './filters/translate.ts'
 import { OBJECT_METHODS, pythonHint, rangeLength } from './methods.ts'
 
 /** Names that mean the same in every template, whatever the data holds. */
-export const RESERVED_NAMES = ['brand', 'locale', '$takesSubject']
+export const RESERVED_NAMES = ['brand', 'locale', '$takesSubject', '$unsubscribeUrl']
 const STEPS_PER_ITEM = 10
 const CONSTANTS: Data = { True: true, False: false, None: null }
 /** Names that have a value where the data gives none. */
 export const DEFAULT_NAMES = ['now', 'year', ...Object.keys(CONSTANTS)]
 
-/** What stays the same for every mail of one template in one locale. */
+/** What stays the same for every mail of one template, in one brand and locale. */
 export interface RenderSetup {
   environment: Environment & { run?: Run }
   bundle: TemplateBundle
   template: CompiledTemplate
   brand: Data
+  /** This is `undefined` for the default brand. */
+  named?: CompiledBrand
   locale: string
   isRightToLeft: boolean
   timeZone?: string
@@ -70,6 +74,8 @@ export class Run implements FilterContext {
   readonly texts: string[] = []
   readonly warnings = new Set<string>()
   isHtml = false
+  /** The reader's own link. It is `undefined` for a mail without a topic. */
+  unsubscribeUrl: string | undefined
   private readonly setup: RenderSetup
   /** The sites of the calls that have not returned yet. */
   private readonly calls: number[] = []
@@ -146,18 +152,21 @@ export class Run implements FilterContext {
 
   /** Looks up a name that is not a local variable. Macros see these too, wherever they were imported from. */
   lookup(name: string): unknown {
-    const { bundle, brand, template, now } = this.setup
+    const { bundle, brand, named, template, now } = this.setup
     const top = this.top?.context.ctx
     if (top && Object.hasOwn(top, name)) return top[name]
     if (name === 'brand') return brand
     if (name === 'locale') return this.locale
     if (name === '$takesSubject') return template.subject.includes('block')
+    // The built-in layout reads this name, so that it shows no link in a mail without a topic, whatever the data holds.
+    if (name === '$unsubscribeUrl') return this.unsubscribeUrl && (this.lookup(UNSUBSCRIBE_URL) || this.unsubscribeUrl)
     const value = member(this.ctx, name)
     if (given(value) !== undefined) return value
+    if (name === UNSUBSCRIBE_URL && this.unsubscribeUrl) return this.unsubscribeUrl
     const imported = [...this.imports.values()]
       .map(({ ctx }) => member(ctx, name))
       .find((each) => !/^(undefined|function)$/.test(typeof each))
-    const shared = imported ?? member(bundle.globals, name) ?? member(CONSTANTS, name)
+    const shared = imported ?? member((named ?? bundle).globals, name) ?? member(CONSTANTS, name)
     if (shared !== undefined) return shared
     spend(name === 'now' || name === 'year' ? 20 : 2, 'loops')
     if (name === 'now') return new Date(now()).toISOString()
@@ -267,6 +276,9 @@ export class Run implements FilterContext {
     spend(40, 'includes and imports')
     const written = isMarkup(name) ? name.val : this.text(name, site)
     const path = written.startsWith('.') ? resolveName(sites[site]?.file ?? '', written) : written
+    const { named } = this.setup
+    // A brand's own CSS may include the default brand's. Every other file gets the brand's in its place.
+    if (named && path === CUSTOM_CSS && !named.cssFiles.includes(sites[site]?.file ?? '')) return named.customCss
     if (Object.hasOwn(programs, path)) return path
     return isOptional ? DEFINITIONS : this.refuse(site, name, `There is no file "${path.slice(0, 100)}".`)
   }

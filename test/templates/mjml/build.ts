@@ -21,10 +21,11 @@ export function onNode(own, engine = runMjml, images = {}) {
   return { files, bundle, templates: createTemplates({ bundle, brand }) }
 }
 
-/** Compiles `own` to the module that a Worker imports, which has no MJML to run. */
-export function onWorkers(own, images = {}) {
+/** Compiles `own` to the module that a Worker imports, which has no MJML to run. Without `warnings`, a warning throws. */
+export function onWorkers(own, images = {}, warnings = undefined) {
   const module = bundleToModule(filesOf(own, runMjml, images), '{}', (message) => {
-    throw new Error(message)
+    if (!warnings) throw new Error(message)
+    warnings.push(message)
   })
   const bundle = new Function(module.replace('export default', 'return'))()
   return { bundle, templates: createTemplates({ bundle, brand }) }

@@ -165,6 +165,27 @@ test.each([
   expect(() => onWorkers(own)).toThrow(message)
 })
 
+test("a Worker's build fails for a template's folder, and only warns of a single file", () => {
+  const head = document(section('<mj-text>Hi</mj-text>'), '{% if a %}<mj-title>A</mj-title>{% endif %}')
+  const columns = document(
+    '<mj-section>{% for x in xs %}<mj-column><mj-text>{{ x }}</mj-text></mj-column>{% endfor %}</mj-section>',
+  )
+  const warnings = []
+  const own = { 'head.mjml': head, 'columns.mjml': columns, 'broken.mjml': document('{% if %}'), 'stray.nunj': head }
+  const { templates } = onWorkers(own, {}, warnings)
+  expect(warnings).toEqual([
+    expect.stringMatching(/^columns.mjml:2: .*"columns" is drawn wrongly/),
+    ...['broken', 'head', 'stray'].map((name) => expect.stringMatching(`^${name}\\..* It is not in use`)),
+  ])
+  expect(templates.render('columns', { xs: ['One', 'Two'] }).text).toMatch(/One\s+Two/)
+  expect(refusal(() => templates.render('head', {}))).toMatch(/is broken. head.mjml:1: For Workers/)
+  for (const source of [head, columns]) {
+    expect(() => onWorkers({ 'mail/body.mjml': source, 'mail/subject.txt': 'Hi' }, {}, [])).toThrow(
+      /^mail.body.mjml:\d: For Workers/,
+    )
+  }
+})
+
 test('MJML runs once for mails that differ only in what it copies', () => {
   const engine = vi.fn(runMjml)
   const body = section(

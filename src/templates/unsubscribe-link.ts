@@ -1,0 +1,12 @@
+import type { RenderOptions, TemplateInfo } from './contract.ts'
+
+/** The name under which a template reads the reader's link. */
+export const UNSUBSCRIBE_URL = 'unsubscribeUrl'
+
+export const SAMPLE_UNSUBSCRIBE_URL = 'https://example.com/unsubscribe/sample'
+
+/** Returns the options for a preview or a check, which has no reader. A template with a topic gets a sample link. */
+export const sampleOptions = (info: TemplateInfo | undefined, brand?: string): RenderOptions => ({
+  brand,
+  unsubscribeUrl: info?.topic || info?.needsTopic ? SAMPLE_UNSUBSCRIBE_URL : undefined,
+})
