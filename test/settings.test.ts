@@ -3,7 +3,9 @@ import { parse } from 'dotenv'
 import { expect, test } from 'vitest'
 import { prefixOf } from '../src/providers/http/account.ts'
 import { HTTP_PROVIDERS } from '../src/providers/registry.ts'
+import { isReloadable } from '../src/settings/account-names.ts'
 import { CATALOG, SETTINGS } from '../src/settings/catalog.ts'
+import { completeSettings } from '../src/settings/complete.ts'
 import { readSettings } from '../src/settings/settings.ts'
 
 const LIVE = { EMAIL_PROVIDER: 'resend', RESEND_API_KEY: 're_1', FROM_EMAIL: 'a@acme.test', API_KEYS: 'shop:k1' }
@@ -76,6 +78,20 @@ test.for([
   [{ PUBLIC_URL: 'https://acme.test/?a=1' }, 'no query'],
   [{ ALERT_URL: 'https://me:hunter2@acme.test' }, 'holds a login'],
   [{ APP_LOGO_URL: 'brand.png' }, 'whose name starts with "logo"'],
+  [{ STAFF_KEYS: 'sam:hunter2' }, 'STAFF_KEYS entry 1 is not name:role:key'],
+  [{ STAFF_KEYS: 'sam:hunter2:support' }, 'The roles are monitor, support, admin'],
+  [{ STAFF_KEYS: 'sam:support:hunter2', ADMIN_KEY: 'hunter2' }, 'same key'],
+  [{ STAFF_KEYS: 'sam:support:a,sam:admin:hunter2' }, 'a second role'],
+  [{ STAFF_KEYS: 'admin:support:hunter2' }, "a caller's"],
+  [{ STAFF_HEADER: 'X-User', STAFF_ROLES: 'a:admin' }, 'TRUSTED_PROXIES is missing'],
+  [{ STAFF_HEADER: 'X-User', TRUSTED_PROXIES: '127.0.0.1' }, 'STAFF_ROLES is missing'],
+  [{ STAFF_HEADER: 'X-User', TRUSTED_PROXIES: '127.0.0.1', STAFF_ROLES: '@a.test:suport' }, 'Did you mean "support"?'],
+  [{ CALLBACK_EVENTS: 'message.bounce' }, 'Did you mean "message.bounced"?'],
+  [{ API_KEYS: 'shop:k', CALLER_CALLBACK_URLS: 'https://a.test/hunter2' }, 'entry 1 is not caller:value'],
+  [{ API_KEYS: 'shop:k', CALLER_CALLBACK_SECRETS: 'shpo:whsec_hunter2' }, 'not in API_KEYS'],
+  [{ API_KEYS: 'shop:k', CALLER_CALLBACK_URLS: 'shop:https://a.test/hunter2' }, 'CALLER_CALLBACK_SECRETS has no'],
+  [{ CALLER_BRANDS: 'shop:birch' }, 'who is not in API_KEYS'],
+  [{ STRIPE_BRANDS: 'birch' }, 'Write account:brand'],
   [{ APP_COLOR: 'blue' }, 'hex colour'],
 ])('%j is an error, told without the secret', ([env, words]) => {
   expect(errorsOf(env)).toEqual([expect.stringContaining(words)])
@@ -132,6 +148,51 @@ test('the tables of docs/settings.md are generated from the catalog', async () =
 
 test('the logo may be a file among the templates', () => {
   expect(readSettings({ APP_LOGO_URL: 'images/logo.png' }).brand.logoUrl).toBe('images/logo.png')
+})
+
+test('staff, brands and callbacks are read for each name', () => {
+  expect(readSettings({ STAFF_KEYS: 'sam : Support : k:2' }).access).toMatchObject({
+    keyless: false,
+    staff: [{ name: 'sam', role: 'support', key: 'k:2' }],
+  })
+  const settings = readSettings({
+    ...{ API_KEYS: 'shop:k', CALLER_BRANDS: 'shop:birch,shop:default', STRIPE_BRANDS: 'acct_1:birch' },
+    ...{ STAFF_HEADER: 'X-User', TRUSTED_PROXIES: '127.0.0.1', STAFF_ROLES: '@a.test:support,Lee@a.test:admin' },
+    ...{ CALLER_CALLBACK_URLS: 'shop:https://a.test:8/h', CALLER_CALLBACK_SECRETS: 'shop:whsec_c2VjcmV0' },
+    CALLBACK_EVENTS: 'default,recipient.unsubscribed',
+  })
+  expect(settings.access.staffRoles.map(({ match }) => match)).toEqual(['lee@a.test', '@a.test'])
+  expect([settings.callerBrands.get('shop'), settings.stripe.brands.get('acct_1')]).toEqual([
+    ['birch', 'default'],
+    'birch',
+  ])
+  expect(settings.callerCallbacks.get('shop')).toEqual({ url: 'https://a.test:8/h', secret: 'whsec_c2VjcmV0' })
+  expect([readSettings({}).callbackEvents.length, settings.callbackEvents.length]).toEqual([5, 6])
+})
+
+test("a program's own settings object gets the members that it lacks, and its brakes count", () => {
+  const {
+    safeguards,
+    callerBrands,
+    access: { staff, ...access },
+    ...released
+  } = readSettings(LIVE)
+  expect(completeSettings({ ...released, access })).toEqual(readSettings(LIVE))
+  const own = { ...safeguards, allowedRecipients: ['@acme.test'] }
+  for (const name of ['brakes', 'safeguards'])
+    expect(completeSettings({ ...readSettings(LIVE), [name]: own }).safeguards).toBe(own)
+})
+
+test('keys and secrets can be reloaded, also those of further accounts', () => {
+  const keys = [
+    'API_KEYS_FILE',
+    'RESEND_API_KEY',
+    'RESEND_BIRCH_API_KEY_FILE',
+    'SES_EU_SECRET_ACCESS_KEY',
+    'SMTP_A_B_URL',
+  ]
+  const others = ['PORT', 'ENCRYPTION_KEY', 'RESEND_BIRCH_BASE_URL', 'OPENAI_API_KEY', 'constructor']
+  expect([...keys, ...others].filter(isReloadable)).toEqual(keys)
 })
 
 test('brakes is still a name for the safeguards', () => {

@@ -1,11 +1,14 @@
 import { didYouMean } from '../message/request/invalid-input.ts'
 import { type Network, readNetworks } from './networks.ts'
 import type { Reader } from './reader.ts'
+import { readStaff, type StaffSettings } from './staff.ts'
 
-export interface AccessSettings {
+export { ROLES, type Role } from './staff.ts'
+
+export interface AccessSettings extends StaffSettings {
   callers: { name: string; key: string }[]
   adminKey?: string
-  /** Whether no key of either kind is set, so that anyone on this machine may do anything. */
+  /** Whether no key of any kind and no `STAFF_HEADER` is set, so that anyone on this machine may do anything. */
   keyless: boolean
   /** Requests a minute for each caller; 0 is no limit. */
   rateLimitPerMinute: number
@@ -24,8 +27,8 @@ export const callerNames = ({ callers }: AccessSettings) => [
 ]
 
 /** Returns a warning for each key that is short enough to guess. */
-export const shortKeys = ({ callers, adminKey }: AccessSettings) =>
-  [...callers.map(({ name, key }) => [`The key of "${name}"`, key]), ['ADMIN_KEY', adminKey]]
+export const shortKeys = ({ callers, staff, adminKey }: AccessSettings) =>
+  [...[...callers, ...staff].map(({ name, key }) => [`The key of "${name}"`, key]), ['ADMIN_KEY', adminKey]]
     .filter(([, key]) => key && key.length < SHORTEST_KEY)
     .map(([what]) => `${what} is short enough to guess.`)
 
@@ -48,7 +51,8 @@ export function readAccess(read: Reader): AccessSettings {
   return {
     callers,
     adminKey,
-    keyless: !adminKey && !entries.length,
+    ...readStaff(read, { names: [...callers.map(({ name }) => name), ...RESERVED_NAMES], keys: seen }),
+    keyless: !adminKey && !entries.length && !read.list('STAFF_KEYS').length && !read.text('STAFF_HEADER'),
     rateLimitPerMinute: read.number('RATE_LIMIT_PER_MINUTE'),
     trustedProxies: readNetworks(read, 'TRUSTED_PROXIES'),
   }

@@ -10,6 +10,11 @@ function patternOf(text: string): string | undefined {
   return parsed.ok && !text.startsWith('*') ? addressKey(parsed.value).slice(domain ? 1 : 0) : undefined
 }
 
+const made = new WeakSet<SafeguardSettings>()
+
+/** Whether `readSafeguards` made this object, and not a program that embeds Postern. */
+export const wasRead = (safeguards: SafeguardSettings) => made.has(safeguards)
+
 export function readSafeguards(read: Reader, { callers }: AccessSettings): SafeguardSettings {
   const pattern = (name: string, text: string) =>
     patternOf(text) ?? read.reject(name, `has "${text}". Give whole addresses, and domains as @example.com.`)
@@ -19,9 +24,11 @@ export function readSafeguards(read: Reader, { callers }: AccessSettings): Safeg
   const allowedSenders = readByCaller(read, 'ALLOWED_SENDERS', { callers: names, what: 'sender' }, (text) =>
     pattern('ALLOWED_SENDERS', text),
   )
-  return {
+  const safeguards = {
     recipientLimitPerHour: read.number('RECIPIENT_LIMIT_PER_HOUR') || undefined,
     allowedRecipients: read.text('ALLOWED_RECIPIENTS') ? recipients : undefined,
     allowedSenders,
   }
+  made.add(safeguards)
+  return safeguards
 }

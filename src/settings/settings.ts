@@ -5,13 +5,13 @@ import type { RetryPolicy } from '../delivery/sending/call/retry.ts'
 import { LINE_BREAK } from '../message/address.ts'
 import type { Address } from '../message/mail.ts'
 import type { AlertSettings } from '../monitoring/alerts/contract.ts'
-import { standardWebhookKey } from '../providers/http/standard-webhooks.ts'
 import type { ProviderSettings } from '../providers/open.ts'
 import type { StripeSettings } from '../stripe/contract.ts'
 import { LOGO_FILE } from '../templates/brand.ts'
 import type { Brand } from '../templates/contract.ts'
 import { canonicalLocale } from '../templates/locale.ts'
-import { type AccessSettings, isLoopback, readAccess } from './access.ts'
+import { type AccessSettings, callerNames, isLoopback, readAccess, readByCaller } from './access.ts'
+import { type CallbackSettings, readCallbacks } from './callbacks.ts'
 import { readProviders } from './providers.ts'
 import { addressesIn, type Environment, Reader } from './reader.ts'
 import { readSafeguards } from './safeguards.ts'
@@ -23,7 +23,7 @@ const DAY_MS = 24 * HOUR_MS
 const LOG_LEVELS = ['fatal', 'error', 'warn', 'info', 'debug', 'trace', 'silent'] as const
 
 /** The checked settings. `catalog.ts` declares the variables that they are read from. */
-export interface Settings {
+export interface Settings extends CallbackSettings {
   host: string
   port: number
   workerPort?: number
@@ -37,19 +37,23 @@ export interface Settings {
   templatesDir?: string
   from: Address
   brand: Brand
+  /** The brands that each listed caller is kept to. The first is its default. */
+  callerBrands: Map<string, string[]>
+  replyToSupport: boolean
+  /** The newest secret comes first. */
+  unsubscribeSecrets: string[]
   access: AccessSettings
   providers: ProviderSettings
-  stripe: StripeSettings
+  stripe: StripeSettings & { brands: Map<string, string> }
   /** The settings for taking mail in by SMTP. */
   submission: SubmissionSettings
   resendApiIds: 'postern' | 'uuid'
-  callback?: { url: string; secret: string }
   retry: RetryPolicy
   safeguards: SafeguardSettings
   /** @deprecated This is the same object as `safeguards`. */
   brakes: SafeguardSettings
   alerts?: AlertSettings
-  retention: Retention
+  retention: Retention & { auditMs: number }
   maxBacklog: number
   /** The newest key comes first. */
   encryptionKeys: Uint8Array<ArrayBuffer>[]
@@ -107,18 +111,6 @@ function readSender(read: Reader, brand: Brand, required: boolean): Address {
   const only = (text: string) => addressesIn(text)?.find((_, __, all) => all.length === 1)
   const from = read.parsed('FROM_EMAIL', only, 'one address, as in Acme <hello@mail.acme.com>')
   return from ?? { email: 'no-reply@example.com', name: brand.name }
-}
-
-function readCallback(read: Reader): Settings['callback'] {
-  const url = read.url('CALLBACK_URL')
-  const secret = read.text('CALLBACK_SECRET')
-  if (url && new URL(url).username)
-    read.reject('CALLBACK_URL', 'holds a login, which is not sent. Check the signature instead.')
-  if (read.text('CALLBACK_URL') && !(secret && standardWebhookKey(secret))) {
-    const state = secret ? 'is not "whsec_" followed by base64' : 'is missing, and CALLBACK_URL is set'
-    read.reject('CALLBACK_SECRET', `${state}. Make one with: echo whsec_$(openssl rand -base64 32)`)
-  }
-  return url && secret ? { url, secret } : undefined
 }
 
 function readAlerts(read: Reader): Settings['alerts'] {
@@ -191,12 +183,15 @@ export function readSettings(env: Environment, { dev = false, ownProviders = [] 
     templatesDir: read.text('TEMPLATES_DIR'),
     from: readSender(read, brand, sends),
     brand,
+    callerBrands: readByCaller(read, 'CALLER_BRANDS', { callers: callerNames(access), what: 'brand' }, (name) => name),
+    replyToSupport: read.flag('REPLY_TO_SUPPORT'),
+    unsubscribeSecrets: read.list('UNSUBSCRIBE_SECRET'),
     access,
     providers,
     stripe: readStripe(read),
     submission: readSubmission(read, access),
     resendApiIds: read.choice('RESEND_API_IDS', ['postern', 'uuid']),
-    callback: readCallback(read),
+    ...readCallbacks(read, access),
     retry: {
       baseMs: read.number('RETRY_BASE_MS'),
       windowMs: span(read.number('RETRY_WINDOW_HOURS'), HOUR_MS),
@@ -209,6 +204,7 @@ export function readSettings(env: Environment, { dev = false, ownProviders = [] 
     retention: {
       bodyMs: span(read.number('BODY_RETENTION_DAYS'), DAY_MS),
       recordMs: span(read.number('RECORD_RETENTION_DAYS'), DAY_MS),
+      auditMs: span(read.number('AUDIT_RETENTION_DAYS'), DAY_MS),
     },
     maxBacklog: read.number('MAX_BACKLOG'),
     encryptionKeys: readEncryptionKeys(read),

@@ -3,7 +3,18 @@ import { didYouMean } from '../message/request/invalid-input.ts'
 import { BILLING_MAILS, type BillingMail, DEFAULT_MAILS, type StripeSettings } from '../stripe/contract.ts'
 import type { Reader } from './reader.ts'
 
-export function readStripe(read: Reader): StripeSettings {
+function readBrands(read: Reader): Map<string, string> {
+  const brands = new Map<string, string>()
+  for (const entry of read.list('STRIPE_BRANDS')) {
+    const [, account, brand] = /^(acct_\w+)\s*:\s*([^\s:]+)$/.exec(entry) ?? []
+    if (!account || !brand) read.reject('STRIPE_BRANDS', `has "${entry}". Write account:brand, as in acct_123:birch.`)
+    else if (brands.has(account)) read.reject('STRIPE_BRANDS', `names ${account} twice. Give each account one brand.`)
+    else brands.set(account, brand)
+  }
+  return brands
+}
+
+export function readStripe(read: Reader): StripeSettings & { brands: Map<string, string> } {
   function isKind(setting: string, name: string): name is BillingMail {
     if (BILLING_MAILS.some((kind) => kind === name)) return true
     read.reject(
@@ -29,6 +40,7 @@ export function readStripe(read: Reader): StripeSettings {
   const [support] = read.addresses('APP_SUPPORT_EMAIL')
   return {
     templates,
+    brands: readBrands(read),
     renewalMinDays: read.number('STRIPE_RENEWAL_MIN_DAYS'),
     attachPdf: read.flag('STRIPE_ATTACH_PDF'),
     manageUrl: read.url('STRIPE_MANAGE_URL'),

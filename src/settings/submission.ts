@@ -12,13 +12,16 @@ export interface SubmissionSettings {
   /** The paths of the PEM files. */
   tls?: { cert: string; key: string }
   allowInsecureLogin: boolean
+  /** Whether submitted mail keeps its own envelope sender when it goes out by SMTP. */
+  keepReturnPath?: boolean
 }
 
 export function readSubmission(read: Reader, { keyless }: AccessSettings): SubmissionSettings {
   const [cert, key] = [read.text('SMTP_TLS_CERT'), read.text('SMTP_TLS_KEY')]
   const allowInsecureLogin = read.flag('SMTP_ALLOW_INSECURE_LOGIN')
+  const keepReturnPath = read.flag('SMTP_KEEP_RETURN_PATH')
   const entries = read.list('SMTP_LISTEN')
-  if (!entries.length) return { allowInsecureLogin }
+  if (!entries.length) return { allowInsecureLogin, keepReturnPath }
   if (!cert !== !key)
     read.reject(cert ? 'SMTP_TLS_KEY' : 'SMTP_TLS_CERT', 'is missing. TLS needs both the certificate and its key.')
   const endpoints = entries.flatMap((entry) => {
@@ -34,5 +37,5 @@ export function readSubmission(read: Reader, { keyless }: AccessSettings): Submi
       `is open to other machines at ${host}, and keys would travel in the clear. Set SMTP_TLS_CERT and SMTP_TLS_KEY or, on a network that you trust, SMTP_ALLOW_INSECURE_LOGIN=true.`,
     )
   })
-  return { endpoints, tls: cert && key ? { cert, key } : undefined, allowInsecureLogin }
+  return { endpoints, tls: cert && key ? { cert, key } : undefined, allowInsecureLogin, keepReturnPath }
 }
