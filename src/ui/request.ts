@@ -4,7 +4,8 @@ import { withBody } from '../http/body/read.ts'
 import type { Services } from '../http/context.ts'
 
 export interface PageEnv {
-  Bindings: { requestId: string; address: string; services: Services }
+  /** `peer` is the address of the socket's other end. It is `undefined` on Workers. */
+  Bindings: { requestId: string; address: string; peer?: bigint; services: Services }
   /** `signedIn` is set when a session cookie opened the page. */
   Variables: { signedIn?: boolean }
 }
