@@ -87,6 +87,10 @@ export interface Summary {
   /** Encrypted when the job has a `keyId`. */
   subject?: string
   template?: string
+  /** What its reader may turn off. Mail without a topic is never turned off. */
+  topic?: string
+  /** `undefined` for the default brand. */
+  brand?: string
   tags?: Record<string, string>
 }
 
@@ -113,6 +117,9 @@ export interface Job extends Summary {
   keyId?: string
   /** The ids of the content that its body shares with other mails of the same request. */
   shared?: string[]
+  /** The id of the mail that this one is a resend of, and the ids of this one's own resends. */
+  resendOf?: string
+  resentAs?: string[]
 
   /** The gateway that it came through. It is `undefined` for our own API and for Stripe. */
   via?: Via
@@ -154,6 +161,13 @@ export interface Job extends Summary {
 
 /** Whether the mail may have gone out, though nothing says that it did. */
 export const isInDoubt = ({ call, error }: Job) => call?.unknown ?? error?.code === 'restored'
+
+/** The provider name on events that Postern itself makes, such as an unsubscribe. */
+export const OWN_EVENTS = 'postern'
+
+/** A provider's event may change only a mail that this provider, or this account of it, has been given. */
+export const acceptsEventsFrom = (job: Job, provider: string) =>
+  provider === OWN_EVENTS || [job, job.call, ...job.attempts].some((each) => each?.provider === provider)
 
 export const recipientsOf = ({ to, cc = [], bcc = [] }: Summary) => [...to, ...cc, ...bcc]
 

@@ -2,6 +2,10 @@ import type { ProviderEvent } from '../message/event.ts'
 import type { Kind } from '../message/id.ts'
 import type { Job, Status } from '../message/job.ts'
 import type { Priority } from '../message/mail.ts'
+import type { ErrorCode } from '../message/outcome.ts'
+import type { AuditEntry, AuditLog, OptOut, OptOutKey, OptOuts } from './records.ts'
+
+export * from './records.ts'
 
 /** A stencil is a template's fixed text, which many bodies refer to. It is never changed or deleted. */
 export interface StoredStencil {
@@ -90,6 +94,16 @@ export interface Change {
   remove?: Job[]
   /** An address that is suppressed already keeps its first record. */
   suppress?: Suppression[]
+  /** Suppressions to remove. Only a store that has `optOuts` heeds this and the next two. */
+  unsuppress?: string[]
+  /** An opt-out that exists already keeps its first record. */
+  optOut?: OptOut[]
+  /** Opt-outs to remove. A change's removals come before its additions. */
+  optIn?: OptOutKey[]
+  /** Entries for the audit log. Only a store that has `audit` heeds this and `note`. */
+  audit?: AuditEntry[]
+  /** Sets a note, or removes it if `value` is `null`. */
+  note?: { name: string; value: string | null }
   park?: ParkedEvent[]
   unpark?: ParkedEvent[]
   /** This replaces the event's earlier record, unless that one names a job and this one does not. */
@@ -121,6 +135,11 @@ export interface JobFilter {
   replyTo?: string
   /** `name` or `name:value`. */
   tag?: string
+  /** The empty string is the default brand. A program's own store may not know this filter or the next two. */
+  brand?: string
+  topic?: string
+  /** Only failed jobs with this error code. */
+  code?: string
   /** Bounds on `createdAt`: from `since`, up to but not including `until`. */
   since?: number
   until?: number
@@ -132,6 +151,16 @@ export interface Paging {
   cursor?: string
   /** Reverses the order of `Store.list`, in a store that has `canListOldestFirst`. */
   oldestFirst?: boolean
+}
+
+export interface SearchResult {
+  jobs: Job[]
+  /** The cursor from which the search goes on, or `undefined` if it has reached the end. It is not a job's id. */
+  next?: string
+  /** Whether the search stopped for time with its page not full, so that `next` may still find more. */
+  cutShort: boolean
+  /** Whether a search that was cut short has still covered every recipient, and left only senders and parts of ids. */
+  allRecipients?: boolean
 }
 
 export interface Stats {
@@ -146,11 +175,14 @@ export interface Stats {
 /** The upper bounds, in seconds, of the buckets that delays are counted in. They are stored, so they must not change. */
 export const BUCKETS = [1, 2, 5, 10, 30, 60, 300, 900, 3600, 21_600, Number.POSITIVE_INFINITY]
 
-/** A count of one caller's mails of one template. `measure` is a status, `handover:<bucket>` or `delivery:<bucket>`. */
+/** A count of one caller's mails of one template. `measure` is a status, `unsubscribed`, `handover:<bucket>` or `delivery:<bucket>`. */
 export interface Measured {
   caller: string
   /** The empty string for mail without a template. */
   template: string
+  /** The empty string for the default brand, and for mail without a topic. A program's own store may leave both out. */
+  brand?: string
+  topic?: string
   measure: string
   n: number
 }
@@ -179,14 +211,23 @@ export interface Store {
   list(filter: JobFilter, page: Paging): Promise<Job[]>
   /** Whether `list` heeds `oldestFirst`. */
   canListOldestFirst?: boolean
+  /**
+   * Finds jobs by any part of a recipient's or the sender's address, or by their id or the provider's (whole, or eight
+   * characters or more of it). Letter case and surrounding spaces do not matter. Each page is newest first.
+   */
+  search?(q: string, filter: JobFilter, page: Paging): Promise<SearchResult>
+  /** Counts the failed jobs that match the filter, by error code. The filter's `status` and `code` are ignored. */
+  failureCauses?(filter: JobFilter): Promise<Partial<Record<ErrorCode, number>>>
 
   /** Returns the suppressions of these normalised addresses. */
   suppressed(emails: string[]): Promise<Suppression[]>
   /** Lists suppressions in order of address. The cursor is an address. */
   suppressions(page: Paging, prefix?: string): Promise<Suppression[]>
   unsuppress(email: string): Promise<boolean>
+  optOuts?: OptOuts
+  audit?: AuditLog
 
-  /** Returns parked events whose job is now known and not being sent. `jobIds` limits it to those jobs. */
+  /** Returns parked events whose job is known, is not being sent, and `acceptsEventsFrom` their provider. `jobIds` limits it to those jobs. */
   matchParked(limit: number, jobIds?: string[]): Promise<(ParkedEvent & { jobId: string })[]>
   /** Returns the ids of the stored jobs that these events refer to. */
   jobIdsOf(events: ParkedEvent[]): Promise<string[]>
@@ -205,8 +246,8 @@ export interface Store {
 
   /** Returns jobs that finished before `before`, oldest first. `withBody` picks those with or without a body. */
   finished(options: { before: number; withBody: boolean; limit: number }): Promise<Job[]>
-  /** Deletes expired claims, old parked events, Stripe event records and per-minute counts. */
-  prune(options: { now: number; recordsBefore: number; parkedBefore: number }): Promise<void>
+  /** Deletes expired claims, old parked events, Stripe event records, audit entries and per-minute counts. */
+  prune(options: { now: number; recordsBefore: number; parkedBefore: number; auditBefore?: number }): Promise<void>
   /**
    * Clears deleted data out of the database's write-ahead log, where that is possible. It resolves to `false` if a
    * reader still needs the log, which is then cleared once the reader has finished.

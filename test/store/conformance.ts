@@ -1,20 +1,35 @@
 import { describe, test } from 'vitest'
+import { createSqlStore } from '../../src/store/sql/store.ts'
+import { IN_LIST } from '../../src/store/sqlite/connection.ts'
 import { commitCases } from './cases/commits.ts'
 import { eventCases } from './cases/events.ts'
 import { listCases } from './cases/lists.ts'
 import { queueCases } from './cases/queue.ts'
+import { recordCases } from './cases/records.ts'
 import { retentionCases } from './cases/retention.ts'
+import { searchCases } from './cases/search.ts'
 import { sharedContentCases } from './cases/shared-content.ts'
 import { statCases } from './cases/stats.ts'
 
 const GROUPS = {
   commits: commitCases,
   lists: listCases,
+  search: searchCases,
+  records: recordCases,
   events: eventCases,
   stats: statCases,
   retention: retentionCases,
   'shared content': sharedContentCases,
   queue: queueCases,
+}
+
+/** A proxy of a Durable Object's store has only methods, so its nested members run their SQL there through the probe. */
+function withNestedMembers(parts) {
+  if (!parts.probe) return parts
+  const query = async (sql, params = []) => (await parts.probe.rowsRead(sql, params)).rows
+  const { notes, optOuts, audit } = createSqlStore({ query, inList: IN_LIST })
+  const nested = { notes, optOuts, audit }
+  return { ...parts, store: new Proxy(parts.store, { get: (store, name) => nested[name] ?? store[name] }) }
 }
 
 /**
@@ -28,7 +43,7 @@ export function storeConformance(name: string, open, skip: Record<string, string
       for (const [title, run] of Object.entries(cases)) {
         test(title, async (context) => {
           if (skip[title]) context.skip(skip[title])
-          await run(await open())
+          await run(withNestedMembers(await open()))
         })
       }
     })

@@ -32,12 +32,12 @@ test('PostgreSQL reads no more pages for a list at ten times the size', async ()
   const { store } = await openAt(url)
   const pool = createPool(url, 'store', console)
   onTestFinished(() => pool.close())
-  const { query, inListOfOne } = createDatabase({ pool })
+  const { query, dialect } = createDatabase({ pool })
   async function measure(text, params) {
     const rows = await query(text, params)
     const [explained] = await query(`EXPLAIN (ANALYZE, BUFFERS, FORMAT JSON) ${text}`, params)
     const { Plan } = explained['QUERY PLAN'][0]
     return { rows, read: Plan['Shared Hit Blocks'] + Plan['Shared Read Blocks'] }
   }
-  await expectLevelCosts(store, measure, { inListOfOne, settle: () => sql(url, 'VACUUM ANALYZE') })
+  await expectLevelCosts(store, measure, { dialect, settle: () => sql(url, 'VACUUM ANALYZE') })
 })

@@ -64,6 +64,7 @@ export async function erase(parts: Parts, email: string): Promise<{ erased: numb
     }
   }
   await store.eraseParked(key)
+  await store.audit?.erase(key)
   const inLog = (await store.scrub()) === false ? Math.max(erased, 1) : 0
   const total = { erased, pending: kept.size + inLog }
   logger.info(total, 'erased one recipient')

@@ -12,6 +12,8 @@ export interface Retention {
   /** Both periods count from when a job first reached a final status. */
   bodyMs: number
   recordMs: number
+  /** How long the audit log keeps an entry. */
+  auditMs?: number
 }
 
 /** Deletes what is past retention, in small steps, until done or `stopping`. Waiting jobs are never touched. */
@@ -36,5 +38,6 @@ export async function sweep(options: {
     updating([job], () => revise(job, { size: 0 }, job.updatedAt)),
   )
   await each(false, retention.recordMs, (job) => ({ remove: [job] }))
-  await store.prune({ now, recordsBefore: now - retention.recordMs, parkedBefore: now - PARKED_MS })
+  const auditBefore = retention.auditMs === undefined ? undefined : now - retention.auditMs
+  await store.prune({ now, recordsBefore: now - retention.recordMs, parkedBefore: now - PARKED_MS, auditBefore })
 }

@@ -20,7 +20,7 @@ import { createStencils } from './stencil.ts'
 /** A job before it is stored. */
 export interface Draft
   extends Summary,
-    Pick<Job, 'sendAt' | 'expiresAt' | 'warnings' | 'solo' | 'trace' | 'via' | 'providers'> {
+    Pick<Job, 'sendAt' | 'expiresAt' | 'warnings' | 'solo' | 'trace' | 'via' | 'providers' | 'resendOf'> {
   id: string
   kind: Kind
   caller: string
@@ -118,6 +118,9 @@ export function createRepository(options: {
       replyTo: draft.replyTo,
       subject: keyId && draft.subject ? await cipher.sealLine(id, draft.subject) : draft.subject,
       template: draft.template,
+      topic: draft.topic,
+      brand: draft.brand,
+      resendOf: draft.resendOf,
       tags: draft.tags,
       size,
       keyId,

@@ -1,14 +1,8 @@
 import { setImmediate } from 'node:timers/promises'
 import type { ChangeResult, Claim } from '../contract.ts'
 import type { Database, Value } from '../sql/database.ts'
-import {
-  CLAIM_COLUMNS,
-  COUNTER_COLUMNS,
-  type Counter,
-  guardsOf,
-  planCommit,
-  rareStatements,
-} from '../sql/plan-commit.ts'
+import { CLAIM_COLUMNS, COUNTER_COLUMNS, type Counter, guardsOf, planCommit } from '../sql/plan-commit.ts'
+import { recordWrites } from '../sql/record-writes.ts'
 import type { JobRow, RowChange } from '../sql/rows.ts'
 import { usagesOf } from '../sql/shared-content.ts'
 import type { Notifier } from './notifier.ts'
@@ -88,7 +82,7 @@ export function createDatabase(options: {
     await writeShared(session, usagesOf(passed))
     await updateCounters(session, counters)
     await writeParked(session, passed)
-    for (const [sql, params] of rareStatements(passed)) await query(session, sql, params)
+    for (const [sql, params] of recordWrites(passed)) await query(session, sql, params)
     await tickets.issue(session, [...inserts, ...updates])
     // The tallies come last, because another instance may need these rows and must wait from here to the commit.
     await addTallies(session, tallies)
@@ -97,7 +91,7 @@ export function createDatabase(options: {
 
   return {
     inList: '= ANY(?::text[])',
-    inListOfOne: '= ANY(ARRAY[?])',
+    dialect: { inListOfOne: '= ANY(ARRAY[?])', like: 'COLLATE "C" ILIKE ?', providerRefIndex: 'SELECT 1' },
     gather: () => setImmediate(),
     query: (sql, params) => query(pool, sql, params),
     async commit(changes) {

@@ -83,7 +83,29 @@ const MIGRATIONS = [
      WHERE status NOT IN ('queued', 'sending', 'sent', 'delivered');
    CREATE INDEX stripe_events_by_type ON stripe_events (type, received_at, id);
    CREATE INDEX stripe_events_by_outcome ON stripe_events (outcome, received_at, id);
-   CREATE INDEX stripe_events_by_both ON stripe_events (type, outcome, received_at, id)`,
+   CREATE INDEX stripe_events_by_both ON stripe_events (type, outcome, received_at, id);
+
+   ALTER TABLE jobs ADD failure ${KEY};
+   -- PostgreSQL's JSON refuses an escaped NUL or lone surrogate anywhere in the text, so each such escape becomes a space.
+   UPDATE jobs SET failure = regexp_replace(doc, 'u(0000|d[89a-f][0-9a-f]{2})', 'u0020', 'g')::json #>> '{error,code}'
+     WHERE status = 'failed';
+   CREATE INDEX jobs_failure ON jobs (failure, id) WHERE failure IS NOT NULL;
+
+   CREATE TABLE opt_outs (
+     email ${KEY} NOT NULL, brand ${KEY} NOT NULL, topic ${KEY} NOT NULL, source text NOT NULL, job_id ${KEY},
+     created_at ${TIME} NOT NULL, PRIMARY KEY (email, brand, topic)
+   );
+   CREATE INDEX opt_outs_by_brand ON opt_outs (brand, email, topic);
+
+   CREATE TABLE audit (
+     id ${KEY} PRIMARY KEY, at ${TIME} NOT NULL, actor ${KEY} NOT NULL, role text NOT NULL, action ${KEY} NOT NULL,
+     target ${KEY} NOT NULL, email ${KEY}
+   );
+   CREATE INDEX audit_by_time ON audit (at, id);
+   CREATE INDEX audit_by_target ON audit (target, at, id);
+   CREATE INDEX audit_by_actor ON audit (actor, at, id);
+   CREATE INDEX audit_by_action ON audit (action, at, id);
+   CREATE INDEX audit_by_email ON audit (email) WHERE email IS NOT NULL`,
 ]
 
 /**

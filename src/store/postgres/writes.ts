@@ -86,10 +86,18 @@ export async function updateJobs(session: Session, rows: Ticketed<UpdateRow>[]):
   await write(
     session,
     rows,
-    { ...JOB, busy: 'int', providerRef: 'text', finishedAt: 'float8', hasBody: 'int', newReadyAt: 'float8' },
+    {
+      ...JOB,
+      busy: 'int',
+      providerRef: 'text',
+      finishedAt: 'float8',
+      hasBody: 'int',
+      newReadyAt: 'float8',
+      failure: 'text',
+    },
     (from) => `UPDATE jobs SET version = r.version, status = r.status, lane = r.lane, doc = r.doc, busy = r.busy,
         ticket = coalesce(r.ticket, jobs.ticket), provider_ref = r."providerRef", finished_at = r."finishedAt",
-        has_body = r."hasBody", ready_at = coalesce(r."newReadyAt", jobs.ready_at)
+        has_body = r."hasBody", failure = r.failure, ready_at = coalesce(r."newReadyAt", jobs.ready_at)
       FROM ${from} WHERE jobs.id = r.id`,
   )
   await deleteByKey(session, 'bodies', 'job_id', idsOf(rows.filter(({ hasBody }) => !hasBody)))

@@ -4,6 +4,25 @@ import type { RowChange } from './rows.ts'
 
 export type Value = string | number | Uint8Array | null
 
+/** The SQL that differs between the databases, for searches. */
+export interface Dialect {
+  /**
+   * Follows a column to test it against one parameter, as a list. Sorting by such a column leaves the planner no other
+   * index. Given `=`, PostgreSQL walks the rows in time order for a value that it takes to be common.
+   */
+  inListOfOne: string
+  /** Follows a column to match it with a pattern, whatever the case of its ASCII letters. */
+  like: string
+  /** A query that returns a row if `provider_ref` is indexed. */
+  providerRefIndex: string
+}
+
+export const SQLITE: Dialect = {
+  inListOfOne: 'IN (SELECT ?)',
+  like: 'LIKE ?',
+  providerRefIndex: "SELECT 1 FROM sqlite_master WHERE name = 'jobs_provider_ref'",
+}
+
 /** What a store needs from its database. The SQL in this folder runs on both SQLite and PostgreSQL. */
 export interface Database extends Grouping {
   /** Runs one statement, with `?` for each parameter. Integers come back as numbers. */
@@ -12,8 +31,8 @@ export interface Database extends Grouping {
   commit(changes: RowChange[]): Promise<ChangeResult[]>
   /** The SQL that follows a column to test it against a list, which is bound as one JSON parameter. */
   inList: string
-  /** The same for a list of one plain parameter, if it is not written as in SQLite. */
-  inListOfOne?: string
+  /** `undefined` means `SQLITE`. */
+  dialect?: Dialect
   scrub?(): Promise<boolean>
   room?: Store['room']
   close(): Promise<void>

@@ -1,3 +1,4 @@
+import { acceptsEventsFrom } from '../../message/job.ts'
 import type { ParkedEvent, Store, StripeEventRecord, Suppression } from '../contract.ts'
 import type { Database } from './database.ts'
 import { providerRef } from './rows.ts'
@@ -28,14 +29,27 @@ export function eventQueries({ query, inList }: Database): EventQueries {
       if (!(await query('SELECT 1 FROM parked_events LIMIT 1')).length) return []
       // SQLite loops over the left table of a CROSS JOIN, so the smaller set goes there.
       const tables = jobIds ? 'jobs j CROSS JOIN parked_events p' : 'parked_events p CROSS JOIN jobs j'
+      // A match by the provider's own id needs no look at the job, whose `doc` is then left out.
       const side = (match: string) =>
-        `SELECT j.id, p.doc FROM ${tables} WHERE ${match} AND j.busy = 0 ${jobIds ? `AND j.id ${inList}` : ''}`
-      const ids = jobIds ? [JSON.stringify(jobIds)] : []
-      const rows = await query<{ id: string; doc: string }>(
-        `${side('p.provider_ref = j.provider_ref')} UNION ${side('p.job_id = j.id')} LIMIT ?`,
-        [...ids, ...ids, limit],
-      )
-      return rows.map(({ id, doc }) => ({ ...(JSON.parse(doc) as ParkedEvent), jobId: id }))
+        `SELECT p.id AS place, j.id, p.doc, CASE WHEN p.provider_ref = j.provider_ref THEN NULL ELSE j.doc END AS job
+         FROM ${tables} WHERE ${match} AND j.busy = 0 AND p.id || '' > ? ${jobIds ? `AND j.id ${inList}` : ''}`
+      const sql = `${side('p.provider_ref = j.provider_ref')} UNION ${side('p.job_id = j.id')} ORDER BY place LIMIT ?`
+      const found: (ParkedEvent & { jobId: string })[] = []
+      // Another account's events stay parked until they expire, so the search goes on past them.
+      for (let after: string | undefined = ''; after !== undefined && found.length < limit; ) {
+        const params: string[] = jobIds ? [after, JSON.stringify(jobIds)] : [after]
+        const rows = await query<{ place: string; id: string; doc: string; job: string | null }>(sql, [
+          ...params,
+          ...params,
+          limit,
+        ])
+        for (const { id, doc, job } of rows) {
+          const parked: ParkedEvent = JSON.parse(doc)
+          if (!job || acceptsEventsFrom(JSON.parse(job), parked.provider)) found.push({ ...parked, jobId: id })
+        }
+        after = rows[limit - 1]?.place
+      }
+      return found.slice(0, limit)
     },
 
     async jobIdsOf(events) {

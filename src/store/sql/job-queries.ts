@@ -2,12 +2,23 @@ import { joinBytes } from '../../base/text.ts'
 import type { Job } from '../../message/job.ts'
 import type { Claim, Store } from '../contract.ts'
 import type { Database, Value } from './database.ts'
-import { listJobs } from './list-jobs.ts'
 import { CLAIM_COLUMNS } from './plan-commit.ts'
+import { countFailures, listJobs } from './search/list.ts'
+import { searchJobs } from './search/text.ts'
 
 type JobQueries = Pick<
   Store,
-  'jobs' | 'bodies' | 'sharedContent' | 'stencil' | 'claims' | 'list' | 'canListOldestFirst' | 'finished' | 'keyIds'
+  | 'jobs'
+  | 'bodies'
+  | 'sharedContent'
+  | 'stencil'
+  | 'claims'
+  | 'list'
+  | 'canListOldestFirst'
+  | 'search'
+  | 'failureCauses'
+  | 'finished'
+  | 'keyIds'
 >
 
 export function jobQueries(database: Database): JobQueries {
@@ -28,6 +39,8 @@ export function jobQueries(database: Database): JobQueries {
   return {
     list: (filter, page) => listJobs(database, filter, page),
     canListOldestFirst: true,
+    search: (q, filter, page) => searchJobs(database, q, filter, page),
+    failureCauses: (filter) => countFailures(database, filter),
     jobs: (ids) => docs(`SELECT doc FROM jobs WHERE id ${inList}`, [JSON.stringify(ids)]),
     claims: (keys) => query<Claim>(`SELECT ${CLAIM_COLUMNS} FROM claims WHERE key ${inList}`, [JSON.stringify(keys)]),
 

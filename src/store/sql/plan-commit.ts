@@ -1,5 +1,4 @@
 import type { ChangeResult, Claim, Count } from '../contract.ts'
-import type { Value } from './database.ts'
 import type { RowChange } from './rows.ts'
 import { type Tally, talliesOf } from './tallies.ts'
 
@@ -63,26 +62,4 @@ export function planCommit(
     return { ok: true }
   })
   return { results, passed, tallies: talliesOf(passed), counters: [...counters.values()] }
-}
-
-const INSERT_STENCIL = 'INSERT INTO stencils (id, bytes) VALUES (?, ?) ON CONFLICT DO NOTHING'
-const INSERT_SUPPRESSION = `INSERT INTO suppressions (email, reason, detail, job_id, created_at) VALUES (?, ?, ?, ?, ?)
-  ON CONFLICT DO NOTHING`
-const WRITE_STRIPE_EVENT = `INSERT INTO stripe_events (id, type, received_at, outcome, detail, job_id) VALUES (?, ?, ?, ?, ?, ?)
-  ON CONFLICT (id) DO UPDATE SET outcome = excluded.outcome, detail = excluded.detail, job_id = excluded.job_id
-  WHERE stripe_events.job_id IS NULL OR excluded.job_id IS NOT NULL`
-
-/** Yields the SQL for writes that are too rare to need a bulk form in each database. */
-export function* rareStatements(changes: RowChange[]): Generator<[string, Value[]]> {
-  const stencils = new Map<string, Uint8Array>()
-  for (const { insert = [], suppress = [], stripeEvent } of changes) {
-    for (const { stencil } of insert) if (stencil && !stencils.has(stencil.id)) stencils.set(stencil.id, stencil.bytes)
-    for (const { email, reason, detail, messageId, createdAt } of suppress) {
-      yield [INSERT_SUPPRESSION, [email, reason, detail, messageId, createdAt]]
-    }
-    if (!stripeEvent) continue
-    const { id, type, receivedAt, outcome, detail, jobId } = stripeEvent
-    yield [WRITE_STRIPE_EVENT, [id, type, receivedAt, outcome, detail, jobId]]
-  }
-  for (const stencil of stencils) yield [INSERT_STENCIL, stencil]
 }

@@ -41,7 +41,12 @@ export interface UpdateRow extends JobRow {
   providerRef: string | null
   finishedAt: number | null
   hasBody: number
-  errorCode: string | null
+  /** The error code of a failed job, and otherwise `null`. */
+  failure: string | null
+  brand?: string
+  topic?: string
+  /** Whether this update brings the mail's first `unsubscribed` event. */
+  unsubscribed: boolean
   createdAt: number
   updatedAt: number
   deliveredAt?: number
@@ -64,7 +69,11 @@ export interface ParkedRow {
 }
 
 /** A change made of plain values, which are cheap to hand to another thread. */
-export interface RowChange extends Pick<Change, 'claim' | 'unless' | 'count' | 'suppress' | 'stripeEvent'> {
+export interface RowChange
+  extends Pick<
+    Change,
+    'claim' | 'unless' | 'count' | 'suppress' | 'unsuppress' | 'optOut' | 'optIn' | 'audit' | 'note' | 'stripeEvent'
+  > {
   insert?: InsertRow[]
   update?: UpdateRow[]
   remove?: RemoveRow[]
@@ -77,11 +86,17 @@ export interface RowChange extends Pick<Change, 'claim' | 'unless' | 'count' | '
 export const toTerm = (email: string) => `to:${email}`
 export const replyToTerm = (email: string) => `reply:${email}`
 export const tagTerm = (tag: string) => `tag:${tag}`
+export const topicTerm = (topic: string) => `topic:${topic}`
+export const brandTerm = (brand: string) => `brand:${brand}`
+/** Every mail of a named brand has this term too, so the default brand's mail is the mail without it. */
+export const BRANDED = 'branded'
 
 function termsOf(job: Job): string[] {
   const terms = new Set(recipientsOf(job).map((email) => toTerm(addressKey(email))))
   for (const email of job.replyTo ?? []) terms.add(replyToTerm(addressKey(email)))
   for (const [name, value] of Object.entries(job.tags ?? {})) terms.add(tagTerm(name)).add(tagTerm(`${name}:${value}`))
+  if (job.topic) terms.add(topicTerm(job.topic))
+  if (job.brand) terms.add(brandTerm(job.brand)).add(BRANDED)
   return [...terms]
 }
 
@@ -109,6 +124,8 @@ const insertRow = ({ job, body, stencil, shared }: NewJob): InsertRow =>
 const restartsWait = (before: Job, job: Job) =>
   job.kind === 'mail' && isWaiting(job.status) && (job.sendAt !== before.sendAt || !isWaiting(before.status))
 
+const isUnsubscribed = ({ events }: Job) => events.some(({ type }) => type === 'unsubscribed')
+
 function updateRow(before: Job, job: Job): UpdateRow {
   return Object.assign(jobRow(job), {
     createdAt: job.createdAt,
@@ -122,7 +139,10 @@ function updateRow(before: Job, job: Job): UpdateRow {
     providerRef: providerRef(job.provider, job.providerMessageId),
     finishedAt: job.finishedAt ?? null,
     hasBody: job.size ? 1 : 0,
-    errorCode: job.error?.code ?? null,
+    failure: job.status === 'failed' ? (job.error?.code ?? null) : null,
+    brand: job.brand,
+    topic: job.topic,
+    unsubscribed: isUnsubscribed(job) && !isUnsubscribed(before),
   })
 }
 
@@ -147,13 +167,10 @@ function parkedRow(parked: ParkedEvent): ParkedRow {
 const storableKey = (key: string) => key.toWellFormed().replaceAll('\0', '\ufffd')
 
 export function toRows(change: Change): RowChange {
-  const { claim, unless, count, insert, update, remove, suppress, park, unpark, stripeEvent } = change
-  const rows: RowChange = {}
+  const { claim, unless, insert, update, remove, park, unpark, ...plain } = change
+  const rows: RowChange = plain
   if (claim) rows.claim = { ...claim, key: storableKey(claim.key) }
   if (unless) rows.unless = storableKey(unless)
-  if (count) rows.count = count
-  if (suppress) rows.suppress = suppress
-  if (stripeEvent) rows.stripeEvent = stripeEvent
   if (insert) rows.insert = insert.map(insertRow)
   if (update) rows.update = update.map(({ before, after }) => updateRow(before, after))
   if (remove) rows.remove = remove.map(removeRow)

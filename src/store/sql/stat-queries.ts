@@ -42,8 +42,8 @@ export function statQueries({ query }: Database): Pick<Store, 'stats' | 'series'
         [Math.max(1, 60 * Math.floor(since / 3_600_000)), `${MEASURED}\t`, `${MEASURED}\n`],
       )
       return rows.map(({ name, n }) => {
-        const [, caller = '', template = '', measure = ''] = name.split('\t')
-        return { caller, template, measure, n }
+        const [, caller = '', template = '', measure = '', brand = '', topic = ''] = name.split('\t')
+        return { caller, template, brand, topic, measure, n }
       })
     },
 

@@ -3,11 +3,12 @@ import { groupCommit } from '../group-commit.ts'
 import type { Database, Value } from './database.ts'
 import { eventQueries } from './event-queries.ts'
 import { jobQueries } from './job-queries.ts'
+import { auditQueries, optOutQueries } from './record-queries.ts'
+import { INSERT_NOTE } from './record-writes.ts'
 import { type RowChange, toRows } from './rows.ts'
 import { statQueries } from './stat-queries.ts'
 
 const PRUNE_ROWS = 1000
-const INSERT_NOTE = 'INSERT INTO notes (name, value) VALUES (?, ?) ON CONFLICT (name)'
 
 /** Runs `work`, and reports whatever goes wrong in it as `StoreUnavailable`. */
 export async function orUnavailable<T>(work: () => Promise<T> | T): Promise<T> {
@@ -50,14 +51,17 @@ export function createSqlStore(driver: Database): Store {
     ...jobQueries(database),
     ...eventQueries(database),
     ...statQueries(database),
+    optOuts: optOutQueries(database),
+    audit: auditQueries(database),
     commit: (changes) =>
       (writtenAt === undefined && !changes.some(isIntake) ? commitApart : commit)(changes.map(toRows)),
 
-    async prune({ now, recordsBefore, parkedBefore }) {
+    async prune({ now, recordsBefore, parkedBefore, auditBefore }) {
       await deleteWhere('claims', 'key', 'keep_until < ? AND NOT EXISTS (SELECT 1 FROM jobs WHERE id = job_id)', now)
       await deleteWhere('counters', 'key', 'ends_at < ?', now)
       await deleteWhere('parked_events', 'id', 'received_at < ?', parkedBefore)
       await deleteWhere('stripe_events', 'id', 'received_at < ?', recordsBefore)
+      if (auditBefore !== undefined) await deleteWhere('audit', 'id', 'at < ?', auditBefore)
       await query('DELETE FROM tallies WHERE minute > 0 AND minute < ?', [Math.floor(recordsBefore / 60_000)])
     },
 

@@ -10,7 +10,7 @@ export interface Tally {
 }
 
 export const WAITING = 'waiting:'
-/** This prefix is followed by the caller, template and measure, each after a tab, which none of them can contain. */
+/** This prefix is followed by the caller, template and measure, and any brand and topic, each after a tab. */
 export const MEASURED = 'by'
 
 /** The measures that a mail in each status counts towards. A complaint shows that the mail arrived. */
@@ -22,13 +22,14 @@ const MEASURES: Partial<Record<Status, string[]>> = {
   failed: ['failed'],
 }
 
-/** Lists the measures that a mail's change of status adds to (1) or takes from (-1). */
-function measuresOf({ was, status, readyAt, updatedAt, deliveredAt }: UpdateRow): [string, number][] {
+/** Lists the measures that an update of a mail adds to (1) or takes from (-1). */
+function measuresOf({ was, status, readyAt, updatedAt, deliveredAt, unsubscribed }: UpdateRow): [string, number][] {
   const [before = [], after = []] = [MEASURES[was], MEASURES[status]]
   const bucket = (at: number) => BUCKETS.find((seconds) => at - (readyAt ?? 0) <= seconds * 1000)
   const added = after.filter((name) => !before.includes(name))
   if (isWaiting(was) && after.includes('sent')) added.push(`handover:${bucket(updatedAt)}`)
   if (added.includes('delivered') && deliveredAt !== undefined) added.push(`delivery:${bucket(deliveredAt)}`)
+  if (unsubscribed) added.push('unsubscribed')
   return [...added, ...before.filter((name) => !after.includes(name))].map((name) => [
     name,
     added.includes(name) ? 1 : -1,
@@ -59,18 +60,20 @@ export function talliesOf(changes: RowChange[]): Tally[] {
       if (isWaiting(status)) add(WAITING + caller, -1)
     }
     for (const row of update) {
-      const { kind, status, was, caller, template, createdAt, updatedAt, errorCode } = row
-      if (kind !== 'mail' || status === was) continue
+      const { kind, status, was, caller, template, brand, topic, createdAt, updatedAt, failure } = row
+      if (kind !== 'mail') continue
+      // Measures are counted under the hour in which the mail was accepted.
+      const hour = 60 * Math.floor(createdAt / 3_600_000)
+      const suffix = brand || topic ? `\t${brand ?? ''}\t${topic ?? ''}` : ''
+      for (const [name, delta] of measuresOf(row))
+        add(`${MEASURED}\t${caller}\t${template ?? ''}\t${name}${suffix}`, delta, hour)
+      if (status === was) continue
       add(was, -1)
       add(status, 1)
       if (isWaiting(status) !== isWaiting(was)) add(WAITING + caller, isWaiting(status) ? 1 : -1)
-      // Measures are counted under the hour in which the mail was accepted.
-      const hour = 60 * Math.floor(createdAt / 3_600_000)
-      for (const [name, delta] of measuresOf(row))
-        add(`${MEASURED}\t${caller}\t${template ?? ''}\t${name}`, delta, hour)
       const minute = Math.floor(updatedAt / 60_000)
       if (status === 'failed') {
-        add(`total:failed:${errorCode}`, 1)
+        add(`total:failed:${failure}`, 1)
         add('failed', 1, minute)
       } else if (isWaiting(was) && MEASURES[status]?.includes('sent')) {
         add('total:sent', 1)

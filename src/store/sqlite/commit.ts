@@ -1,5 +1,6 @@
 import type { ChangeResult, Claim } from '../contract.ts'
-import { CLAIM_COLUMNS, COUNTER_COLUMNS, guardsOf, planCommit, rareStatements } from '../sql/plan-commit.ts'
+import { CLAIM_COLUMNS, COUNTER_COLUMNS, guardsOf, planCommit } from '../sql/plan-commit.ts'
+import { recordWrites } from '../sql/record-writes.ts'
 import type { InsertRow, RowChange, UpdateRow } from '../sql/rows.ts'
 import { planShared, type Usage, usagesOf } from '../sql/shared-content.ts'
 import { type Connection, IN_LIST } from './connection.ts'
@@ -44,6 +45,7 @@ function updateJob(db: Connection, row: UpdateRow) {
     [version, status, lane, dueAt, busy, providerRef, finishedAt, hasBody, doc, id],
   )
   if (row.newReadyAt !== null) db.run('UPDATE jobs SET ready_at = ? WHERE id = ?', [row.newReadyAt, id])
+  if (status === 'failed' || row.was === 'failed') db.run('UPDATE jobs SET failure = ? WHERE id = ?', [row.failure, id])
   if (!hasBody) db.run(DELETE_BODY, [id])
 }
 
@@ -96,7 +98,7 @@ export function commitToSqlite(db: Connection, changes: RowChange[]): ChangeResu
     })
     for (const change of passed) write(db, change)
     writeShared(db, usagesOf(passed))
-    for (const [sql, params] of rareStatements(passed)) db.run(sql, params)
+    for (const [sql, params] of recordWrites(passed)) db.run(sql, params)
     for (const { key, n, endsAt } of counters) {
       db.run('INSERT OR REPLACE INTO counters (key, n, ends_at) VALUES (?, ?, ?)', [key, n, endsAt])
     }

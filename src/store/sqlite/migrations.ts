@@ -74,7 +74,27 @@ const MIGRATIONS = [
      WHERE status NOT IN ('queued', 'sending', 'sent', 'delivered');
    CREATE INDEX stripe_events_by_type ON stripe_events (type, received_at, id);
    CREATE INDEX stripe_events_by_outcome ON stripe_events (outcome, received_at, id);
-   CREATE INDEX stripe_events_by_both ON stripe_events (type, outcome, received_at, id)`,
+   CREATE INDEX stripe_events_by_both ON stripe_events (type, outcome, received_at, id);
+
+   ALTER TABLE jobs ADD failure TEXT;
+   UPDATE jobs SET failure = json_extract(doc, '$.error.code') WHERE status = 'failed';
+   CREATE INDEX jobs_failure ON jobs (failure, id) WHERE failure IS NOT NULL;
+
+   CREATE TABLE opt_outs (
+     email TEXT NOT NULL, brand TEXT NOT NULL, topic TEXT NOT NULL, source TEXT NOT NULL, job_id TEXT,
+     created_at INTEGER NOT NULL, PRIMARY KEY (email, brand, topic)
+   ) WITHOUT ROWID;
+   CREATE INDEX opt_outs_by_brand ON opt_outs (brand, email, topic);
+
+   CREATE TABLE audit (
+     id TEXT PRIMARY KEY, at INTEGER NOT NULL, actor TEXT NOT NULL, role TEXT NOT NULL, action TEXT NOT NULL,
+     target TEXT NOT NULL, email TEXT
+   );
+   CREATE INDEX audit_by_time ON audit (at, id);
+   CREATE INDEX audit_by_target ON audit (target, at, id);
+   CREATE INDEX audit_by_actor ON audit (actor, at, id);
+   CREATE INDEX audit_by_action ON audit (action, at, id);
+   CREATE INDEX audit_by_email ON audit (email) WHERE email IS NOT NULL`,
 ]
 
 function formatOf(db: Connection): number {

@@ -82,14 +82,14 @@ function queriesOf(store, size, oldId) {
 }
 
 /** `measure(sql, params)` runs a query on the database of `store`, and gives its `rows` and how much it `read`. */
-export async function expectLevelCosts(store, measure, { inListOfOne, settle = async () => {} } = {}) {
+export async function expectLevelCosts(store, measure, { dialect, settle = async () => {} } = {}) {
   let total = 0
   async function query(sql, params = []) {
     const { rows, read } = await measure(sql, params)
     total += read
     return rows
   }
-  const counting = createSqlStore({ query, inListOfOne })
+  const counting = createSqlStore({ query, dialect })
   async function costsAt(size, oldId) {
     await settle()
     const costs = {}

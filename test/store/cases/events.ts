@@ -71,7 +71,7 @@ export const eventCases = {
   },
 
   async 'parks and unparks in the order of the changes'({ store }) {
-    const [job] = await add(store, {})
+    const [job] = await add(store, { provider: 'resend' })
     const [gone, back] = ['gone', 'back'].map((id) => parked(id, { messageId: job.id }))
     await store.commit([{ park: [gone, back] }, { unpark: [gone, back] }, { park: [back] }])
     expect(eventIds(await store.matchParked(9))).toEqual(['back'])
@@ -86,7 +86,7 @@ export const eventCases = {
   },
 
   async "erases one person's parked events"({ store }) {
-    const [job] = await add(store, {})
+    const [job] = await add(store, { provider: 'resend' })
     const park = ['Jane', 'bob'].map((name) => parked(name, { messageId: job.id, recipient: `${name}@example.com` }))
     await commit(store, { park })
     await store.eraseParked('jane@example.com')

@@ -52,7 +52,7 @@ export const retentionCases = {
   async 'prunes old parked events, Stripe records and minutes, but no totals'({ store }) {
     const later = T + 120_000
     for (const [index, at] of [T, later].entries()) {
-      const [job] = await add(store, {})
+      const [job] = await add(store, { provider: 'resend' })
       await step(store, job, { status: 'sent' }, at)
       const park = [parked(`e${index}`, { messageId: job.id }, at - 5)]
       await commit(store, { park, stripeEvent: record(`evt${index}`, { receivedAt: at }) })
