@@ -120,6 +120,8 @@ export interface Job extends Summary {
   /** The id of the mail that this one is a resend of, and the ids of this one's own resends. */
   resendOf?: string
   resentAs?: string[]
+  /** The locale that the mail was rendered in. */
+  locale?: string
 
   /** The gateway that it came through. It is `undefined` for our own API and for Stripe. */
   via?: Via

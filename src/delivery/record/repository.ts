@@ -20,7 +20,7 @@ import { createStencils } from './stencil.ts'
 /** A job before it is stored. */
 export interface Draft
   extends Summary,
-    Pick<Job, 'sendAt' | 'expiresAt' | 'warnings' | 'solo' | 'trace' | 'via' | 'providers' | 'resendOf'> {
+    Pick<Job, 'sendAt' | 'expiresAt' | 'warnings' | 'solo' | 'trace' | 'via' | 'providers' | 'resendOf' | 'locale'> {
   id: string
   kind: Kind
   caller: string
@@ -121,6 +121,7 @@ export function createRepository(options: {
       topic: draft.topic,
       brand: draft.brand,
       resendOf: draft.resendOf,
+      locale: draft.locale,
       tags: draft.tags,
       size,
       keyId,
