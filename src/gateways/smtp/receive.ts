@@ -7,6 +7,9 @@ import { type Envelope, returnPathOf, translateMessage } from './message.ts'
 
 const MIN_CHUNK_BYTES = 4096
 
+/** This goes with a 421, which closes the connection and makes the client keep its message. */
+export const KEY_WITHDRAWN = 'The key of this connection has been withdrawn. Log in again with a current one'
+
 export const reply = (responseCode: number, text: string) =>
   Object.assign(new Error(text.replace(/[^ -~]+/g, '?').slice(0, 450)), { responseCode })
 
@@ -16,6 +19,7 @@ export async function receive(
   caller: string,
   envelope: Envelope,
   data: AsyncIterator<Uint8Array> & object,
+  maySend: () => boolean,
 ): Promise<string> {
   const { budget, intake, limiter, settings, refusals } = services
   const returnPath = settings.providers.smtp?.keepReturnPath ? returnPathOf(envelope) : undefined
@@ -33,12 +37,14 @@ export async function receive(
     reservation.add(message.length)
     const { mails, key, identity } = await translateMessage(Buffer.from(message.buffer), envelope)
     const parse = (mail: Translation, index: number) => toSend(() => mail, idempotencyAt(key, index, identity))
+    if (!maySend()) throw new Problem(401, 'unauthorized', KEY_WITHDRAWN)
     const accepted = await intake.acceptAll({ items: mails, parse }, { origin, reservation })
     // Clients take the word after "queued as" for the id.
     const [first, ...others] = accepted.map(({ id }) => id)
     return `Ok: queued as ${first}${others.length ? ` and ${others.length} more` : ''}`
   } catch (error) {
     const { status, code, message } = refusals.report(error, { requestId: origin.requestId, caller, via: 'smtp' })
+    if (status === 401) throw reply(421, message)
     const isTemporary = status >= 500 || status === 429 || code === 'incomplete_body'
     const words = code === 'store_unavailable' ? 'The store cannot be reached or written. Try again.' : message
     throw reply(isTemporary ? 451 : code === 'too_large' ? 552 : 550, words)

@@ -10,8 +10,8 @@ import { SettingsError } from '../../settings/reader.ts'
 import type { Endpoint } from '../../settings/submission.ts'
 import { followCertificate } from './certificate.ts'
 import { type Connection, createPool } from './connections.ts'
-import { createLogins } from './logins.ts'
-import { chunksOf, receive, reply } from './receive.ts'
+import { createLogins, senderOf } from './logins.ts'
+import { chunksOf, KEY_WITHDRAWN, receive, reply } from './receive.ts'
 
 export const SMTP_LIMITS = { connections: 500, idleMs: 300_000, loginMs: 30_000, failedLogins: 3 }
 const IMPLICIT_TLS_PORT = 465
@@ -29,6 +29,8 @@ interface Client extends Connection {
   socket: Socket
   /** The library's side of the connection. It is `undefined` until the greeting. */
   smtp?: { send(code: number, text: string): void }
+  /** The key that it logged in with. It is `undefined` before a login. */
+  key?: string
   failedLogins: number
   loginTimer: NodeJS.Timeout
   /** The message that is arriving or being stored. */
@@ -52,9 +54,9 @@ export async function listenForSmtp(
   limits = SMTP_LIMITS,
 ) {
   const { settings, throttledLogger, refusals, clock } = services
-  const { access, submission } = settings
+  const { submission } = settings
   const certificate = submission.tls && followCertificate(submission.tls, throttledLogger)
-  const logIn = createLogins(access, () => clock.now())
+  const logIn = createLogins(settings, () => clock.now())
   /** The clients by their address and port, which are all that a socket and the TLS socket above it have in common. */
   const clients = new Map<string, Client>()
   const clientsBySession = new WeakMap<SMTPServerSession, Client>()
@@ -100,6 +102,10 @@ export async function listenForSmtp(
     clearTimeout(client.loginTimer)
   }
 
+  /** A reload may have withdrawn the key since the login, or set keys where there were none. */
+  const maySend = (session: SMTPServerSession) =>
+    senderOf(settings, clientsBySession.get(session)?.key ?? '')?.name === (session.user || 'local')
+
   const options: SMTPServerOptions = {
     logger: false,
     banner: 'Postern',
@@ -110,7 +116,7 @@ export async function listenForSmtp(
     maxCommandLength: MAX_COMMAND_BYTES,
     lenientAddressParsing: true,
     disableReverseLookup: true,
-    authOptional: access.keyless,
+    authOptional: settings.access.keyless,
     allowInsecureAuth: submission.allowInsecureLogin || isLoopback(host),
     // Without a certificate of ours, it would offer its own expired one.
     disabledCommands: ['WIZ', 'SHELL', 'KILL', ...(certificate ? [] : ['STARTTLS'])],
@@ -119,12 +125,13 @@ export async function listenForSmtp(
       const smtp = connections().find((each) => each.session === session)
       const client = smtp && clients.get(peerOf(smtp._socket))
       if (client) clientsBySession.set(session, Object.assign(client, { smtp }))
-      done(access.keyless ? admit(client, 'local') : undefined)
+      done(settings.access.keyless ? admit(client, 'local') : undefined)
     },
     onAuth({ password }, session, done) {
       const client = clientsBySession.get(session)
       const caller = logIn(session.remoteAddress, password ?? '')
       if (typeof caller === 'object') {
+        if (client) client.key = password
         const refusal = admit(client, caller.name)
         return refusal ? done(refusal) : done(null, { user: caller.name })
       }
@@ -134,7 +141,12 @@ export async function listenForSmtp(
         return done(reply(421, 'Too many failed logins. Try again in a minute'))
       done(reply(535, "This key is not known. The password is one of Postern's API keys"))
     },
-    onMailFrom: (_address, _session, done) => done(isClosing ? reply(421, 'Shutting down. Try again') : undefined),
+    onMailFrom(_address, session, done) {
+      if (isClosing) return done(reply(421, 'Shutting down. Try again'))
+      if (maySend(session)) return done()
+      refusals.count(401, undefined)
+      done(session.user ? reply(421, KEY_WITHDRAWN) : reply(530, 'Authentication required'))
+    },
     onRcptTo(recipient, _session, done) {
       const parsed = parseEmail(recipient.address)
       if (!parsed.ok) return done(reply(550, `The recipient ${parsed.message}`))
@@ -153,6 +165,7 @@ export async function listenForSmtp(
         String(session.user || 'local'),
         { from: mailFrom ? mailFrom.address : '', to },
         data,
+        () => maySend(session),
       )
         .then(
           (words) => done(null, words),
