@@ -7,16 +7,20 @@ type Renames = [RegExp, string][]
 const RESEND_PATHS: Renames = [
   [/(?<=^|\d\.)replyTo/, 'reply_to'],
   [/(?<=^|\d\.)sendAt/, 'scheduled_at'],
+  [/(?<=^|\d\.)topic$/, 'topic_id'],
+  [/(?<=^|\d\.)brand$/, 'headers.X-Postern-Brand'],
   [/(?<=^|\d\.)data\b/, 'template.variables'],
   [/\.contentType$/, '.content_type'],
   [/\.contentId$/, '.content_id'],
 ]
 
 const SENDGRID_PATHS: Renames = [
-  [/^(personalizations\.\d+\.)(?=from|replyTo|attachments|html|text|template)/, ''],
+  [/^(personalizations\.\d+\.)(?=from|replyTo|attachments|html|text|template|topic)/, ''],
   [/\breplyTo/, 'reply_to'],
   [/\bsendAt/, 'send_at'],
   [/^(personalizations\.\d+\.)data\b/, '$1dynamic_template_data'],
+  [/^topic$/, 'asm.group_id'],
+  [/(?<=^|\d\.)brand$/, 'headers.X-Postern-Brand'],
   [/^template$/, 'template_id'],
   [/^(html|text)$/, 'content'],
   [/\.contentType$/, '.type'],

@@ -4,6 +4,7 @@ import type { Send } from '../delivery/intake/intake.ts'
 import { parseOrThrow, toInvalidInput } from '../message/request/fields.ts'
 import { InvalidInput } from '../message/request/invalid-input.ts'
 import { deeperThan, type SendRequest, sendRequest, sharedFields } from '../message/request/send-request.ts'
+import { isTopic, TOPIC_RULE } from '../message/topic.ts'
 import type { Fields } from '../providers/http/untrusted.ts'
 
 /** The most entries of an object or a list, such as tags or settings, that has no lower limit of its own. */
@@ -88,16 +89,31 @@ export const sendgridTags = (categories: unknown[], args: Fields): [unknown, unk
   ...Object.entries(args),
 ]
 
-/** Takes out the headers that frameworks pass on but that Postern writes itself. `Reply-To` is returned as a field. */
-export function toHeaders(given: Fields, warnings: string[]): { headers: Fields; replyTo?: unknown } {
-  const entries = Object.entries(given).filter(([name]) => !/^idempotency-key$/i.test(name))
-  const replyTo = entries.find(([name]) => /^reply-to$/i.test(name))?.[1]
+/** Checks the value of `X-Postern-Topic` here, so that the error names the header and not a field that was never given. */
+export function topicOfHeader(value: unknown, path: string): string | undefined {
+  const topic = stringOf(value).trim()
+  if (topic && !isTopic(topic)) throw invalid(path, TOPIC_RULE)
+  return topic || undefined
+}
+
+/** These headers become fields of the send, or are read elsewhere. */
+const FIELD_HEADER = /^(reply-to|idempotency-key|x-postern-(topic|brand))$/i
+
+/** Takes out the headers that frameworks pass on but that Postern writes itself, and returns those that are fields apart. */
+export function toHeaders(given: Fields, warnings: string[]) {
+  const entries = Object.entries(given)
+  const find = (wanted: string) => entries.find(([name]) => name.toLowerCase() === wanted)?.[1]
   const kept = entries.filter(([name]) => {
     const isOurs = /^(date|mime-version|content-(type|transfer-encoding))$/i.test(name)
     if (isOurs) warnings.push(`headers.${name}: is written anew when the mail is sent`)
-    return !isOurs && !/^reply-to$/i.test(name)
+    return !isOurs && !FIELD_HEADER.test(name)
   })
-  return { headers: Object.fromEntries(kept.map(([name, value]) => [name, asText(value)])), replyTo }
+  return {
+    headers: Object.fromEntries(kept.map(([name, value]) => [name, asText(value)])),
+    replyTo: find('reply-to'),
+    topic: topicOfHeader(find('x-postern-topic'), 'headers.X-Postern-Topic'),
+    brand: stringOf(find('x-postern-brand')).trim() || undefined,
+  }
 }
 
 /** Validates what the mails of a request share. An error is returned, since a repeat must still get its first answer. */

@@ -8,3 +8,6 @@ export const TOPIC_RULE = 'must be 1 to 64 ASCII letters, digits or the signs _ 
 
 /** Whether `text` can name a topic, which is a kind of mail that its reader may turn off. */
 export const isTopic = (text: string) => TOPIC_PATTERN.test(text)
+
+/** In the `html` or `text` of a send that has a topic, this is replaced by the reader's unsubscribe link. */
+export const UNSUBSCRIBE_MARK = '{{unsubscribeUrl}}'

@@ -189,7 +189,7 @@ test("every error has Resend's shape", async () => {
     [() => resend.emails.send(email({ to: undefined })), 422, 'missing_required_field'],
     [() => resend.emails.send(email({ from: 'a@other.test' })), 403, 'validation_error'],
     [() => resend.emails.send(email({ scheduledAt: 'Friday at 3pm' })), 422, 'validation_error'],
-    [() => resend.emails.send(email({ topicId: 'news' })), 422, 'validation_error'],
+    [() => resend.emails.send(email({ topicId: 'the news' })), 422, 'validation_error'],
     [
       () => resend.emails.send(email({ attachments: [{ filename: 'a', path: 'https://x.example/a' }] })),
       422,

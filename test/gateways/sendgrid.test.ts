@@ -112,7 +112,7 @@ test('a refusal names its field, and nothing is stored; nor is it in the sandbox
   const cases = [
     [two, 400, 'personalizations.1.to.0'],
     [{ ...two, ...sandbox }, 400, 'personalizations.1.to.0'],
-    [{ asm: { groupId: 1 } }, 400, 'asm'],
+    [{ asm: { groupId: -1 } }, 400, 'asm.group_id'],
     [{ batchId: 'b' }, 400, 'batch_id'],
     [{ mailSettings: { footer: { enable: true } } }, 400, 'mail_settings.footer'],
     [{ mailSettings: { bypassListManagement: { enable: true } } }, 400, 'mail_settings.bypass_list_management'],

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest'
 import { readSettings } from '../../src/settings/settings.ts'
+import { startService } from '../support/service.ts'
 import { dial, startSmtpIn } from './smtp-service.ts'
 
 const MESSAGE = 'From: hello@acme.test\r\nSubject: Hi\r\n\r\nHello\r\n.'
@@ -44,7 +45,7 @@ test('a key that passes to another caller does not go on sending as the first', 
 })
 
 test('once keys are set, a service that had none asks for a login', async () => {
-  const service = await startSmtpIn(['resend'], { API_KEYS: '', ADMIN_KEY: '' })
+  const service = await startService({ SMTP_LISTEN: '127.0.0.1:0', API_KEYS: '', ADMIN_KEY: '' })
   const early = await dial(service.smtpUrl)
   replaceKeys(service, 'shop:shop-key')
   for (const { say, logIn } of [early, await dial(service.smtpUrl)]) {

@@ -70,7 +70,6 @@ function toFile(given: unknown, at: number, warnings: string[]): File {
 export function translateEmail(email: unknown, now: number): Translation {
   const { from, to, cc, bcc, reply_to, subject, html, text, ...others } = fieldsOf(email, '')
   const { headers, tags, attachments, scheduled_at, template, topic_id, ...rest } = others
-  if (topic_id) throw invalid('topic_id', 'promises a check of opt-outs, which Postern cannot make. Leave it out')
   const warnings = unknownFields(rest)
   const own = toHeaders(fieldsOf(headers, 'headers'), warnings)
   const files = listOf(attachments, 'attachments', LIMITS.attachments).map((file, at) => toFile(file, at, warnings))
@@ -91,6 +90,8 @@ export function translateEmail(email: unknown, now: number): Translation {
     text,
     template: id,
     data: variables,
+    topic: topic_id ?? own.topic,
+    brand: own.brand,
     headers: own.headers,
     tags: toTags(pairs, warnings),
     sendAt: scheduledAt(scheduled_at, now),

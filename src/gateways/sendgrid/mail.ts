@@ -19,6 +19,7 @@ import {
   unknownFields,
   validateShared,
 } from '../translation.ts'
+import { readGroup, withUnsubscribeLinks } from './groups.ts'
 import { createSubstituter } from './substitutions.ts'
 
 /** The most text that one request's substitutions may search: its bodies, times its personalizations that have any. */
@@ -101,8 +102,12 @@ export function translateRequest(request: unknown, templates: Templates) {
   const { personalizations, from, reply_to, reply_to_list, subject, ...others } = fieldsOf(request, '')
   const { content, attachments, template_id, headers, categories, custom_args, send_at, ...options } = others
   const { mail_settings, tracking_settings, ip_pool_name, asm, sections, batch_id, ...rest } = options
-  for (const [name, value] of Object.entries({ asm, sections, batch_id })) if (value) throw invalid(name, UNSUPPORTED)
+  for (const [name, value] of Object.entries({ sections, batch_id })) if (value) throw invalid(name, UNSUPPORTED)
   const sharedWarnings = [...unknownFields(rest), ...(ip_pool_name ? ['ip_pool_name: is not passed on'] : [])]
+  const { group_id, groups_to_display, ...restOfAsm } = fieldsOf(asm, 'asm')
+  if (asm && group_id === undefined) throw invalid('asm.group_id', 'is required')
+  sharedWarnings.push(...unknownFields(restOfAsm, 'asm.'))
+  const group = readGroup(group_id, groups_to_display, 'asm.', sharedWarnings)
   const isSandbox = readSettings({ mail_settings, tracking_settings }, sharedWarnings)
   const body = readContent(content, attachments, sharedWarnings)
   if (!template_id && !body.html && !body.text) throw invalid('content', 'is required, unless there is a template_id')
@@ -121,7 +126,9 @@ export function translateRequest(request: unknown, templates: Templates) {
   }
   const bodies = template_id ? {} : { html: body.html, text: body.text }
   checkSubstitutionWork(all, Object.values(bodies))
-  const shared = validateShared({ ...bodies, attachments: body.attachments })
+  const withLinks = (given: [string, unknown][]) =>
+    Object.fromEntries(group ? given.map(([name, text]) => [name, withUnsubscribeLinks(text, name)]) : given)
+  const shared = validateShared({ ...withLinks(Object.entries(bodies)), attachments: body.attachments })
   sharedWarnings.splice(MAX_WARNINGS)
 
   function translate(personalization: unknown): Translation {
@@ -135,7 +142,7 @@ export function translateRequest(request: unknown, templates: Templates) {
     const substitute = createSubstituter(substitutions)
     const fillLine = (text: unknown) => substitute(text, MAX_LINE_CHARS)
     // A body that no substitution changes stays the shared one, which is validated and stored once.
-    const ownBodies = Object.entries(bodies).flatMap(([name, text]) => {
+    const ownBodies = Object.entries(bodies).flatMap(([name, text]): [string, unknown][] => {
       const filled = substitute(text, name === 'html' ? LIMITS.htmlBytes : LIMITS.textBytes)
       return filled === text ? [] : [[name, filled]]
     })
@@ -156,7 +163,9 @@ export function translateRequest(request: unknown, templates: Templates) {
       from: isEmpty(asFields(sender).email) && typeof sender !== 'string' ? undefined : sender,
       replyTo: replyTo.length ? replyTo : merged.replyTo,
       subject: fillLine(own.subject ?? subject),
-      ...(template_id ? { template, data } : Object.fromEntries(ownBodies)),
+      ...(template_id ? { template, data } : withLinks(ownBodies)),
+      topic: group ?? merged.topic,
+      brand: merged.brand,
       headers: merged.headers,
       tags: toTags(sendgridTags([...labels.categories, ...ownLabels.categories], args), warnings),
       sendAt: fromUnixTime(own.send_at, 'send_at') ?? sharedTime,

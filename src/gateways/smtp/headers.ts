@@ -13,7 +13,7 @@ const MAX_HEADER_ADDRESSES = 5000
 /** These headers become fields of the mail. */
 const FIELDS = /^(from|to|cc|reply-to|subject)$/
 /** These headers are instructions to this server, or name blind recipients, so they never go on. */
-export const CONTROL = /^((resent-)?bcc|x-smtpapi|(resend-)?idempotency-key)$/i
+export const CONTROL = /^((resent-)?bcc|x-smtpapi|x-postern-(topic|brand)|(resend-)?idempotency-key)$/i
 /** These headers describe the encoding or the route so far. The next server writes its own. */
 const TRANSPORT =
   /^(date|received(-spf)?|return-path|delivered-to|mime-version|content-(type|transfer-encoding|disposition|length|id|md5)|(x-google-)?dkim-signature|domainkey-signature|arc-.*|authentication-results|x-received|x-sg-e?id)$/

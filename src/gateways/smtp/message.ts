@@ -4,7 +4,8 @@ import { yieldIfLarge } from '../../base/environment.ts'
 import { LIMITS } from '../../base/limits.ts'
 import { addressKey, parseEmail, TOO_MANY_ADDRESSES } from '../../message/address.ts'
 import type { Address } from '../../message/mail.ts'
-import { overLimit, type Translation, validateShared } from '../translation.ts'
+import { withUnsubscribeLinks } from '../sendgrid/groups.ts'
+import { overLimit, type Translation, topicOfHeader, validateShared } from '../translation.ts'
 import type { Body } from './bodies.ts'
 import { readContent } from './content.ts'
 import { addressesOf, CONTROL, decodeWords, firstOf, type Headers, keptHeaders, readHeaders } from './headers.ts'
@@ -30,12 +31,13 @@ function withoutControlHeaders(message: Buffer): Buffer {
   return Buffer.concat([Buffer.from(kept.join(''), 'latin1'), message.subarray(end)])
 }
 
+const alone = (list: Address[]) => list.map((address) => ({ to: [address] }))
+
 /**
  * Groups the recipients into mails. Where one mail cannot hold them all, the shown ones go in groups and each blind one
  * gets a mail of its own, since every mail needs a `to` and no blind recipient may be shown to another.
  */
 function groupsOf(to: Address[], cc: Address[], bcc: Address[]) {
-  const alone = (list: Address[]) => list.map((address) => ({ to: [address] }))
   if (!to.length) return alone([...cc, ...bcc])
   if (to.length + cc.length + bcc.length <= LIMITS.recipients) return [{ to, cc, bcc }]
   const groups: { to: Address[]; cc?: Address[] }[] = []
@@ -47,8 +49,11 @@ function groupsOf(to: Address[], cc: Address[], bcc: Address[]) {
   return [...groups, ...alone(bcc)]
 }
 
-/** The envelope decides who gets the message, and the headers only who is shown. */
-function recipientsOf(envelope: Envelope, headers: Headers, warnings: string[], isStrict: boolean) {
+/**
+ * The envelope decides who gets the message, and the headers only who is shown. With a topic each recipient gets a mail of
+ * their own, since its unsubscribe link is personal.
+ */
+function recipientsOf(envelope: Envelope, headers: Headers, warnings: string[], isStrict: boolean, topic?: string) {
   const open = new Map(envelope.to.map((email) => [addressKey(email), email]))
   const all = new Set(open.keys())
   let left = 0
@@ -59,10 +64,11 @@ function recipientsOf(envelope: Envelope, headers: Headers, warnings: string[], 
   })
   // Warnings are logged, so they hold no address.
   if (left) warnings.push(`${left} of the addresses in To and Cc are not in the envelope, and are left out`)
+  const bcc = [...open.values()].map((email): Address => ({ email }))
+  if (topic) return alone([...to, ...cc, ...bcc])
   if (to.length && all.size > LIMITS.recipients) {
     warnings.push(`A mail takes ${LIMITS.recipients} recipients, so this message to ${all.size} is sent as several`)
   }
-  const bcc = [...open.values()].map((email): Address => ({ email }))
   return groupsOf(to, cc, bcc)
 }
 
@@ -110,9 +116,10 @@ export async function translateMessage(
   const warnings: string[] = []
   const root = await readMime(message)
   const headers = await readHeaders(root, warnings)
-  const groups = recipientsOf(envelope, headers, warnings, false)
+  const { topic: group, ...instructions } = readSmtpApi(firstOf(headers, 'x-smtpapi'), warnings)
+  const topic = group ?? topicOfHeader(decodeWords(firstOf(headers, 'x-postern-topic') ?? ''), 'X-Postern-Topic')
+  const groups = recipientsOf(envelope, headers, warnings, false, topic)
   const from = senderOf(envelope, headers, warnings, false)
-  const instructions = readSmtpApi(firstOf(headers, 'x-smtpapi'), warnings)
   const raw = isSignedOrEncrypted(root) ? withoutControlHeaders(message).toString('base64') : undefined
 
   // Signed mail goes as it came. Its parsed form serves only the dashboard, so changes to that need no warning.
@@ -127,9 +134,13 @@ export async function translateMessage(
     ...bodiesOf(read, subject),
     attachments: raw ? [] : read.attachments,
     ...instructions,
+    topic,
+    brand: decodeWords(firstOf(headers, 'x-postern-brand') ?? '') || undefined,
   }
   await yieldIfLarge(message.length)
-  const shared = validateShared({ ...content, headers: keptHeaders(headers, notes) })
+  const linked = group &&
+    !raw && { html: withUnsubscribeLinks(content.html, 'html'), text: withUnsubscribeLinks(content.text, 'text') }
+  const shared = validateShared({ ...content, ...linked, headers: keptHeaders(headers, notes) })
   const distinctWarnings = [...new Set(warnings)]
   const mails = groups.map((send) => ({ send, shared, warnings: distinctWarnings, raw }))
 
@@ -144,7 +155,7 @@ export async function translateMessage(
   const strict = { from: senderOf(envelope, headers, [], true), replyTo: replyToOf(headers, [], true) }
   const identity = digest([
     { ...content, ...strict, ...bodiesOf(joined, subject) },
-    recipientsOf(envelope, headers, [], true),
+    recipientsOf(envelope, headers, [], true, topic),
     raw && !given ? partsIn(root).map(({ bytes }) => bytes.toString('base64')) : [],
   ])
   const recipients = [...new Set(envelope.to.map(addressKey))].sort()

@@ -131,7 +131,7 @@ export async function listenForSmtp(
       const client = clientsBySession.get(session)
       const caller = logIn(session.remoteAddress, password ?? '')
       if (typeof caller === 'object') {
-        if (client) client.key = password
+        if (client) client.key = password ?? undefined
         const refusal = admit(client, caller.name)
         return refusal ? done(refusal) : done(null, { user: caller.name })
       }
