@@ -103,6 +103,7 @@ program
 program
   .command('bounce')
   .description('pass a bounce or complaint from standard input to the running service; exits 75 to be tried again')
+  .option('--provider <name>', 'the SMTP account that sent the mail, such as smtp-office (default: smtp)')
   .option(...URL_FLAG)
   .action(async (options) => (await import('./bounce.ts')).bounce(options))
 

@@ -22,7 +22,7 @@ export async function receive(
   maySend: () => boolean,
 ): Promise<string> {
   const { budget, intake, limiter, settings, refusals } = services
-  const returnPath = settings.providers.smtp?.keepReturnPath ? returnPathOf(envelope) : undefined
+  const returnPath = settings.submission.keepReturnPath ? returnPathOf(envelope) : undefined
   const origin = { returnPath, caller, requestId: crypto.randomUUID(), via: 'smtp' as const }
   const reservation = budget.reserve(caller)
   try {
