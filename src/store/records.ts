@@ -1,5 +1,10 @@
 // The part of the store's contract that is about people's choices and staff's actions, rather than about jobs.
-import type { Paging } from './contract.ts'
+
+interface RecordPaging {
+  limit: number
+  /** Where the previous page ended. */
+  cursor?: string
+}
 
 /** A person's wish to get no more mail of a topic from a brand. Neither retention nor erasure removes it. */
 export interface OptOut {
@@ -23,7 +28,7 @@ export interface OptOuts {
   /** Returns all opt-outs of these normalised addresses. */
   of(emails: string[]): Promise<OptOut[]>
   /** Lists opt-outs in order of address, brand and topic. `prefix` is the start of an address. */
-  list(page: Paging, filter?: { email?: string; prefix?: string; brands?: string[] }): Promise<OptOut[]>
+  list(page: RecordPaging, filter?: { email?: string; prefix?: string; brands?: string[] }): Promise<OptOut[]>
 }
 
 /** Something that a member of staff did. */
@@ -43,7 +48,7 @@ export const ERASED = '[erased]'
 
 export interface AuditLog {
   /** Lists entries, newest first. The cursor is an entry's id. */
-  list(page: Paging, filter?: { target?: string; actor?: string; action?: string }): Promise<AuditEntry[]>
+  list(page: RecordPaging, filter?: { target?: string; actor?: string; action?: string }): Promise<AuditEntry[]>
   /** Blanks this normalised address in every entry. */
   erase(email: string): Promise<void>
 }
