@@ -3,7 +3,7 @@ import { parse } from 'dotenv'
 import { expect, test } from 'vitest'
 import { prefixOf } from '../src/providers/http/account.ts'
 import { HTTP_PROVIDERS } from '../src/providers/registry.ts'
-import { isReloadable } from '../src/settings/account-names.ts'
+import { isReloadable, isSetting } from '../src/settings/account-names.ts'
 import { CATALOG, SETTINGS } from '../src/settings/catalog.ts'
 import { completeSettings } from '../src/settings/complete.ts'
 import { readSettings } from '../src/settings/settings.ts'
@@ -193,6 +193,7 @@ test('keys and secrets can be reloaded, also those of further accounts', () => {
   ]
   const others = ['PORT', 'ENCRYPTION_KEY', 'RESEND_BIRCH_BASE_URL', 'OPENAI_API_KEY', 'constructor']
   expect([...keys, ...others].filter(isReloadable)).toEqual(keys)
+  expect(others.filter(isSetting)).toEqual(others.slice(0, 3))
 })
 
 test('brakes is still a name for the safeguards', () => {

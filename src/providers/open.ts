@@ -1,7 +1,7 @@
 import type { Provider } from './contract.ts'
 import type { Account } from './http/account.ts'
 import { createInbox } from './inbox/provider.ts'
-import { HTTP_PROVIDERS, type HttpProviderName } from './registry.ts'
+import { HTTP_PROVIDERS, type HttpProviderName, kindOf } from './registry.ts'
 import type { SmtpSettings } from './smtp/settings.ts'
 import type { ProxySettings, Transport } from './transport.ts'
 
@@ -10,8 +10,13 @@ export interface ProviderSettings {
   order: string[]
   /** The failover order of each caller that has its own. */
   byCaller: Map<string, string[]>
-  http: Record<HttpProviderName, Account>
+  /** The accounts by name. Each provider's first is always there, set up or not; a further one is like `resend-birch`. */
+  http: Record<HttpProviderName, Account> & Record<string, Account>
   smtp?: SmtpSettings
+  /** The further SMTP accounts, such as `smtp-office`. */
+  smtpAccounts?: Record<string, SmtpSettings>
+  /** What is wrong with each further account that has some settings and cannot be used. No setting names these. */
+  incomplete?: Map<string, string[]>
   proxy?: ProxySettings
   timeoutMs: number
   /** The cap on calls in flight to each provider. */
@@ -29,6 +34,9 @@ export interface OpenProviders {
   all: Provider[]
 }
 
+export const smtpAccountsOf = ({ smtp, smtpAccounts }: ProviderSettings) =>
+  Object.entries({ ...(smtp && { smtp }), ...smtpAccounts })
+
 /** Opens every provider that the settings mention. One in `own` takes the place of a built-in one of its name. */
 export function openProviders(
   settings: ProviderSettings,
@@ -39,7 +47,7 @@ export function openProviders(
   const listeners: Provider[] = []
   for (const [name, account] of Object.entries(settings.http)) {
     if (able.has(name) || (!account.sends && !account.webhookSecrets.length)) continue
-    const provider = HTTP_PROVIDERS[name as HttpProviderName].create(account, connect)
+    const provider = { ...HTTP_PROVIDERS[kindOf(name) as HttpProviderName].create(account, connect), name }
     if (account.sends) able.set(name, provider)
     else listeners.push(provider)
   }

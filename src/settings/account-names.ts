@@ -32,3 +32,6 @@ export function identify(variable: string): { setting: Setting; account?: string
 
 /** Whether a reload takes up a change of this variable, or of the file that it names. Any other needs a restart. */
 export const isReloadable = (variable: string) => identify(variable.replace(/_FILE$/, ''))?.setting.reload === true
+
+/** Whether Postern reads this variable, or the file that it names. */
+export const isSetting = (variable: string) => identify(variable.replace(/_FILE$/, '')) !== undefined

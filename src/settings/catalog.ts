@@ -64,7 +64,7 @@ export const CATALOG = {
     EMAIL_PROVIDER: { example: 'resend,sendgrid', about: 'The providers, in failover order; `inbox` if unset' },
     CALLER_PROVIDERS: { example: 'crm:ses,crm:mailgun', about: "[The only providers](providers/README.md#routing) for a caller's mail, unless its send or template names others" },
     '<P>_API_KEY': { reload, secret, about: "The provider's key" },
-    '<P>_WEBHOOK_SECRET': { reload, secret: 'list', about: "Comma list, for [delivery events](delivery-events.md). SendGrid's is its public key, and Postmark's a login" },
+    '<P>_WEBHOOK_SECRET': { reload, secret, about: "Comma list, for [delivery events](delivery-events.md). SendGrid's is its public key, and Postmark's a login" },
     '<P>_RATE_LIMIT': { ...RATE, about: "Requests a second, or for SES recipients. A lower limit in the provider's reply headers wins" },
     '<P>_BASE_URL': { about: "Replaces the address of the provider's API" },
     AWS_REGION: { onlyFor: 'ses', example: 'eu-west-1', about: 'The region of [SES](providers/ses.md)' },

@@ -1,5 +1,5 @@
 // A program may hand `createApp` a settings object of its own making, written against an earlier release's type.
-import { wasRead } from './safeguards.ts'
+import { wasRead } from './sections/safeguards.ts'
 import { readSettings, type Settings } from './settings.ts'
 
 type Without<Type, Added extends keyof Type> = Omit<Type, Added> & Partial<Pick<Type, Added>>

@@ -46,6 +46,10 @@ export class Reader {
     this.errors.push(`${name} ${message}`)
   }
 
+  names(): string[] {
+    return Object.keys(this.#env)
+  }
+
   throwIfInvalid(): void {
     if (this.errors.length) throw new SettingsError(this.errors)
   }

@@ -7,15 +7,15 @@ import type { Address } from '../message/mail.ts'
 import type { AlertSettings } from '../monitoring/alerts/contract.ts'
 import type { ProviderSettings } from '../providers/open.ts'
 import type { StripeSettings } from '../stripe/contract.ts'
-import { LOGO_FILE } from '../templates/brand.ts'
+import { canonicalColor, canonicalTimeZone, LOGO_FILE, oneLineAddress } from '../templates/brand.ts'
 import type { Brand } from '../templates/contract.ts'
 import { canonicalLocale } from '../templates/locale.ts'
 import { type AccessSettings, callerNames, isLoopback, readAccess, readByCaller } from './access.ts'
-import { type CallbackSettings, readCallbacks } from './callbacks.ts'
-import { readProviders } from './providers.ts'
 import { addressesIn, type Environment, Reader } from './reader.ts'
-import { readSafeguards } from './safeguards.ts'
-import { readStripe } from './stripe.ts'
+import { type CallbackSettings, readCallbacks } from './sections/callbacks.ts'
+import { readProviders } from './sections/providers.ts'
+import { readSafeguards } from './sections/safeguards.ts'
+import { readStripe } from './sections/stripe.ts'
 import { readSubmission, type SubmissionSettings } from './submission.ts'
 
 const HOUR_MS = 3_600_000
@@ -67,19 +67,6 @@ export interface SettingsOptions {
   ownProviders?: string[]
 }
 
-function canonicalTimeZone(timeZone: string): string | undefined {
-  try {
-    return new Intl.DateTimeFormat('en', { timeZone }).resolvedOptions().timeZone
-  } catch {
-    return undefined
-  }
-}
-
-function canonicalColor(text: string): string | undefined {
-  const digits = /^#?([\da-f]{6}|[\da-f]{3})$/i.exec(text)?.[1]?.toLowerCase()
-  return digits && `#${digits.length === 3 ? digits.replace(/./g, '$&$&') : digits}`
-}
-
 function readLogo(read: Reader): string | undefined {
   const text = read.text('APP_LOGO_URL')
   if (!text || LOGO_FILE.test(text)) return text
@@ -90,13 +77,14 @@ function readLogo(read: Reader): string | undefined {
 
 function readBrand(read: Reader): Brand {
   const name = read.text('APP_NAME')
+  const address = read.text('APP_POSTAL_ADDRESS')
   if (LINE_BREAK.test(name)) read.reject('APP_NAME', 'holds a line break. Give one line.')
   return {
     name,
     url: read.url('APP_URL'),
     logoUrl: readLogo(read),
     legalName: read.text('APP_LEGAL_NAME'),
-    postalAddress: read.text('APP_POSTAL_ADDRESS')?.replace(/\s*(\\n|\r?\n)\s*/g, ', '),
+    postalAddress: address && oneLineAddress(address),
     taxId: read.text('APP_TAX_ID'),
     supportEmail: addressesIn(read.text('APP_SUPPORT_EMAIL'))?.[0]?.email,
     timeZone: read.parsed('APP_TIME_ZONE', canonicalTimeZone, 'a zone such as Europe/Berlin or America/Los_Angeles'),

@@ -18,9 +18,11 @@ interface DoctorOptions extends DomainOptions {
 
 const { ok, warning, error } = resultsOf('settings')
 
-function checkSettings({ access, providers, production, encryptionKeys }: Settings): Result[] {
+function checkSettings({ access, providers, unsubscribeSecrets, production, encryptionKeys }: Settings): Result[] {
   const results = [ok('All are valid.')]
   for (const words of shortKeys(access)) results.push(warning(words, 'Make one with: openssl rand -hex 24'))
+  if (unsubscribeSecrets.some(({ length }) => length < 16))
+    results.push(warning('UNSUBSCRIBE_SECRET is short enough to guess.', 'Put a new one first: openssl rand -hex 24'))
   if (providers.order.includes('inbox')) {
     results.push(warning('The inbox provider sends no mail.', 'For real mail, name another in EMAIL_PROVIDER.'))
   }
@@ -61,7 +63,7 @@ export async function doctor(options: DoctorOptions): Promise<void> {
   const results = await examine(options)
   const { ok, summary } = verdict(results, options.strict)
   const lines = results.flatMap(({ level, check, message, fix }) => [
-    `${level.padEnd(9)}${check.padEnd(11)}${message}`,
+    `${level.padEnd(9)}${check.padEnd(10)} ${message}`,
     ...(fix ? [`${' '.repeat(20)}→ ${fix}`] : []),
   ])
   // In `--json`, the key for a result's fix is `mend`.

@@ -1,6 +1,7 @@
 import { createPublicKey } from 'node:crypto'
 import { messageOf } from '../../base/text.ts'
-import { HTTP_PROVIDERS, isHttpProvider } from '../../providers/registry.ts'
+import { smtpAccountsOf } from '../../providers/open.ts'
+import { HTTP_PROVIDERS, type HttpProviderName, kindOf } from '../../providers/registry.ts'
 import type { Settings } from '../../settings/settings.ts'
 import { type Result, resultsOf } from './result.ts'
 import { checkSpf } from './spf.ts'
@@ -76,16 +77,22 @@ export async function checkDomain(
   if (!lookup || !senders.length) return [resultsOf('dns').skipped(lookup ? 'No provider sends mail.' : 'As asked.')]
   const domain = from.email.slice(from.email.lastIndexOf('@') + 1)
 
-  const usual = (name: string) =>
-    isHttpProvider(name) ? HTTP_PROVIDERS[name].dns(domain, providers.http[name]) : undefined
+  function usual(name: string) {
+    const account = providers.http[name]
+    return account && HTTP_PROVIDERS[kindOf(name) as HttpProviderName].dns(domain, account)
+  }
+  /** SPF is checked against the envelope sender's domain. */
+  const smtpDomain = (name: string) => new Map(smtpAccountsOf(providers)).get(name)?.returnPath?.replace(/.*@/, '')
 
   const spf = senders.map((provider) => {
     // A return path of the user's own may be an alias of the provider's record, which lists addresses.
-    const expected = returnPath ? { name: returnPath } : (usual(provider)?.spf ?? { name: domain })
+    const expected = returnPath
+      ? { name: returnPath }
+      : (usual(provider)?.spf ?? { name: smtpDomain(provider) ?? domain })
     return checkSpf(lookup, expected).catch(unanswered('spf'))
   })
   const dkim = senders.flatMap((provider): (Result | Promise<Result>)[] => {
-    const signer = provider === 'smtp' ? 'your mail server' : provider
+    const signer = kindOf(provider) === 'smtp' ? 'your mail server' : provider
     const fix = 'Give --dkim-selector: the s= in the DKIM-Signature header of a mail that it has sent.'
     const { domain: signed = domain, selectors } = usual(provider)?.dkim ?? {}
     return (

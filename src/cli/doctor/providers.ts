@@ -1,8 +1,10 @@
+import { isInboxAlone } from '../../delivery/intake/routing.ts'
 import type { Mail } from '../../message/mail.ts'
 import type { Outcome } from '../../message/outcome.ts'
+import { smtpOptionsOf } from '../../node/smtp-providers.ts'
 import { openUndiciTransport } from '../../node/undici-transport.ts'
-import { prefixOf } from '../../providers/http/account.ts'
-import { HTTP_PROVIDERS, type HttpProviderName, isHttpProvider } from '../../providers/registry.ts'
+import { type Account, prefixOf } from '../../providers/http/account.ts'
+import { forAccount, HTTP_PROVIDERS, type HttpProviderName, isHttpProvider, kindOf } from '../../providers/registry.ts'
 import type { Settings } from '../../settings/settings.ts'
 import { type Result, resultsOf } from './result.ts'
 
@@ -10,10 +12,10 @@ import { type Result, resultsOf } from './result.ts'
  * Offers the provider a mail with no recipient, which it cannot send. A complaint about the mail shows that the key
  * was taken. A read-only route would not do, since a key that may only send is refused there.
  */
-async function checkHttp(name: HttpProviderName, { providers, from }: Settings): Promise<Result[]> {
+async function checkHttp(name: string, { providers, from }: Settings): Promise<Result[]> {
   const { timeoutMs, proxy } = providers
   const connect = (baseUrl: string) => openUndiciTransport({ baseUrl, timeoutMs, connections: 1, proxy })
-  const provider = HTTP_PROVIDERS[name].create(providers.http[name], connect)
+  const provider = HTTP_PROVIDERS[kindOf(name) as HttpProviderName].create(providers.http[name] as Account, connect)
   const id = `doctor_${crypto.randomUUID()}`
   const nobody = { to: [], cc: [], bcc: [], replyTo: [] }
   const mail: Mail = { id, createdAt: 0, from, ...nobody, subject: '', headers: {}, tags: {}, attachments: [] }
@@ -23,11 +25,11 @@ async function checkHttp(name: HttpProviderName, { providers, from }: Settings):
   return [result, ...remarks.map((remark) => ({ check: name, ...remark }))]
 }
 
-function resultOf(name: HttpProviderName, outcome: Outcome, sender: string): Result {
+function resultOf(name: string, outcome: Outcome, sender: string): Result {
   const { ok, warning, error } = resultsOf(name)
-  const { settings } = HTTP_PROVIDERS[name]
-  const { fix } = settings
-  const [KEY, URL] = [`${prefixOf(name)}_API_KEY`, `${prefixOf(name)}_BASE_URL`]
+  const kind = kindOf(name) as HttpProviderName
+  const { fix } = HTTP_PROVIDERS[kind].settings
+  const [KEY, URL] = [`${prefixOf(kind)}_API_KEY`, `${prefixOf(kind)}_BASE_URL`]
   if (outcome.ok) return error(`It took a mail with no recipient, which ${name} would not.`, `Check ${URL}.`)
   const { code, message } = outcome
   if (code === 'rejected') return ok('It takes the key.')
@@ -47,19 +49,34 @@ function resultOf(name: HttpProviderName, outcome: Outcome, sender: string): Res
   )
 }
 
-async function checkSmtp({ providers: { smtp, timeoutMs, proxy }, from }: Settings): Promise<Result[]> {
-  if (!smtp) return []
+async function checkSmtp(name: string, settings: Settings): Promise<Result[]> {
+  const options = smtpOptionsOf(settings).find((account) => account.name === name)
+  if (!options) return []
   const { checkLogin } = await import('../../providers/smtp/check.ts')
-  const connect = (baseUrl: string) => openUndiciTransport({ baseUrl, timeoutMs, connections: 1, proxy })
-  const { message, fix } = await checkLogin({ ...smtp, timeoutMs, from: from.email, connect })
-  return [resultsOf('smtp')[fix ? 'error' : 'ok'](message, fix)]
+  const { message, fix } = await checkLogin(options)
+  return [resultsOf(name)[fix ? 'error' : 'ok'](message, fix)]
 }
 
-/** Tries the key of each provider in `EMAIL_PROVIDER`. */
+/** Tries the key of each account that mail may go by: those in `EMAIL_PROVIDER`, the callers', and every further one. */
 export async function checkProviders(settings: Settings): Promise<Result[]> {
-  const checks = settings.providers.order.map((name) => {
-    if (isHttpProvider(name)) return checkHttp(name, settings)
-    return name === 'smtp' ? checkSmtp(settings) : []
+  const { order, byCaller, http, smtpAccounts = {}, incomplete = [] } = settings.providers
+  const further = Object.keys(http).filter((name) => !isHttpProvider(name) && http[name]?.sends)
+  // An inbox that is the only provider stands in for all the others.
+  const others = isInboxAlone(order) ? [] : [...[...byCaller.values()].flat(), ...further, ...Object.keys(smtpAccounts)]
+  const checks = [...new Set([...order, ...others])].map(async (name) => {
+    const results = await (http[name] ? checkHttp(name, settings) : checkSmtp(name, settings))
+    const named = (text: string) => forAccount(name, text)
+    return results.map((result) => ({
+      ...result,
+      message: named(result.message),
+      fix: result.fix && named(result.fix),
+    }))
   })
-  return (await Promise.all(checks)).flat()
+  const unusable = [...incomplete].map(([name, errors]) =>
+    resultsOf(name).warning(
+      `This account cannot be used. ${errors.join(' ')}`,
+      'Complete its settings, or remove them.',
+    ),
+  )
+  return [...(await Promise.all(checks)).flat(), ...unusable]
 }

@@ -6,6 +6,7 @@ import { type Capabilities, refuse } from '../capabilities.ts'
 import type { Finding, Provider } from '../contract.ts'
 import type { HttpReply, Transport } from '../transport.ts'
 import type { Account, AccountSettings } from './account.ts'
+import { callsInFlight } from './calls-in-flight.ts'
 import { asFields, type Fields, parseJson } from './untrusted.ts'
 
 /** The names at which a provider has its customers put their DNS records by default. */
@@ -82,20 +83,26 @@ export function httpProvider<Own extends Account>(adapter: Adapter<Own>): HttpPr
     create(account, open) {
       const transports: Transport[] = []
       const connect = (baseUrl: string) => transports[transports.push(open(baseUrl)) - 1] as Transport
-      const { readWebhook, ...operations } = adapter.open({
+      const { track, finished } = callsInFlight()
+      const { readWebhook, send, batch, ...operations } = adapter.open({
         ...(account as Own),
         transport: connect(account.baseUrl),
         connect,
       })
       return {
         ...{ name, idempotencyWindowMs, unicodeMailboxes, typeParameters, rateCountsRecipients, ...operations },
+        send: track(send),
+        batch: batch && { ...batch, send: track(batch.send) },
         check: (mail) => check(mail, account as Own),
         rateLimit: account.rateLimit,
-        readWebhook: account.webhookSecrets.length ? readWebhook : undefined,
+        readWebhook: readWebhook && account.webhookSecrets.length ? track(readWebhook) : undefined,
         hurry() {
           for (const transport of transports) transport.hurry?.()
         },
-        close: async () => void (await Promise.all(transports.map((transport) => transport.close()))),
+        async close() {
+          await finished()
+          await Promise.all(transports.map((transport) => transport.close()))
+        },
       }
     },
   }

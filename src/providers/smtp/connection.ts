@@ -1,6 +1,7 @@
 import { hostname } from 'node:os'
 import type { NodemailerError } from 'nodemailer'
 import { parseConnectionUrl } from 'nodemailer/lib/shared'
+import type { Mail } from '../../message/mail.ts'
 import { providerWords } from '../http/untrusted.ts'
 import type { Transport } from '../transport.ts'
 import { createTokens } from './oauth/tokens.ts'
@@ -8,6 +9,10 @@ import { oauthLogin, withoutLogin } from './oauth/xoauth2.ts'
 import type { SmtpSettings } from './settings.ts'
 
 export interface SmtpOptions extends SmtpSettings {
+  /** The account's name, which is `smtp` unless given. */
+  name?: string
+  /** Chooses a mail's envelope sender, in place of the one that it is stored with. */
+  returnPathOf?(mail: Mail): string | undefined
   /** The time allowed for connecting, logging in and the envelope. */
   timeoutMs: number
   /** The default sender. */

@@ -20,7 +20,7 @@ export function messageIdIn(field = ''): string | undefined {
 }
 
 /** Nothing here is random or read from the clock, so that a receiver can tell a repeat by its Message-ID. */
-export function smtpMessage(mail: Mail) {
+export function smtpMessage(mail: Mail, returnPath: string | undefined) {
   const own = Object.entries(mail.headers).find(([name]) => name.toLowerCase() === 'message-id')?.[1]
   return {
     messageId: own || `<${mail.id}@${mail.from.email.split('@').at(-1)}>`,
@@ -46,9 +46,9 @@ export function smtpMessage(mail: Mail) {
     })),
     raw: mail.raw && Buffer.from(mail.raw, 'base64'),
     envelope:
-      mail.skip || mail.raw || mail.returnPath !== undefined
+      mail.skip || mail.raw || returnPath !== undefined
         ? {
-            from: mail.returnPath ?? mailbox(mail.from),
+            from: returnPath ?? mailbox(mail.from),
             to: envelopeOf(mail).map(mailbox),
             use8BitMime: Boolean(mail.raw),
           }

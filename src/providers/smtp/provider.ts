@@ -4,7 +4,9 @@ import type { Mail } from '../../message/mail.ts'
 import type { Outcome, RefusedRecipient } from '../../message/outcome.ts'
 import type { Capabilities } from '../capabilities.ts'
 import type { Provider } from '../contract.ts'
+import { callsInFlight } from '../http/calls-in-flight.ts'
 import { createDeadlines } from '../http/deadline.ts'
+import { forAccount } from '../registry.ts'
 import { isLoginLapsed, prepareServer, type SmtpOptions } from './connection.ts'
 import { leadingRefusal, smtpErrorCode, smtpFailure } from './failure.ts'
 import { envelopeOf, keepValuesBesideNames, messageIdIn, smtpMessage } from './message.ts'
@@ -41,6 +43,8 @@ async function* inPieces(open: () => Readable, onPiece: () => void) {
 /** Sends through any SMTP server, on a pool of connections. */
 export function createSmtp(smtp: SmtpOptions): Provider {
   const { dataTimeoutMs = DATA_TIMEOUT_MS, timeoutMs, connections, rateLimit, webhookSecrets = [] } = smtp
+  const { name = 'smtp', returnPathOf = (mail) => mail.returnPath } = smtp
+  const { track, finished } = callsInFlight()
   const server = prepareServer(smtp)
   const { words } = server
   const deadlines = createDeadlines(timeoutMs)
@@ -110,12 +114,12 @@ export function createSmtp(smtp: SmtpOptions): Provider {
       },
     })
     try {
-      const message = smtpMessage(mail)
+      const message = smtpMessage(mail, returnPathOf(mail))
       const { envelope, rejectedErrors = [] } = await sendWithLogin({ ...message, signal })
       const refused = refusalsOf(mail, envelope.to, rejectedErrors)
       return { ok: true, providerMessageId: messageIdIn(message.messageId), ...(refused.length > 0 && { refused }) }
     } catch (thrown) {
-      if (thrown instanceof NoToken) return thrown.failure
+      if (thrown instanceof NoToken) return { ...thrown.failure, message: forAccount(name, thrown.failure.message) }
       const error = thrown as NodemailerError
       const refused = refusalsOf(mail, error.rejected ?? [], error.rejectedErrors ?? [])
       const lead = leadingRefusal(refused)
@@ -132,7 +136,7 @@ export function createSmtp(smtp: SmtpOptions): Provider {
   }
 
   return {
-    name: 'smtp',
+    name,
     rateLimit,
     concurrency: connections,
     raw: true,
@@ -142,10 +146,11 @@ export function createSmtp(smtp: SmtpOptions): Provider {
       Object.keys(mail.tags).length
         ? [{ level: 'warn', path: 'tags', message: 'SMTP has no tags; they are kept for search only.' }]
         : [],
-    send,
+    send: track(send),
     hurry: deadlines.hurry,
     ...(webhookSecrets.length > 0 && reportWebhook(webhookSecrets)),
     async close() {
+      await finished()
       mailer.close()
       await server.close()
     },

@@ -24,6 +24,4 @@ export interface SmtpSettings {
   webhookSecrets?: string[]
   /** The envelope sender that new mail is given. */
   returnPath?: string
-  /** Whether mail that is submitted by SMTP keeps its own envelope sender. */
-  keepReturnPath?: boolean
 }

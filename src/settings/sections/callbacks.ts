@@ -1,7 +1,7 @@
-import { didYouMean } from '../message/request/invalid-input.ts'
-import { standardWebhookKey } from '../providers/http/standard-webhooks.ts'
-import { type AccessSettings, callerNames } from './access.ts'
-import type { Reader } from './reader.ts'
+import { didYouMean } from '../../message/request/invalid-input.ts'
+import { standardWebhookKey } from '../../providers/http/standard-webhooks.ts'
+import { type AccessSettings, callerNames } from '../access.ts'
+import type { Reader } from '../reader.ts'
 
 export interface CallbackReceiver {
   url: string

@@ -1,7 +1,7 @@
-import type { SafeguardSettings } from '../delivery/safeguards/contract.ts'
-import { addressKey, parseEmail } from '../message/address.ts'
-import { type AccessSettings, readByCaller } from './access.ts'
-import type { Reader } from './reader.ts'
+import type { SafeguardSettings } from '../../delivery/safeguards/contract.ts'
+import { addressKey, parseEmail } from '../../message/address.ts'
+import { type AccessSettings, readByCaller } from '../access.ts'
+import type { Reader } from '../reader.ts'
 
 /** Normalises an address or `@domain` as a mail's addresses are normalised. */
 function patternOf(text: string): string | undefined {

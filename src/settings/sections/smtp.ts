@@ -1,7 +1,7 @@
-import { parseEmail } from '../message/address.ts'
-import type { OAuthSettings, SmtpSettings } from '../providers/smtp/settings.ts'
-import { isLoopback } from './access.ts'
-import { hasUnencodedLogin, PERCENT_ENCODE, type Reader } from './reader.ts'
+import { parseEmail } from '../../message/address.ts'
+import type { OAuthSettings, SmtpSettings } from '../../providers/smtp/settings.ts'
+import { isLoopback } from '../access.ts'
+import { hasUnencodedLogin, PERCENT_ENCODE, type Reader } from '../reader.ts'
 
 /** Mail servers allow a client far fewer connections than HTTP APIs do, and Microsoft allows a mailbox three. */
 const CONNECTIONS = { usual: 8, microsoft: 3 }
@@ -62,7 +62,6 @@ export function readSmtp(read: Reader, required: boolean, concurrency = Infinity
     oauth: readOAuth(read, server),
     webhookSecrets,
     returnPath: read.parsed('SMTP_RETURN_PATH', emailIn, 'one bare address, as in bounces@acme.com'),
-    keepReturnPath: read.flag('SMTP_KEEP_RETURN_PATH'),
   }
   return url ? { url, ...settings } : undefined
 }

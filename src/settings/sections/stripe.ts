@@ -1,7 +1,7 @@
-import { formatAddress } from '../message/mail.ts'
-import { didYouMean } from '../message/request/invalid-input.ts'
-import { BILLING_MAILS, type BillingMail, DEFAULT_MAILS, type StripeSettings } from '../stripe/contract.ts'
-import type { Reader } from './reader.ts'
+import { formatAddress } from '../../message/mail.ts'
+import { didYouMean } from '../../message/request/invalid-input.ts'
+import { BILLING_MAILS, type BillingMail, DEFAULT_MAILS, type StripeSettings } from '../../stripe/contract.ts'
+import type { Reader } from '../reader.ts'
 
 function readBrands(read: Reader): Map<string, string> {
   const brands = new Map<string, string>()
