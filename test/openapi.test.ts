@@ -61,7 +61,7 @@ test('describes every route of the API, and no other', async () => {
 })
 
 test('asks for the keys that the routes ask for', async () => {
-  const { service, operations } = await start()
+  const { service, operations } = await start({ STAFF_KEYS: 'lee:admin:lee-key' })
   for (const { method, path, security } of operations) {
     const refuses = async (as) => [401, 403].includes((await as.request(method, path.replace(/{\w+}/, 'x'))).status)
     const needs = (await refuses(service))
@@ -69,7 +69,8 @@ test('asks for the keys that the routes ask for', async () => {
       : (await refuses(service.anonymous))
         ? ['callerKey', 'adminKey']
         : []
-    expect(security.flatMap(Object.keys), path).toEqual(needs)
+    const staff = needs.length && !(await refuses(service.as('lee-key'))) ? ['staffKey'] : []
+    expect(security.flatMap(Object.keys), path).toEqual([...needs, ...staff])
   }
 })
 
@@ -107,7 +108,7 @@ test('every example works, and every operation answers as described', async () =
   for (const each of ['getMessage', 'getContent', 'cancelMessage']) await call(each, 200, { param: id })
   const calls = await call('listCalls', 200, { query: '?kind=subscriber&limit=1' })
   await call('getCall', 200, { param: calls.data[0].id })
-  for (const list of ['listMessages', 'listTemplates', 'listSuppressions', 'listStripeEvents']) {
+  for (const list of ['listMessages', 'listTemplates', 'listSuppressions', 'listStripeEvents', 'listAudit']) {
     expect((await call(list, 200)).data).not.toEqual([])
   }
   await call('unsuppress', 204, { param: 'gone@example.com' })

@@ -3,6 +3,7 @@ import { getPathNoStrict } from 'hono/utils/url'
 import { createGuards, type Guards, onlyThisMachine } from './auth.ts'
 import type { Env, Services } from './context.ts'
 import { Problem } from './problem.ts'
+import { auditRoutes } from './routes/audit.ts'
 import { messageRoutes } from './routes/messages.ts'
 import { metricsRoutes } from './routes/metrics.ts'
 import { openApiRoutes } from './routes/openapi.ts'
@@ -41,6 +42,7 @@ const ROUTES = [
   pauseRoutes,
   templateRoutes,
   suppressionRoutes,
+  auditRoutes,
   webhookRoutes,
   subscriberRoutes,
   healthRoutes,
@@ -78,7 +80,7 @@ export function createApi(services: Services, pages: Hono<Env>, gateways?: Gatew
 
   app.use(requestIdAndTiming)
   if (services.tracer) app.use(traced(services.tracer))
-  if (services.settings.access.keyless) app.use(onlyThisMachine)
+  app.use((c, next) => (services.settings.access.keyless ? onlyThisMachine(c, next) : next()))
   for (const routes of ROUTES) app.route('/', routes(services, guards))
   if (gateways) app.route('/', gateways.routes(services, guards))
   app.route('/', pages)

@@ -1,9 +1,12 @@
 import type { Context, MiddlewareHandler } from 'hono'
+import { routePath } from 'hono/route'
 import { type AccessSettings, isLoopback } from '../settings/access.ts'
-import type { Caller, Env, Services } from './context.ts'
+import { type Caller, type Env, isStaff, type Services, type Staff } from './context.ts'
 import { Problem } from './problem.ts'
+import { checkRole, notForRole } from './staff/roles.ts'
 
-const LOCAL: Caller = { name: 'local', admin: true }
+/** Whoever is on this machine, when no keys are set. */
+export const LOCAL: Staff = { name: 'local', admin: true, role: 'admin', canSend: true }
 
 /** Takes a time that depends only on the length of `given`, which the sender knows anyway. */
 export function sameKey(given: string, key: string): boolean {
@@ -12,12 +15,36 @@ export function sameKey(given: string, key: string): boolean {
   return difference === 0
 }
 
-/** Finds whose key it is, comparing it with every key so that the time tells nothing. */
-export function createKeyring({ callers, adminKey }: AccessSettings): (given: string) => Caller | undefined {
-  const keys = callers.map(({ name, key }) => ({ key, caller: { name, admin: false } }))
-  if (adminKey) keys.push({ key: adminKey, caller: { name: 'admin', admin: true } })
-  return (given) => keys.filter(({ key }) => sameKey(given, key))[0]?.caller
+type Keyring = { key: string; caller: Caller }[]
+
+/** A reload replaces `settings.access` with a new object, which then gets a keyring of its own. */
+const keyrings = new WeakMap<AccessSettings, Keyring>()
+
+/** Every key in these settings, with its holder. */
+export function keyringOf(access: AccessSettings): Keyring {
+  const known = keyrings.get(access)
+  if (known) return known
+  const { callers, adminKey, staff = [] } = access
+  const keyring: Keyring = [
+    ...callers.map(({ name, key }) => ({ key, caller: { name, admin: false, canSend: true } })),
+    ...(adminKey ? [{ key: adminKey, caller: { ...LOCAL, name: 'admin' } }] : []),
+    ...staff.map(({ name, role, key }) => ({ key, caller: { name, role, admin: role === 'admin' } })),
+  ]
+  keyrings.set(access, keyring)
+  return keyring
 }
+
+/** Finds whose key it is, comparing it with every key so that the time tells nothing. */
+export const holderOf = (access: AccessSettings, given: string): Caller | undefined =>
+  keyringOf(access).filter(({ key }) => sameKey(given, key))[0]?.caller
+
+/** Returns a function that finds whose key it is, among the keys that may send. */
+export const createKeyring = (access: AccessSettings) => (given: string) => {
+  const holder = holderOf(access, given)
+  return holder?.canSend ? holder : undefined
+}
+
+export const bearerOf = (c: Context) => /^Bearer +(\S+)$/i.exec(c.req.header('authorization') ?? '')?.[1]
 
 const hostnameOf = (url: string) => (URL.canParse(url) ? new URL(url).hostname : '')
 
@@ -37,31 +64,41 @@ export const onlyThisMachine: MiddlewareHandler<Env> = (c, next) => {
   return next()
 }
 
+/** A guard runs before the body is read. Both let staff through by the table in `staff/roles.ts`. */
 export interface Guards {
-  /** Lets any known key through. A guard runs before the body is read. */
+  /** Lets the keys of `API_KEYS` through as well. */
   caller: MiddlewareHandler<Env>
+  /** Refuses the keys of `API_KEYS`. */
   admin: MiddlewareHandler<Env>
 }
 
-export function createGuards({ settings: { access }, limiter }: Services): Guards {
-  const callerOf = createKeyring(access)
-  const limit = access.rateLimitPerMinute
+function identify(c: Context<Env>, access: AccessSettings): Caller {
+  if (access.keyless) return LOCAL
+  const given = bearerOf(c)
+  const caller = given && holderOf(access, given)
+  if (caller) return caller
+  const detail = given ? 'This key is not known.' : 'Send a key as "Authorization: Bearer <key>".'
+  throw new Problem(401, 'unauthorized', detail, { headers: { 'www-authenticate': 'Bearer' } })
+}
 
-  function identify(c: Context<Env>): Caller {
-    if (access.keyless) return LOCAL
-    const given = /^Bearer +(\S+)$/i.exec(c.req.header('authorization') ?? '')?.[1]
-    const caller = given && callerOf(given)
-    if (caller) return caller
-    const detail = given ? 'This key is not known.' : 'Send a key as "Authorization: Bearer <key>".'
-    throw new Problem(401, 'unauthorized', detail, { headers: { 'www-authenticate': 'Bearer' } })
-  }
+function checkStaff(c: Context<Env>, staff: Staff) {
+  // Hono answers HEAD with the route for GET.
+  const route = `${c.req.method === 'HEAD' ? 'GET' : c.req.method} ${routePath(c)}`
+  checkRole(staff, route)
+  if (route === 'GET /unsubscribes' && !staff.admin && !c.req.query('email')?.trim())
+    throw notForRole("Only an admin may list opt-outs. To look up one person's, give email.")
+}
 
+export function createGuards({ settings, limiter }: Services): Guards {
   const guard =
-    (adminOnly: boolean): MiddlewareHandler<Env> =>
+    (staffOnly: boolean): MiddlewareHandler<Env> =>
     async (c, next) => {
-      const caller = identify(c)
+      const { access } = settings
+      const caller = identify(c, access)
       c.set('caller', caller)
-      if (adminOnly && !caller.admin) throw new Problem(403, 'admin_only', 'This needs ADMIN_KEY.')
+      if (isStaff(caller)) checkStaff(c, caller)
+      else if (staffOnly) throw new Problem(403, 'admin_only', 'This needs ADMIN_KEY.')
+      const limit = access.rateLimitPerMinute
       const used = limit ? await limiter.count(caller.name) : undefined
       if (used && used.count > limit) {
         const detail = `This caller is over its ${limit} requests a minute.`

@@ -13,6 +13,7 @@ import type { CallReport } from '../delivery/sending/context.ts'
 import type { Dispatcher } from '../delivery/sending/dispatcher.ts'
 import type { Monitor } from '../monitoring/monitor.ts'
 import type { Provider } from '../providers/contract.ts'
+import type { Role } from '../settings/access.ts'
 import type { Settings } from '../settings/settings.ts'
 import type { Limiter, Store } from '../store/contract.ts'
 import type { Billing } from '../stripe/billing.ts'
@@ -49,10 +50,20 @@ export interface Services {
   onCall(listener: (report: CallReport) => void): void
 }
 
+/** The holder of a key, or a person whom a proxy has signed in. */
 export interface Caller {
   name: string
+  /** Whether the role is `admin`. */
   admin: boolean
+  /** It is `undefined` for a key of `API_KEYS`, which sees only its own mail. */
+  role?: Role
+  /** This is set for `API_KEYS` and `ADMIN_KEY`, and not for `STAFF_KEYS`. */
+  canSend?: boolean
 }
+
+export type Staff = Caller & { role: Role }
+
+export const isStaff = (caller: Caller): caller is Staff => caller.role !== undefined
 
 export interface Env {
   Variables: {

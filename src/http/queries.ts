@@ -1,15 +1,22 @@
 // The query strings and small bodies of the API.
 import { z } from 'zod'
 import { LIMITS } from '../base/limits.ts'
+import { AUDIT_ACTIONS } from '../delivery/record/audit.ts'
 import { addressKey } from '../message/address.ts'
+import { DEFAULT_BRAND } from '../message/brand.ts'
 import { isId } from '../message/id.ts'
 import { STATUSES } from '../message/job.ts'
 import { ERROR_CODES, type ErrorCode } from '../message/outcome.ts'
 import { converted, email, fields, instant, line, string } from '../message/request/fields.ts'
+import { brandName } from '../message/request/send-request.ts'
 import { STRIPE_OUTCOMES } from '../stripe/contract.ts'
 
 const oneOf = <const Value extends string>(values: readonly Value[]) =>
   z.enum(values, `must be one of ${values.join(', ')}`)
+
+/** A choice in a search, in which spaces around it and letter case do not matter. */
+const searchFor = <const Value extends string>(values: readonly Value[]) =>
+  z.preprocess((input) => (typeof input === 'string' ? input.trim().toLowerCase() : input), oneOf(values))
 
 const numberUpTo = (max: number, pattern: RegExp, what: string) =>
   string().transform(converted((text) => (pattern.test(text) && Number(text) <= max ? Number(text) : undefined), what))
@@ -25,7 +32,8 @@ const limit = numberUpTo(LIMITS.pageSize, /^[1-9]\d*$/, `must be a whole number 
   50,
 )
 const cursor = line(300).describe('The `next` of the previous page.')
-const jobCursor = cursor.refine(isId, 'must be the "next" of the previous page')
+const NOT_A_CURSOR = 'must be the "next" of the previous page'
+const jobCursor = cursor.refine(isId, NOT_A_CURSOR)
 
 const filter = {
   to: emailKey.optional(),
@@ -34,6 +42,12 @@ const filter = {
     .describe('`name` or `name:value`.')
     .optional(),
   caller: line(64).optional(),
+  brand: brandName
+    .describe(`A brand's name, or \`${DEFAULT_BRAND}\` for the brand of the settings.`)
+    // A store knows the default brand by the empty string.
+    .transform((name) => (name.trim().toLowerCase() === DEFAULT_BRAND ? '' : name))
+    .optional(),
+  topic: line(200).optional(),
   since: time().optional(),
   until: time().optional(),
 }
@@ -42,18 +56,29 @@ export const sendQuery = fields({
   wait: numberUpTo(LIMITS.waitSeconds, /^\d*\.?\d+$/, `must be seconds, from 0 to ${LIMITS.waitSeconds}`).optional(),
 })
 
-const listShape = { ...filter, status: oneOf(STATUSES).optional(), limit, cursor: jobCursor.optional() }
-export const listQuery = fields(listShape)
+const ERROR_CODE_NAMES = Object.keys(ERROR_CODES) as ErrorCode[]
+
+const listShape = { ...filter, status: searchFor(STATUSES).optional(), limit, cursor: jobCursor.optional() }
+export const listQuery = fields({
+  q: line(300)
+    .trim()
+    .describe("Any part of a recipient's or the sender's address, a message's id, or the id that its provider gave it.")
+    .optional(),
+  code: searchFor(ERROR_CODE_NAMES).describe('Only failed mail with this error code.').optional(),
+  ...listShape,
+  cursor: line(1000).describe('The `next` of the previous page.').optional(),
+  // A search has cursors of its own, which the store checks.
+}).refine(({ q, cursor }) => q || cursor === undefined || isId(cursor), { path: ['cursor'], message: NOT_A_CURSOR })
 export const callsQuery = fields({ ...listShape, kind: oneOf(['callback', 'subscriber', 'lookup', 'details']) })
 
 const allowDuplicate = z.boolean('must be true or false').optional()
 export const retryRequest = fields({ allowDuplicate })
-const bulkFilter = { ...filter, code: oneOf(Object.keys(ERROR_CODES) as ErrorCode[]).optional() }
+const bulkFilter = { ...filter, code: oneOf(ERROR_CODE_NAMES).optional() }
 const kind = oneOf(['mail', 'callback', 'subscriber', 'lookup', 'details']).default('mail')
 export const retryAllRequest = fields({ ...bulkFilter, kind, allowDuplicate, status: oneOf(['failed']).optional() })
 export const cancelAllRequest = fields({ ...bulkFilter, kind, status: oneOf(['queued']).optional() })
   .refine(
-    (given) => Object.values(given).every((value) => value !== ''),
+    ({ brand, ...given }) => Object.values(given).every((value) => value !== ''),
     'has an empty filter, which would match everything',
   )
   .refine(
@@ -67,6 +92,10 @@ const pauseScope = {
     .describe("Only this caller's mail.")
     .optional(),
   template: line(200).min(1, 'must not be empty').describe('Only mail of this template.').optional(),
+  brand: string()
+    .regex(/^[\w.-]{1,64}$/, "must be a brand's name")
+    .describe(`Only mail of this brand, which is \`${DEFAULT_BRAND}\` for the brand of the settings.`)
+    .optional(),
 }
 export const pauseRequest = fields({ ...pauseScope, reason: line(200).optional() })
 export const resumeRequest = fields(pauseScope)
@@ -74,7 +103,7 @@ export const resumeRequest = fields(pauseScope)
 export const suppressionsQuery = fields({
   limit,
   cursor: cursor.optional(),
-  prefix: line(254).toLowerCase().optional(),
+  prefix: line(254).trim().toLowerCase().optional(),
 })
 export const suppressRequest = fields({ email: email().transform(addressKey), reason: line(500).optional() })
 export const importRequest = fields({
@@ -94,9 +123,19 @@ export const emailParam = fields({ email: emailKey })
 export const stripeEventsQuery = fields({
   limit,
   cursor: cursor.optional(),
-  id: line(255).optional(),
-  type: line(255).optional(),
-  outcome: oneOf(STRIPE_OUTCOMES).optional(),
+  id: line(255).trim().optional(),
+  type: line(255).trim().toLowerCase().optional(),
+  outcome: searchFor(STRIPE_OUTCOMES).optional(),
+})
+
+export const auditQuery = fields({
+  limit,
+  cursor: jobCursor.optional(),
+  actor: line(400).trim().optional(),
+  action: searchFor(AUDIT_ACTIONS).optional(),
+  target: restoring(/ (?=[^=]*@)/g, line(1000).toLowerCase())
+    .describe("A message's id or an address.")
+    .optional(),
 })
 
 /** `{data, next}` from a read of one row more than the page holds. */

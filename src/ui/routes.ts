@@ -9,7 +9,7 @@ import type { PageEnv } from './request.ts'
  * no socket, is Cloudflare's header believed. `X-Forwarded-For` is followed through trusted proxies only, since the
  * entries further left may be forged. An IPv6 /64 counts as one visitor, who could otherwise change address at will.
  */
-function visitorOf(c: Context, trusted: Network[]): string {
+function countedAddress(c: Context, trusted: Network[]): string {
   const hops = c.req.header('x-forwarded-for')?.split(',') ?? []
   let address = parseAddress(c.env?.incoming?.socket?.remoteAddress ?? c.req.header('cf-connecting-ip') ?? '')
   while (address !== undefined && isWithin(trusted, address)) {
@@ -25,11 +25,12 @@ export function pageRoutes(services: Services) {
   const app = new Hono<Env>()
   let pages: Promise<Hono<PageEnv>> | undefined
 
-  async function serve(c: Context<Env>) {
+  async function serve(c: Context) {
     pages ??= import('./pages.ts').then(({ createPages }) => createPages(services))
     return (await pages).fetch(c.req.raw, {
       requestId: c.get('requestId'),
-      address: visitorOf(c, services.settings.access.trustedProxies),
+      address: countedAddress(c, services.settings.access.trustedProxies),
+      peer: parseAddress(c.env?.incoming?.socket?.remoteAddress ?? ''),
       services,
     })
   }

@@ -1,5 +1,7 @@
+import { createHmac } from 'node:crypto'
 import { expect, test } from 'vitest'
-import { plain } from '../support/api.ts'
+import { readSettings } from '../../src/settings/settings.ts'
+import { BASE_ENV, plain } from '../support/api.ts'
 import { startService } from '../support/service.ts'
 import { ADMIN, KEYLESS, signIn, submit } from './forms.ts'
 
@@ -49,6 +51,39 @@ test('signing out ends that session, also for a copy of its cookie', async () =>
   expect((await submit(`${url}/dashboard/sign-out`, {}, ended)).headers.get('set-cookie')).toContain('Max-Age=0')
   expect((await anonymous.get('/dashboard', ended)).status).toBe(401)
   expect((await anonymous.get('/dashboard', kept)).status).toBe(200)
+})
+
+test("a staff key begins a session in its own role, which follows a reload and ends with that key's removal", async () => {
+  const { url, anonymous, as, app } = await startService({
+    STAFF_KEYS: 'sam.k@acme.com:admin:old,sam.k@acme.com:admin:new',
+  })
+  const reload = (STAFF_KEYS) =>
+    Object.assign(app.services.settings, { access: readSettings({ ...BASE_ENV, STAFF_KEYS }).access })
+  const status = async (session, page = 'safeguards') => (await anonymous.get(`/dashboard/${page}`, session)).status
+  async function sessionOf(key) {
+    const { headers } = await submit(`${url}/dashboard/sign-in`, { key })
+    return { cookie: headers.get('set-cookie').split(';')[0] }
+  }
+  const [old, kept, admin] = [await sessionOf('old'), await sessionOf('new'), await signIn(url)]
+  expect([await status(old), await status(kept)]).toEqual([200, 200])
+
+  reload('sam.k@acme.com:monitor:new')
+  expect([await status(old, 'rates'), await status(kept, 'rates'), await status(kept)]).toEqual([401, 200, 403])
+  expect([(await as('old').get('/metrics')).status, (await as('new').get('/metrics')).status]).toEqual([401, 200])
+  expect(await status(admin)).toBe(200)
+})
+
+test("a session of the previous release stays valid, and no other key can sign the admin's", async () => {
+  const { anonymous } = await startService({ STAFF_KEYS: 'sam:support:sam-key' })
+  function status(key, suffix) {
+    const value = `${Date.now() + 60_000}_${crypto.randomUUID()}${suffix}`
+    const signature = createHmac('sha256', `postern dashboard session ${key}`).update(value).digest('base64')
+    const cookie = `postern_session=${encodeURIComponent(`${value}.${signature}`)}`
+    return anonymous.get('/dashboard/rates', { cookie }).then((response) => response.status)
+  }
+  expect([await status('admin-key', ''), await status('sam-key', '_sam')]).toEqual([200, 200])
+  const forged = [status('sam-key', ''), status('sam-key', '_admin'), status('shop-key', '_shop')]
+  expect(await Promise.all(forged)).toEqual([401, 401, 401])
 })
 
 test('after ten tries in a minute even the right key must wait', async () => {

@@ -1,9 +1,12 @@
 import type { Clock, Logger } from '../../base/environment.ts'
+import { DEFAULT_BRAND } from '../../message/brand.ts'
 import { isPartlySent, type Job } from '../../message/job.ts'
 import type { ErrorCode } from '../../message/outcome.ts'
 import { Conflict } from '../../message/refusals.ts'
-import type { Change, JobFilter, Store } from '../../store/contract.ts'
+import { iso } from '../../message/view.ts'
+import { type Change, ERASED, type JobFilter, type Store } from '../../store/contract.ts'
 import { pagesOf } from '../../store/pages.ts'
+import { type Actor, type AuditAction, auditOf, describeScope, logAudit } from '../record/audit.ts'
 import { batchOf } from '../record/batch.ts'
 import { logFields, type Repository, updating } from '../record/repository.ts'
 import * as to from '../record/transitions.ts'
@@ -14,21 +17,54 @@ export interface RetryOptions {
   allowDuplicate?: boolean
   /** The caller who asks for the retry. It is refused if it would send another caller's mail too. */
   caller?: string
+  actor?: Actor
+}
+
+export interface CancelOptions {
+  /** Leave the mail whose `sendAt` is still to come, and count it as `scheduled`. */
+  keepScheduled?: boolean
+  actor?: Actor
 }
 
 export type BulkFilter = JobFilter & { code?: ErrorCode }
 
-/** What a person can do to stored jobs. `cancel`, `reschedule` and `retry` throw `Conflict` when the job's state forbids it. */
+/**
+ * What a person can do to stored jobs. `cancel`, `reschedule` and `retry` throw `Conflict` when the job's state forbids it.
+ * If the `actor` is staff, an audit entry is stored with the change.
+ */
 export interface Control {
-  cancel(job: Job): Promise<Job>
-  reschedule(job: Job, sendAt: number): Promise<Job>
+  cancel(job: Job, actor?: Actor): Promise<Job>
+  reschedule(job: Job, sendAt: number, actor?: Actor): Promise<Job>
   retry(job: Job, options?: RetryOptions): Promise<Job>
   /** `skipped` counts waiting mail for which it is too late. */
-  cancelAll(filter: BulkFilter): Promise<{ cancelled: number; skipped: number }>
+  cancelAll(
+    filter: BulkFilter,
+    options?: CancelOptions,
+  ): Promise<{ cancelled: number; skipped: number; scheduled?: number }>
   retryAll(filter: BulkFilter, options?: RetryOptions): Promise<{ retried: number; skipped: number }>
   /** `pending` counts what could not be erased yet without harm to other mail, or is still in the database's log. */
-  erase(email: string): Promise<{ erased: number; pending: number }>
+  erase(email: string, actor?: Actor): Promise<{ erased: number; pending: number }>
 }
+
+/** Whether the job waits for a time that its sender chose. */
+export const isScheduled = ({ sendAt = 0 }: Job, now: number) => sendAt > now
+
+/** A program's own store may not know these filters and list everything, so a bulk action checks them again. */
+const matches = (job: Job, { code, brand, topic }: BulkFilter) =>
+  (!code || job.error?.code === code) &&
+  (brand === undefined || brand === (job.brand ?? '')) &&
+  (!topic || job.topic === topic)
+
+function targetOf({ kind, to, template, tag, caller, brand, topic, code, since, until }: BulkFilter) {
+  const [from, before] = [since, until].map((at) => (at === undefined ? undefined : iso(at)))
+  const scope = { to, template, tag, caller, brand: brand === '' ? DEFAULT_BRAND : brand, topic, code }
+  return {
+    target: describeScope({ kind: kind === 'mail' ? undefined : kind, ...scope, since: from, until: before }),
+    email: to,
+  }
+}
+
+const EVENTS = { cancel: 'cancelled', reschedule: 'rescheduled', retry: 'queued again' }
 
 function whyNotCancel(job: Job): Conflict | undefined {
   if (job.status === 'sending') return new Conflict('not_cancellable', 'Too late: it is being handed to the provider.')
@@ -53,21 +89,38 @@ function whyNotRetry(job: Job, now: number): Conflict | undefined {
 export function createControl(parts: { store: Store; repository: Repository; clock: Clock; logger: Logger }): Control {
   const { store, repository, clock, logger } = parts
 
+  // Every audit entry that is saved becomes a log line too, whoever made it.
+  repository.listen(({ audit }) => logAudit(logger, audit))
+
   /** Applies the change that `plan` makes of the job, reading it again whenever another writer came first. */
   async function apply(
     given: Job,
+    action: keyof typeof EVENTS,
+    actor: Actor | undefined,
     plan: (job: Job) => Promise<Change | Conflict> | Change | Conflict,
-    event: string,
   ): Promise<Job> {
     for (let job: Job | undefined = given; job; [job] = await store.jobs([given.id])) {
       const change = await plan(job)
       if (change instanceof Conflict) throw change
-      const [result] = await repository.save([change])
+      const updates = change.update ?? []
+      const audit = updates.flatMap(({ after }) => auditOf(actor, action, { target: after.id }, clock.now()))
+      const [result] = await repository.save([{ ...change, audit }])
       if (!result?.ok) continue
-      for (const { after } of change.update ?? []) logger.info(logFields(after), `${after.kind} ${event}`)
-      return change.update?.find(({ after }) => after.id === given.id)?.after ?? job
+      for (const { after } of updates) logger.info(logFields(after), `${after.kind} ${EVENTS[action]}`)
+      return updates.find(({ after }) => after.id === given.id)?.after ?? job
     }
     throw new Conflict('message_erased', 'It has just been erased.')
+  }
+
+  /** Returns a function that saves the changes of a bulk action. Its one audit entry is committed with the first of them. */
+  function bulkSaver(action: AuditAction, filter: BulkFilter, actor?: Actor) {
+    let audit = auditOf(actor, action, targetOf(filter), clock.now())
+    return async (changes: Change[]) => {
+      if (!audit.length || !changes.length) return repository.save(changes)
+      const results = await repository.save([{ audit }, ...changes])
+      audit = []
+      return results.slice(1)
+    }
   }
 
   /** A batch that may have gone out can only be repeated whole, so all its failed members are queued again. */
@@ -87,59 +140,55 @@ export function createControl(parts: { store: Store; repository: Repository; clo
   }
 
   return {
-    cancel: (given) =>
-      apply(
-        given,
-        (job) => {
-          if (job.status === 'cancelled') return {}
-          return whyNotCancel(job) ?? updating([job], () => to.cancelled(job, clock.now()))
-        },
-        'cancelled',
-      ),
+    cancel: (given, actor) =>
+      apply(given, 'cancel', actor, (job) => {
+        if (job.status === 'cancelled') return {}
+        return whyNotCancel(job) ?? updating([job], () => to.cancelled(job, clock.now()))
+      }),
 
-    reschedule: (given, sendAt) =>
-      apply(
-        given,
-        (job) => {
-          const refusal = whyNotCancel(job)
-          if (refusal)
-            return new Conflict('not_reschedulable', refusal.message.replace('cancelled, and', 'rescheduled, and'))
-          if (sendAt >= (job.expiresAt ?? Number.POSITIVE_INFINITY))
-            return new Conflict('expired', 'Its expiresAt comes before that time.')
-          return updating([job], () => to.rescheduled(job, sendAt, clock.now()))
-        },
-        'rescheduled',
-      ),
+    reschedule: (given, sendAt, actor) =>
+      apply(given, 'reschedule', actor, (job) => {
+        const refusal = whyNotCancel(job)
+        if (refusal)
+          return new Conflict('not_reschedulable', refusal.message.replace('cancelled, and', 'rescheduled, and'))
+        if (sendAt >= (job.expiresAt ?? Number.POSITIVE_INFINITY))
+          return new Conflict('expired', 'Its expiresAt comes before that time.')
+        return updating([job], () => to.rescheduled(job, sendAt, clock.now()))
+      }),
 
-    async cancelAll({ code, ...filter }) {
+    async cancelAll(filter, { keepScheduled, actor } = {}) {
       const total = { cancelled: 0, skipped: 0 }
-      for await (const page of pagesOf(store, { ...filter, status: 'queued' })) {
-        let jobs = page.filter((job) => !code || job.error?.code === code)
+      let scheduled = 0
+      const save = bulkSaver('bulk_cancel', filter, actor)
+      // A store's `code` filter finds only failed jobs.
+      for await (const page of pagesOf(store, { ...filter, code: undefined, status: 'queued' })) {
+        let jobs = page.filter((job) => matches(job, filter))
         // One that was written meanwhile may only have moved to another lane.
         while (jobs.length) {
-          const able = jobs.filter((job) => !whyNotCancel(job))
-          const results = await repository.save(
-            able.map((job) => updating([job], () => to.cancelled(job, clock.now()))),
-          )
+          const wanted = jobs.filter((job) => !(keepScheduled && isScheduled(job, clock.now())))
+          const able = wanted.filter((job) => !whyNotCancel(job))
+          const results = await save(able.map((job) => updating([job], () => to.cancelled(job, clock.now()))))
           const stale = able.filter((_, index) => !results[index]?.ok)
+          scheduled += jobs.length - wanted.length
           total.cancelled += able.length - stale.length
-          total.skipped += jobs.length - able.length
+          total.skipped += wanted.length - able.length
           jobs = stale.length ? await store.jobs(stale.map(({ id }) => id)) : []
         }
       }
       logger.info({ caller: filter.caller, ...total }, 'bulk cancel')
-      return total
+      return keepScheduled ? { ...total, scheduled } : total
     },
 
-    retry: (given, options = {}) => apply(given, (job) => retryChange(job, options), 'queued again'),
+    retry: (given, options = {}) => apply(given, 'retry', options.actor, (job) => retryChange(job, options)),
 
-    async retryAll({ code, ...filter }, options = {}) {
+    async retryAll(filter, options = {}) {
       const total = { retried: 0, skipped: 0 }
       const batchMates = new Set<string>()
+      const save = bulkSaver('bulk_retry', filter, options.actor)
       for await (const page of pagesOf(store, { ...filter, status: 'failed' })) {
         const changes: Change[] = []
         for (const job of page) {
-          if (batchMates.has(job.id) || (code && job.error?.code !== code)) continue
+          if (batchMates.has(job.id) || !matches(job, filter)) continue
           const change = await retryChange(job, { ...options, caller: filter.caller })
           if (change instanceof Conflict) {
             total.skipped++
@@ -148,7 +197,7 @@ export function createControl(parts: { store: Store; repository: Repository; clo
           if (job.call?.batched) for (const { after } of change.update ?? []) batchMates.add(after.id)
           changes.push(change)
         }
-        for (const [index, { ok }] of (await repository.save(changes)).entries()) {
+        for (const [index, { ok }] of (await save(changes)).entries()) {
           total[ok ? 'retried' : 'skipped'] += changes[index]?.update?.length ?? 0
         }
       }
@@ -156,6 +205,10 @@ export function createControl(parts: { store: Store; repository: Repository; clo
       return total
     },
 
-    erase: (email) => erase(parts, email),
+    async erase(email, actor) {
+      const audit = auditOf(actor, 'erase', { target: ERASED }, clock.now())
+      if (audit.length) await repository.save([{ audit }])
+      return erase(parts, email)
+    },
   }
 }

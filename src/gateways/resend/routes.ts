@@ -4,10 +4,12 @@ import type { Reservation } from '../../delivery/intake/budget.ts'
 import type { Guards } from '../../http/auth.ts'
 import { parseJson, SURELY_SMALL } from '../../http/body/json.ts'
 import type { Env, Services } from '../../http/context.ts'
+import { keptToCaller } from '../../http/find.ts'
 import { budgetedJson, idempotencyKeyOf, optionalJson, sourceOf } from '../../http/input.ts'
 import { toProblem } from '../../http/problem.ts'
 import { rescheduleRequest } from '../../http/queries.ts'
 import { ownJob } from '../../http/routes/messages.ts'
+import { contentFor, mayReadContent, replyToFor, viewFor } from '../../http/staff/disclosure.ts'
 import { isId, timeOf } from '../../message/id.ts'
 import type { Job } from '../../message/job.ts'
 import type { Mail } from '../../message/mail.ts'
@@ -30,7 +32,7 @@ function parseBody(text: string, reservation?: Reservation): unknown {
 }
 
 export function resendRoutes(services: Services, guards: Guards) {
-  const { intake, store, repository, control, clock } = services
+  const { intake, store, control, clock } = services
 
   const jsonBody = budgetedJson(services, parseBody)
   const shownId = (id: string) => (services.settings.resendApiIds === 'uuid' ? toUuid(id) : id)
@@ -79,8 +81,11 @@ export function resendRoutes(services: Services, guards: Guards) {
     }
   }
 
-  const show = async (job: Job, content?: Mail) =>
-    toEmail({ ...(await repository.view(job)), id: shownId(job.id) }, job.replyTo ?? [], clock.now(), content)
+  async function show(c: Context<Env>, job: Job, content?: Mail) {
+    const caller = c.get('caller')
+    const message = { ...(await viewFor(services, caller, job)), id: shownId(job.id) }
+    return toEmail(message, replyToFor(caller, job), clock.now(), content)
+  }
   const ownMail = (c: Context<Env>) => ownJob(services, c, 'mail')
 
   return new Hono<Env>()
@@ -101,8 +106,7 @@ export function resendRoutes(services: Services, guards: Guards) {
       if (after && before) throw invalid('before', 'cannot be given together with after')
       const cursor = fromUuid(after || before || '') || undefined
       if (cursor && !isId(cursor)) throw invalid(after ? 'after' : 'before', 'must be the id of an email')
-      const { name, admin } = c.get('caller')
-      const filter = { kind: 'mail' as const, caller: admin ? undefined : name }
+      const filter = keptToCaller<JobFilter>(c.get('caller'), { kind: 'mail' })
       const jobs = await (cursor && before
         ? newerThan(cursor, filter, limit + 1)
         : store.list(filter, { limit: limit + 1, cursor }))
@@ -110,23 +114,25 @@ export function resendRoutes(services: Services, guards: Guards) {
       return c.json({
         object: 'list',
         has_more: jobs.length > limit,
-        data: await Promise.all(page.map((job) => show(job))),
+        data: await Promise.all(page.map((job) => show(c, job))),
       })
     })
 
     .get('/emails/:id', guards.caller, async (c) => {
       const job = await ownMail(c)
-      const [opened] = c.get('caller').admin ? await repository.open<Mail>([job]) : []
-      return c.json(await show(job, opened?.ok ? opened.payload : undefined), 200, { 'cache-control': 'no-store' })
+      const caller = c.get('caller')
+      const opened = mayReadContent(services, caller, job) ? await contentFor(services, caller, job) : undefined
+      return c.json(await show(c, job, opened?.ok ? opened.payload : undefined), 200, { 'cache-control': 'no-store' })
     })
 
     .patch('/emails/:id', guards.caller, async (c) => {
       const given = asFields(await optionalJson(services, c)).scheduled_at
       const { sendAt } = parseOrThrow(rescheduleRequest, { sendAt: scheduledAt(given, clock.now()) })
-      return c.json({ object: 'email', id: shownId((await control.reschedule(await ownMail(c), sendAt)).id) })
+      const { id } = await control.reschedule(await ownMail(c), sendAt, c.get('caller'))
+      return c.json({ object: 'email', id: shownId(id) })
     })
 
     .post('/emails/:id/cancel', guards.caller, async (c) =>
-      c.json({ object: 'email', id: shownId((await control.cancel(await ownMail(c))).id) }),
+      c.json({ object: 'email', id: shownId((await control.cancel(await ownMail(c), c.get('caller'))).id) }),
     )
 }

@@ -8,7 +8,7 @@ function lastEvent({ status, sendAt, attempts, events }: MessageView, now: numbe
   return status === 'sending' ? 'queued' : status
 }
 
-/** Shows a message in the form of Resend's email object. Only the admin's requests pass `content`. */
+/** Shows a message in the form of Resend's email object. `content` is given only for a key that may read it. */
 export const toEmail = (message: MessageView, replyTo: string[], now: number, content?: Mail) => ({
   object: 'email',
   id: message.id,

@@ -2,6 +2,7 @@ import { LIMITS } from '../../base/limits.ts'
 import { idempotencyKey } from '../../message/request/send-request.ts'
 import { HTTP_PROVIDERS } from '../../providers/registry.ts'
 import { problemBody } from '../problem.ts'
+import { ROUTE_ACCESS } from '../staff/roles.ts'
 import { type JsonSchema, toJsonSchema } from './json-schema.ts'
 import { mailOperations } from './mail-operations.ts'
 import { type Operation, PROBLEMS, TAGS } from './operation.ts'
@@ -63,15 +64,25 @@ function responsesOf(operation: Operation) {
   return { ...replies, ...Object.fromEntries(problems) }
 }
 
+function securityOf({ access, route }: Operation) {
+  if (access === 'open') return []
+  const role = ROUTE_ACCESS[route.replace(/{(\w+)}/g, ':$1')] ?? 'admin'
+  return [
+    ...(access === 'caller' ? [{ callerKey: [] }] : []),
+    { adminKey: [] },
+    ...(role === 'sender' ? [] : [{ staffKey: [role] }]),
+  ]
+}
+
 function describe(operation: Operation) {
-  const { id, tag, summary, description, access, body } = operation
+  const { id, tag, summary, description, body } = operation
   const json = body && { schema: toJsonSchema(body.schema), examples: mapValues(body.examples, (value) => ({ value })) }
   return {
     operationId: id,
     tags: [tag],
     summary,
     description,
-    security: { open: [], admin: [{ adminKey: [] }], caller: [{ callerKey: [] }, { adminKey: [] }] }[access],
+    security: securityOf(operation),
     parameters: parametersOf(operation),
     requestBody: body && { required: !body.optional, content: { 'application/json': json } },
     responses: responsesOf(operation),
@@ -113,6 +124,11 @@ export function openApiDocument(): object {
       securitySchemes: {
         callerKey: { type: 'http', scheme: 'bearer', description: 'A key from `API_KEYS`.' },
         adminKey: { type: 'http', scheme: 'bearer', description: '`ADMIN_KEY`.' },
+        staffKey: {
+          type: 'http',
+          scheme: 'bearer',
+          description: 'A key from `STAFF_KEYS`, with the role named or a higher one: `monitor`, `support`, `admin`.',
+        },
       },
     },
   }

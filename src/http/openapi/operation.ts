@@ -8,13 +8,13 @@ export const TAGS = {
   Pauses: 'Paused mail is still accepted, and waits.',
   Subscribers: "Calls to Sequenzy's subscriber API, queued and retried like mail.",
   Webhooks: 'Events from Stripe and the providers. They are checked by signature and take no key.',
-  Service: 'Health and figures.',
+  Service: 'Health, figures and the audit log.',
 }
 
 export const PROBLEMS = {
   400: 'The body cannot be read, or its signature does not hold.',
   401: 'The key is missing or not known.',
-  403: "This needs `ADMIN_KEY`; the sender is not this caller's; or no keys are set, and the request came from another origin.",
+  403: "This needs `ADMIN_KEY` or a higher role; the sender or brand is not this caller's; or no keys are set, and the request came from another origin.",
   404: 'There is no such thing.',
   409: 'The idempotency key was used for another request, or the state of the message forbids this.',
   413: 'The body is too large.',
@@ -32,6 +32,7 @@ export interface Operation {
   tag: keyof typeof TAGS
   summary: string
   description?: string
+  /** Which of `API_KEYS` and `ADMIN_KEY` it takes. The roles of staff come from `staff/roles.ts`. */
   access: 'caller' | 'admin' | 'open'
   /** It takes an `Idempotency-Key`. */
   keyed?: true

@@ -1,6 +1,7 @@
 import { z } from 'zod'
 import { SUBSCRIBER_CALLS, type SubscriberPath } from '../../providers/sequenzy/subscribers.ts'
 import {
+  auditQuery,
   importRequest,
   pauseRequest,
   resumeRequest,
@@ -39,6 +40,7 @@ export const otherOperations = (): Operation[] => [
     route: 'GET /suppressions',
     tag: 'Recipients',
     summary: 'List suppressed addresses',
+    description: 'Support may only look one up, by giving its whole address as `prefix`.',
     access: 'admin',
     query: suppressionsQuery,
     replies: { 200: ['One page, by address.', reply.page(reply.suppression)] },
@@ -102,7 +104,7 @@ export const otherOperations = (): Operation[] => [
     id: 'pause',
     route: 'POST /pause',
     tag: 'Pauses',
-    summary: "Pause all delivery, or one caller's or template's",
+    summary: "Pause all delivery, or one caller's, template's or brand's",
     access: 'admin',
     body: {
       schema: pauseRequest,
@@ -115,7 +117,7 @@ export const otherOperations = (): Operation[] => [
     id: 'resume',
     route: 'POST /resume',
     tag: 'Pauses',
-    summary: 'End the pause with this caller and template',
+    summary: 'End the pause with this caller, template and brand',
     access: 'admin',
     body: { schema: resumeRequest, examples: { template: { template: 'receipt' } }, optional: true },
     replies: { 200: ['Whether there was one, and those that still stand.', reply.resumed] },
@@ -150,6 +152,15 @@ export const otherOperations = (): Operation[] => [
     access: 'admin',
     query: stripeEventsQuery,
     replies: { 200: ['One page, newest first.', reply.page(reply.stripeEvent)] },
+  },
+  {
+    id: 'listAudit',
+    route: 'GET /audit',
+    tag: 'Service',
+    summary: 'List what staff have changed, read and exported',
+    access: 'admin',
+    query: auditQuery,
+    replies: { 200: ['One page, newest first.', reply.page(reply.auditEntry)] },
   },
   {
     id: 'health',

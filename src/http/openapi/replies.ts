@@ -1,8 +1,10 @@
 // The bodies that the API answers with. They only describe: the document and the client's types are made from them.
 import { z } from 'zod'
+import { AUDIT_ACTIONS } from '../../delivery/record/audit.ts'
 import { STATUSES } from '../../message/job.ts'
 import { PRIORITIES } from '../../message/mail.ts'
 import { messageView } from '../../message/view.ts'
+import { ROLES } from '../../settings/access.ts'
 import { STRIPE_OUTCOMES } from '../../stripe/contract.ts'
 import { problemBody } from '../problem.ts'
 
@@ -12,6 +14,13 @@ const anyObject = z.record(z.string(), z.unknown())
 export const page = <Row extends z.ZodType>(row: Row) =>
   z.object({ data: z.array(row), next: z.string().nullable().describe('The `cursor` of the next page, if any.') })
 
+export const messagePage = page(messageView).extend({
+  cutShort: z
+    .boolean()
+    .describe('Given with `q`: whether the search stopped before the page was full. It goes on from `next`.')
+    .optional(),
+})
+
 export const receipt = z.object({ id: z.string(), status: z.enum(STATUSES), warnings: z.array(z.string()).optional() })
 
 export const batchResults = z.object({
@@ -19,6 +28,8 @@ export const batchResults = z.object({
     .array(z.union([receipt.extend({ replayed: z.literal(true).optional() }), z.object({ error: problemBody })]))
     .describe('One for each entry, in order.'),
 })
+
+const address = z.object({ email: z.string(), name: z.string().optional() })
 
 export const template = z.object({
   name: z.string(),
@@ -28,6 +39,11 @@ export const template = z.object({
   locales: z.array(z.string()),
   priority: z.enum(PRIORITIES).optional(),
   providers: z.array(z.string()).optional(),
+  topic: z.string().optional(),
+  from: address.optional(),
+  replyTo: z.array(address).optional(),
+  secret: z.boolean().describe('Unless this is `false`, support is shown no content of its mail.').optional(),
+  repliesToSupport: z.literal(true).describe("Replies go to the brand's support address.").optional(),
 })
 
 export const rendered = z.object({
@@ -59,9 +75,23 @@ export const retried = z.object({ retried: z.int(), skipped: z.int() })
 export const cancelled = z.object({ cancelled: z.int(), skipped: z.int() })
 export const imported = z.object({ added: z.int(), known: z.int() })
 const optionalText = z.string().nullable()
-export const pause = z.object({ caller: optionalText, template: optionalText, reason: optionalText, since: time })
+export const pause = z.object({
+  caller: optionalText,
+  template: optionalText,
+  brand: optionalText,
+  reason: optionalText,
+  since: time,
+})
 export const resumed = z.object({ resumed: z.boolean(), standing: z.array(pause) })
 export const erased = z.object({ erased: z.int(), pending: z.int().describe('Still in use; ask again later.') })
+
+export const auditEntry = z.object({
+  at: time,
+  actor: z.string(),
+  role: z.enum(ROLES),
+  action: z.enum(AUDIT_ACTIONS),
+  target: z.string().describe("A message's id, an address, a filter, or the name of what was exported."),
+})
 
 /** Those that the document names and refers to. */
 export const NAMED = {
@@ -71,4 +101,5 @@ export const NAMED = {
   Template: template,
   Suppression: suppression,
   StripeEvent: stripeEvent,
+  AuditEntry: auditEntry,
 }

@@ -1,4 +1,5 @@
 import { Hono } from 'hono'
+import { auditOf } from '../../delivery/record/audit.ts'
 import { parseOrThrow } from '../../message/request/fields.ts'
 import { iso } from '../../message/view.ts'
 import type { Suppression } from '../../store/contract.ts'
@@ -6,37 +7,27 @@ import type { Guards } from '../auth.ts'
 import type { Env, Services } from '../context.ts'
 import { budgetedJson, valid } from '../input.ts'
 import { Problem } from '../problem.ts'
-import { emailParam, importRequest, pageOf, suppressionsQuery, suppressRequest } from '../queries.ts'
-import { suppressionsCsv } from '../suppressions-csv.ts'
+import { emailParam, importRequest, suppressionsQuery, suppressRequest } from '../queries.ts'
+import { exportSuppressions, findSuppressions, suppress as suppressAs, unsuppress } from '../staff/suppressions.ts'
 
 const view = (suppression: Suppression) => ({ ...suppression, createdAt: iso(suppression.createdAt) })
 
-/** Suppresses an address key by hand, and returns its record. An address that was suppressed already keeps its first. */
-export async function suppress({ store, clock }: Services, email: string, detail?: string): Promise<Suppression> {
-  const record: Suppression = {
-    email,
-    reason: 'manual',
-    detail: detail ?? null,
-    messageId: null,
-    createdAt: clock.now(),
-  }
-  await store.commit([{ suppress: [record] }])
-  return (await store.suppressed([email]))[0] ?? record
-}
+/** The dashboard's way to suppress an address, until it passes its visitor. */
+export const suppress = (services: Services, email: string, detail?: string) =>
+  suppressAs(services, email, detail, { name: 'admin', admin: true, role: 'admin' })
 
 export function suppressionRoutes(services: Services, guards: Guards) {
-  const { store } = services
+  const { store, repository } = services
   return new Hono<Env>()
     .get('/suppressions', guards.admin, valid('query', suppressionsQuery), async (c) => {
-      const { limit, cursor, prefix } = c.req.valid('query')
-      const rows = await store.suppressions({ limit: limit + 1, cursor }, prefix)
-      return c.json(pageOf(rows.map(view), limit, ({ email }) => email))
+      const { data, next } = await findSuppressions(services, c.get('caller'), c.req.valid('query'))
+      return c.json({ data: data.map(view), next })
     })
     .post('/suppressions', guards.admin, budgetedJson(services), valid('json', suppressRequest), async (c) => {
       const { email, reason } = c.req.valid('json')
-      return c.json(view(await suppress(services, email, reason)), 201)
+      return c.json(view(await suppressAs(services, email, reason, c.get('caller'))), 201)
     })
-    .get('/suppressions/export', guards.admin, () => suppressionsCsv(store))
+    .get('/suppressions/export', guards.admin, (c) => exportSuppressions(services, c.get('caller')))
     .post('/suppressions/import', guards.admin, budgetedJson(services), valid('json', importRequest), async (c) => {
       const given = c.req.valid('json').suppressions
       const known = new Set((await store.suppressed(given.map(({ email }) => email))).map(({ email }) => email))
@@ -48,11 +39,13 @@ export function suppressionRoutes(services: Services, guards: Guards) {
         createdAt,
         messageId: null,
       }))
-      await store.commit([{ suppress: records }])
+      const audit = fresh.length ? auditOf(c.get('caller'), 'import', { target: 'suppressions' }, now) : []
+      await repository.save([{ suppress: records, audit }])
       return c.json({ added: fresh.length, known: given.length - fresh.length })
     })
     .delete('/suppressions/:email', guards.admin, async (c) => {
-      if (await store.unsuppress(parseOrThrow(emailParam, c.req.param()).email)) return c.body(null, 204)
+      const { email } = parseOrThrow(emailParam, c.req.param())
+      if (await unsuppress(services, email, c.get('caller'))) return c.body(null, 204)
       throw new Problem(404, 'not_found', 'This address is not suppressed.')
     })
 }
