@@ -1,7 +1,8 @@
 import { createPublicKey } from 'node:crypto'
 import { messageOf } from '../../base/text.ts'
+import type { Account } from '../../providers/http/account.ts'
 import { smtpAccountsOf } from '../../providers/open.ts'
-import { HTTP_PROVIDERS, type HttpProviderName, kindOf } from '../../providers/registry.ts'
+import { HTTP_PROVIDERS, isHttpProvider, kindOf } from '../../providers/registry.ts'
 import type { Settings } from '../../settings/settings.ts'
 import { type Result, resultsOf } from './result.ts'
 import { checkSpf } from './spf.ts'
@@ -78,8 +79,8 @@ export async function checkDomain(
   const domain = from.email.slice(from.email.lastIndexOf('@') + 1)
 
   function usual(name: string) {
-    const account = providers.http[name]
-    return account && HTTP_PROVIDERS[kindOf(name) as HttpProviderName].dns(domain, account)
+    const kind = kindOf(name) ?? name
+    return isHttpProvider(kind) ? HTTP_PROVIDERS[kind].dns(domain, providers.http[name] as Account) : undefined
   }
   /** SPF is checked against the envelope sender's domain. */
   const smtpDomain = (name: string) => new Map(smtpAccountsOf(providers)).get(name)?.returnPath?.replace(/.*@/, '')
