@@ -9,10 +9,10 @@ import { readDatabaseUrl } from '../settings/settings.ts'
 import { copyDatabase, isInUse, sync } from '../store/sqlite/copy.ts'
 import { CommandError, counted, print } from './output.ts'
 
-const SILENT = { debug() {}, info() {}, warn() {}, error() {} }
+export const SILENT = { debug() {}, info() {}, warn() {}, error() {} }
 const STORE_SUFFIXES = ['', '-wal', '-shm', '-lock', '-reserve']
 
-function databaseUrl(): string {
+export function databaseUrl(): string {
   const read = new Reader(loadEnvironment())
   const url = readDatabaseUrl(read)
   read.throwIfInvalid()
@@ -67,8 +67,8 @@ async function setAsideIn(url: string) {
   }
 }
 
-const report = ({ setAside, scheduled }: Awaited<ReturnType<typeof setAsideIn>>) => [
-  `Set aside ${counted(setAside, 'mail')} that may have gone out since the backup; ${scheduled} scheduled for later will be sent.`,
+export const reportSetAside = ({ setAside, scheduled }: Awaited<ReturnType<typeof setAsideIn>>, since = 'backup') => [
+  `Set aside ${counted(setAside, 'mail')} that may have gone out since the ${since}; ${scheduled} scheduled for later will be sent.`,
   ...(setAside
     ? [
         'They are failed, with the code "restored". Retry those that should go, in the dashboard or by POST /messages/retry.',
@@ -99,7 +99,7 @@ export async function restore(file: string, { json }: { json?: boolean }): Promi
     sync(dirname(store))
     print(json, { ok: true, ...total, kept }, [
       `Restored ${store}.${kept ? ` What it held is kept as ${kept}.` : ''}`,
-      ...report(total),
+      ...reportSetAside(total),
     ])
   } finally {
     for (const end of STORE_SUFFIXES) rmSync(prepared + end, { force: true })
@@ -112,5 +112,5 @@ export async function setAsideCommand({ json }: { json?: boolean }): Promise<voi
   if (!url.includes('://') && !existsSync(url)) throw new CommandError(`${url}: there is no such file.`)
   if (!url.includes('://') && isInUse(realPath(url))) throw new CommandError(`${url} is in use. Stop Postern first.`)
   const total = await setAsideIn(url)
-  print(json, { ok: true, ...total }, report(total))
+  print(json, { ok: true, ...total }, reportSetAside(total))
 }

@@ -21,7 +21,7 @@ function leaseSecondsOf(url: string): number {
   throw new Error('its lease_seconds must be a whole number from 3 to 3600')
 }
 
-async function open(url: string, logger: Logger): Promise<{ store: Store; queue: Queue; limiter: Limiter }> {
+async function connect(url: string, logger: Logger) {
   const leaseSeconds = leaseSecondsOf(url)
   const pool = createPool(url, 'store', logger)
   const db = createPool(url, 'queue', logger)
@@ -58,20 +58,26 @@ async function open(url: string, logger: Logger): Promise<{ store: Store; queue:
     await close()
     throw error
   }
-  return {
-    store: createSqlStore(createDatabase({ pool, tickets, notifier, close })),
-    queue: createPostgresQueue({ tickets, lease, notifier, db }),
-    limiter: createPostgresLimiter(db),
+  return { url, pool, db, tickets, notifier, lease, close }
+}
+
+/** Connects and migrates. The result's `url` has the TLS settings that worked. */
+export async function connectPostgres(url: string, logger: Logger): ReturnType<typeof connect> {
+  try {
+    return await connect(withTls(url), logger)
+  } catch (error) {
+    const next = withDefaultRoot(error, url)
+    if (next) return connectPostgres(next, logger)
+    throw explainTls(error, url)
   }
 }
 
-/** Connects and migrates. `store.close()` also closes the queue and the limiter. */
-export async function openPostgres(url: string, logger: Logger): ReturnType<typeof open> {
-  try {
-    return await open(withTls(url), logger)
-  } catch (error) {
-    const next = withDefaultRoot(error, url)
-    if (next) return openPostgres(next, logger)
-    throw explainTls(error, url)
+/** Opens the store, queue and limiter. `store.close()` closes all three. */
+export async function openPostgres(url: string, logger: Logger): Promise<{ store: Store; queue: Queue; limiter: Limiter }> {
+  const parts = await connectPostgres(url, logger)
+  return {
+    store: createSqlStore(createDatabase(parts)),
+    queue: createPostgresQueue(parts),
+    limiter: createPostgresLimiter(parts.db),
   }
 }

@@ -40,6 +40,12 @@ const ROLES = {
     timeoutMs: STATEMENT_MS,
     setup: (local: boolean) => set([...BY_INDEX, 'synchronous_commit = off'], local),
   },
+  /** `postern move`, whose one transaction copies and then reads whole tables. */
+  move: {
+    max: 1,
+    timeoutMs: 3_600_000,
+    setup: (local: boolean) => set(['search_path = postern', 'statement_timeout = 0', 'synchronous_commit = on'], local),
+  },
   /** pg-boss's own migrations and supervision, which make their own transactions. */
   upkeep: { max: 2, timeoutMs: 60_000, setup: () => '' },
 }

@@ -52,6 +52,8 @@ const HEADS = `SELECT q.name, band.place - 1 AS rank, band.highest::bigint - hea
 const EXPIRED = `SELECT 1 FROM ${QUEUE_SCHEMA}.queue q, LATERAL (SELECT 1 FROM ${QUEUE_SCHEMA}.job_common
   WHERE name = q.name AND state = 'active' AND heartbeat_on < now() - heartbeat_seconds * interval '1 s' LIMIT 1) AS one`
 
+type TicketRow = Ticketed<Pick<JobRow, 'id' | 'lane' | 'priority' | 'dueAt'>>
+
 /** A ticket that this process has fetched. `retryCount` lets pg-boss ignore us once it has gone to someone else. */
 export interface Ticket {
   id: string
@@ -62,7 +64,7 @@ export interface Ticket {
 
 export interface Tickets {
   /** Adds the rows' new tickets, inside the transaction that writes the rows. */
-  issue(transaction: Session, rows: Ticketed<JobRow>[]): Promise<void>
+  issue(transaction: Session, rows: TicketRow[]): Promise<void>
   /** For each lane with a waiting ticket, how long until the first is due, by the database's clock. */
   waits(): Promise<[lane: string, ms: number][]>
   heads(lanes: string[], now: number): Promise<Head[]>
@@ -86,7 +88,7 @@ function groupBy<T>(items: T[], keyOf: (item: T) => string): Map<string, T[]> {
   return groups
 }
 
-function toInsert({ id, ticket, priority, dueAt }: Ticketed<JobRow>, heartbeatSeconds: number): JobInsert {
+function toInsert({ id, ticket, priority, dueAt }: TicketRow, heartbeatSeconds: number): JobInsert {
   const at = dueAt as number
   // A job that is due now must not wait for a database whose clock is behind ours.
   const startAfter = at > Date.now() ? new Date(Math.min(Math.ceil(at), LAST_DATE)).toISOString() : undefined

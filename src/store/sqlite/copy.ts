@@ -1,4 +1,5 @@
 import { closeSync, existsSync, fsyncSync, openSync, rmSync } from 'node:fs'
+import type { DatabaseSync } from 'node:sqlite'
 import { messageOf } from '../../base/text.ts'
 import { createPrivateFile, open, openDeliveryLock } from './file.ts'
 
@@ -14,6 +15,11 @@ export function sync(path: string): void {
   }
 }
 
+export function checkIsStore(db: DatabaseSync): void {
+  const tables = db.prepare("SELECT count(*) AS n FROM sqlite_master WHERE name IN ('jobs', 'bodies', 'migrations')").get()
+  if (tables?.n !== 3) throw new Error('it is not a Postern database')
+}
+
 /**
  * Copies a Postern database, as it is at one moment, into a new file that only its owner can read. It is one read, so
  * writers neither wait for it nor make it start again, and deleted data is left behind. Returns the number of mails.
@@ -22,10 +28,7 @@ export function copyDatabase(source: string, target: string): number {
   const db = open(source)
   try {
     db.exec('PRAGMA busy_timeout = 5000')
-    const tables = db
-      .prepare("SELECT count(*) AS n FROM sqlite_master WHERE name IN ('jobs', 'bodies', 'migrations')")
-      .get()
-    if (tables?.n !== 3) throw new Error('it is not a Postern database')
+    checkIsStore(db)
     createPrivateFile(target)
     db.prepare('VACUUM INTO ?').run(target)
     const copy = open(target)

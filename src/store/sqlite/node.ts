@@ -11,6 +11,7 @@ import type { RowChange } from '../sql/rows.ts'
 import { createSqlStore } from '../sql/store.ts'
 import { IN_LIST } from './connection.ts'
 import { createPrivateFile, openDeliveryLock } from './file.ts'
+import { explainMove, MOVED_NOTE } from './moved.ts'
 import { createSqliteQueue } from './queue.ts'
 import type { Reply, Task } from './thread.ts'
 import { watchDatabaseFile } from './watch-file.ts'
@@ -85,10 +86,14 @@ async function diskSpace(file: string) {
 }
 
 /** Opens the store and queue in an SQLite file, which is created if it is missing. The path may be `:memory:`. */
-export async function openSqlite(path: string, logger: Logger): Promise<{ store: Store; queue: Queue }> {
+export async function openSqlite(path: string, logger: Logger, { evenIfMoved = false } = {}): Promise<{ store: Store; queue: Queue }> {
   const file = path === ':memory:' ? undefined : secure(path)
   const database = startThread(file ?? path)
-  await database.query('SELECT 1')
+  const [moved] = await database.query<{ value: string }>('SELECT value FROM notes WHERE name = ?', [MOVED_NOTE])
+  if (moved && !evenIfMoved) {
+    await database.close()
+    throw new Error(explainMove(JSON.parse(moved.value)))
+  }
   const lock = file ? openDeliveryLock(`${file}-lock`) : undefined
   let closing: Promise<void> | undefined
   const close = () => {
