@@ -2,7 +2,19 @@
 import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
 
-const SUITES = ['rivals', 'slow', 'life', 'smtp', 'pacing', 'backlog', 'postgres', 'callers', 'overload', 'gateways']
+const SUITES = [
+  'rivals',
+  'slow',
+  'life',
+  'smtp',
+  'pacing',
+  'backlog',
+  'postgres',
+  'callers',
+  'million',
+  'overload',
+  'gateways',
+]
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,

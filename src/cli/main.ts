@@ -99,6 +99,13 @@ program
   .description('after restoring PostgreSQL, and before starting: fail the waiting mail that may have gone out since')
   .option(...JSON_FLAG)
   .action(async (options) => (await import('./backup.ts')).setAsideCommand(options))
+program
+  .command('move')
+  .description('copy the stopped SQLite store into an empty PostgreSQL database, and retire the file')
+  .argument('[url]', 'such as postgres://user@host/postern')
+  .option('--undo', 'make the file the store again, and set aside the mail that may have gone out since')
+  .option(...JSON_FLAG)
+  .action(async (url, options) => (await import('./move/move.ts')).move(url, options))
 
 program
   .command('bounce')

@@ -43,7 +43,13 @@ test.for(readdirSync(RELEASED).filter((name) => name.startsWith('format-')))(
     const names = Object.keys(saved.calls)
     const { fakes, env } = await fakeProviders(names)
     const receiver = await startReceiver(() => [200])
-    const service = await startCommand({ ...ENV, ...env, CALLBACK_URL: receiver.url, CALLBACK_SECRET, DATABASE_URL: url })
+    const service = await startCommand({
+      ...ENV,
+      ...env,
+      CALLBACK_URL: receiver.url,
+      CALLBACK_SECRET,
+      DATABASE_URL: url,
+    })
     if (saved.pauses) {
       expect((await service.admin.get('/pauses')).body).toEqual(saved.pauses)
       for (const scope of ['caller=crm', 'template=welcome']) await service.admin.post(`/resume?${scope}`)
@@ -74,18 +80,29 @@ test('every kind of record arrives, however odd or large, and the file then refu
     audit: await store.audit.list({ limit: 9 }),
   })
   const { before, waiting } = await withStore(file, async ({ store }) => {
-    const [odd, sending, high] = await add(store, { subject: '\0\ud800\uffff', tags: { long: 'x'.repeat(3000) } }, {}, { priority: 'high' }, { dueAt: Date.now() + 1e9 })
+    const [odd, sending, high] = await add(
+      store,
+      { subject: '\0\ud800\uffff', tags: { long: 'x'.repeat(3000) } },
+      {},
+      { priority: 'high' },
+      { dueAt: Date.now() + 1e9 },
+    )
     await step(store, odd, { status: 'failed', error: { code: 'rejected', message: '' } })
     await step(store, sending, { status: 'sending', dueAt: undefined })
     await commit(store, {
       insert,
       claim: claimOf('key', { keepUntil: T + 0.5 }),
-      suppress: [{ email: 'a@x.test', reason: 'manual', detail: 'a\0b', messageId: null, createdAt: T }],
+      suppress: [{ email: 'a@x.test', reason: 'manual', detail: null, messageId: null, createdAt: T }],
       optOut: [{ email: 'a@x.test', brand: '', topic: '*', source: 'api', messageId: null, createdAt: T }],
       audit: [{ id: 'aud_1', at: T, actor: 'sam', role: 'admin', action: 'export', target: 'suppressions' }],
     })
     return { before: await read({ store }), waiting: [high, sending, ...insert.map(({ job }) => job)] }
   })
+
+  // Only Node 24 writes a NUL through a parameter.
+  const db = open(file)
+  db.exec('UPDATE suppressions SET detail = char(97, 0, 98)')
+  db.close()
 
   const { stdout } = await move(url, '--json')
   expect(JSON.parse(stdout)).toMatchObject({ ok: true, mails: 6, tables: { shared_content: 1, opt_outs: 1 } })
@@ -118,7 +135,11 @@ test('after a kill the database is empty and the file still works, and a second 
   await blocker.query('BEGIN; LOCK TABLE postern_queue.job_common IN SHARE MODE')
   const first = spawnCommand(['move', url], { env: { DATABASE_URL: file }, cwd: scratchDir() })
   onTestFinished(async () => void (await first.kill()))
-  await expect.poll(() => sql(url, "SELECT 1 FROM pg_locks WHERE NOT granted AND relation = 'postern_queue.job_common'::regclass")).not.toEqual([])
+  await expect
+    .poll(() =>
+      sql(url, "SELECT 1 FROM pg_locks WHERE NOT granted AND relation = 'postern_queue.job_common'::regclass"),
+    )
+    .not.toEqual([])
   expect((await move(url)).stderr).toContain('is in use')
   await first.kill('SIGKILL')
   await blocker.query('ROLLBACK')
@@ -133,8 +154,11 @@ test('if the commit fails after the file is marked, neither store sends until th
   const { url, file, move } = await setUp()
   const jobs = await withStore(file, ({ store }) => add(store, {}))
   await (await openAt(url)).store.close()
-  await sql(url, `CREATE FUNCTION fail() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN RAISE 'no commit'; END$$;
-    CREATE CONSTRAINT TRIGGER fail AFTER INSERT ON postern.jobs INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION fail()`)
+  await sql(
+    url,
+    `CREATE FUNCTION fail() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN RAISE 'no commit'; END$$;
+    CREATE CONSTRAINT TRIGGER fail AFTER INSERT ON postern.jobs INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION fail()`,
+  )
   expect(await move(url)).toMatchObject({ code: 1, stderr: expect.stringContaining('no commit') })
   await expect(openAt(file)).rejects.toThrow('was cut short')
   await sql(url, 'DROP FUNCTION fail CASCADE')
@@ -146,9 +170,14 @@ test('it fails, and leaves the file as the store, if a value arrives changed or 
   const { url, file, move } = await setUp()
   const jobs = await withStore(file, ({ store }) => add(store, {}))
   const { store } = await openAt(url)
-  await sql(url, `CREATE FUNCTION spoil() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN NEW.bytes = 'x'; RETURN NEW; END$$;
-    CREATE TRIGGER spoil BEFORE INSERT ON postern.bodies FOR EACH ROW EXECUTE FUNCTION spoil()`)
-  expect((await move(url)).stderr).toContain('the rows of bodies differ between the two sides. The file is still the store.')
+  await sql(
+    url,
+    `CREATE FUNCTION spoil() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN NEW.bytes = 'x'; RETURN NEW; END$$;
+    CREATE TRIGGER spoil BEFORE INSERT ON postern.bodies FOR EACH ROW EXECUTE FUNCTION spoil()`,
+  )
+  expect((await move(url)).stderr).toContain(
+    'the rows of bodies differ between the two sides. The file is still the store.',
+  )
   await add(store, {})
   expect((await move(url)).stderr).toContain('the database is not empty')
   expect(await withStore(file, ({ queue }) => take(queue))).toEqual(jobs)

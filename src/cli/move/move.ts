@@ -21,7 +21,8 @@ const PROGRESS_MS = 2000
 
 function stoppedFile(): string {
   const file = databaseUrl()
-  if (file.includes('://')) throw new CommandError('DATABASE_URL names PostgreSQL. For a move, it must name the SQLite file.')
+  if (file.includes('://'))
+    throw new CommandError('DATABASE_URL names PostgreSQL. For a move, it must name the SQLite file.')
   if (!existsSync(file)) throw new CommandError(`DATABASE_URL names ${file}, and there is no such file.`)
   if (isInUse(file)) throw new CommandError(`${file} is in use. Stop Postern first; nothing has been changed.`)
   return file
@@ -73,7 +74,8 @@ async function moveTo(url: string, source: Source): Promise<Record<string, numbe
       const [arrived] = await session.rows<{ value: string }>('SELECT value FROM notes WHERE name = $1', [ARRIVED_NOTE])
       if (arrived?.value === move.id) return undefined
       // The database that an earlier run named may have sent this mail since.
-      if (earlier && (earlier.done || earlier.to !== move.to)) throw new Error(`this file is no longer the store: ${explainMove(earlier)}`)
+      if (earlier && (earlier.done || earlier.to !== move.to))
+        throw new Error(`this file is no longer the store: ${explainMove(earlier)}`)
       const copied = await copy(session, target.tickets, source)
       await session.rows('INSERT INTO notes (name, value) VALUES ($1, $2)', [ARRIVED_NOTE, move.id])
       source.writeMove(move)

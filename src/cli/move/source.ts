@@ -10,7 +10,10 @@ const BATCH_ROWS = 2000
 const BATCH_BYTES = 2 * MB
 
 function tableOf(db: DatabaseSync, name: string): SourceTable {
-  const columns = db.prepare('SELECT name, type FROM pragma_table_info(?)').all(name) as { name: string; type: string }[]
+  const columns = db.prepare('SELECT name, type FROM pragma_table_info(?)').all(name) as {
+    name: string
+    type: string
+  }[]
   // Before Node 24, text is read only up to a NUL, so such a value is read as bytes. JSON never holds one.
   const texts = columns.filter((each) => each.type === 'TEXT' && each.name !== 'doc').map((each) => each.name)
   const select = ({ name }: { name: string }) =>
@@ -40,27 +43,38 @@ export type Source = ReturnType<typeof openSource>
 
 /** Brings the file to the current format, and keeps every other process out of it until `close`. */
 export function openSource(path: string) {
-  const probe = open(path)
-  try {
-    checkIsStore(probe)
-  } finally {
-    probe.close()
-  }
-  openSqliteFile(path).close()
   const db = open(path)
-  db.exec('PRAGMA synchronous = FULL; PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT')
-  const column = (sql: string) => db.prepare(sql).all().map(({ value }) => String(value))
+  try {
+    checkIsStore(db)
+    db.exec('PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT')
+    openSqliteFile(path, db)
+  } catch (error) {
+    db.close()
+    throw error
+  }
+  const column = (sql: string) =>
+    db
+      .prepare(sql)
+      .all()
+      .map(({ value }) => String(value))
 
   return {
     tables: () =>
-      column("SELECT name AS value FROM sqlite_master WHERE type = 'table' AND name <> 'migrations' AND name NOT LIKE 'sqlite%'").map(
-        (name) => tableOf(db, name),
+      column(
+        "SELECT name AS value FROM sqlite_master WHERE type = 'table' AND name <> 'migrations' AND name NOT LIKE 'sqlite%'",
+      ).map((name) => tableOf(db, name)),
+    lanes: () =>
+      column(
+        "SELECT lane AS value FROM jobs WHERE due_at IS NOT NULL UNION SELECT lane FROM jobs WHERE status = 'sending' AND lane IS NOT NULL",
       ),
-    lanes: () => column("SELECT lane AS value FROM jobs WHERE due_at IS NOT NULL UNION SELECT lane FROM jobs WHERE status = 'sending' AND lane IS NOT NULL"),
     mails: () => Number(column("SELECT count(*) AS value FROM jobs WHERE id > 'msg_' AND id < 'msh'")[0]),
-    readMove: (): Move | undefined => column(`SELECT value FROM notes WHERE name = '${MOVED_NOTE}'`).map((text) => JSON.parse(text))[0],
-    /** It is on disk when this returns. */
-    writeMove: (move: Move) => void db.prepare('INSERT OR REPLACE INTO notes VALUES (?, ?)').run(MOVED_NOTE, JSON.stringify(move)),
+    readMove: (): Move | undefined =>
+      column(`SELECT value FROM notes WHERE name = '${MOVED_NOTE}'`).map((text) => JSON.parse(text))[0],
+    /** When this returns, the mark is in the file itself, so that a copy made without the log has it too. */
+    writeMove(move: Move) {
+      db.prepare('INSERT OR REPLACE INTO notes VALUES (?, ?)').run(MOVED_NOTE, JSON.stringify(move))
+      db.exec('PRAGMA wal_checkpoint(TRUNCATE)')
+    },
     close: () => db.close(),
   }
 }

@@ -93,7 +93,8 @@ export async function importTable(
   const columns = await columnsOf(session, table)
   const insert = `INSERT INTO ${table.name} (${columns.map(({ name }) => name).join(', ')})
     SELECT * FROM unnest(${columns.map(({ type }, index) => `$${index + 1}::${type}[]`).join(', ')})`
-  const storable = (name: string, value: Value = null) => (name === 'doc' ? escapeText(value as string) : fitValue(value))
+  const storable = (name: string, value: Value = null) =>
+    name === 'doc' ? escapeText(value as string) : fitValue(value)
   let [copied, checksum] = [0, 0n]
   let writing: Promise<unknown> = Promise.resolve()
   for (const batch of table.batches()) {
@@ -104,7 +105,10 @@ export async function importTable(
     await writing
     onProgress(copied)
     writing = session
-      .rows(insert, columns.map((_, index) => rows.map((row) => row[index])))
+      .rows(
+        insert,
+        columns.map((_, index) => rows.map((row) => row[index])),
+      )
       .then(() => tickets.issue(session, issued))
     copied += rows.length
   }
@@ -114,7 +118,8 @@ export async function importTable(
     const [found] = await session.rows<{ count: number; checksum: string }>(
       `SELECT count(*) AS count, coalesce(sum(${hashSql(columns)}), 0)::text AS checksum FROM ${table.name}`,
     )
-    if (found?.count !== table.count) throw new Error(`${table.name} has ${table.count} rows, and ${found?.count} arrived`)
+    if (found?.count !== table.count)
+      throw new Error(`${table.name} has ${table.count} rows, and ${found?.count} arrived`)
     if (BigInt(found.checksum) !== checksum) throw new Error(`the rows of ${table.name} differ between the two sides`)
   }
 }

@@ -73,7 +73,10 @@ export async function connectPostgres(url: string, logger: Logger): ReturnType<t
 }
 
 /** Opens the store, queue and limiter. `store.close()` closes all three. */
-export async function openPostgres(url: string, logger: Logger): Promise<{ store: Store; queue: Queue; limiter: Limiter }> {
+export async function openPostgres(
+  url: string,
+  logger: Logger,
+): Promise<{ store: Store; queue: Queue; limiter: Limiter }> {
   const parts = await connectPostgres(url, logger)
   return {
     store: createSqlStore(createDatabase(parts)),

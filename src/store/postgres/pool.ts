@@ -44,7 +44,8 @@ const ROLES = {
   move: {
     max: 1,
     timeoutMs: 3_600_000,
-    setup: (local: boolean) => set(['search_path = postern', 'statement_timeout = 0', 'synchronous_commit = on'], local),
+    setup: (local: boolean) =>
+      set(['search_path = postern', 'statement_timeout = 0', 'synchronous_commit = on'], local),
   },
   /** pg-boss's own migrations and supervision, which make their own transactions. */
   upkeep: { max: 2, timeoutMs: 60_000, setup: () => '' },

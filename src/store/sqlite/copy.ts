@@ -16,7 +16,9 @@ export function sync(path: string): void {
 }
 
 export function checkIsStore(db: DatabaseSync): void {
-  const tables = db.prepare("SELECT count(*) AS n FROM sqlite_master WHERE name IN ('jobs', 'bodies', 'migrations')").get()
+  const tables = db
+    .prepare("SELECT count(*) AS n FROM sqlite_master WHERE name IN ('jobs', 'bodies', 'migrations')")
+    .get()
   if (tables?.n !== 3) throw new Error('it is not a Postern database')
 }
 

@@ -41,8 +41,7 @@ function useWal(db: DatabaseSync) {
 }
 
 /** Opens a database file, or `:memory:`, and brings its schema up to date. */
-export function openSqliteFile(path: string): Connection & { emptyLog(): boolean; close(): void } {
-  const db = open(path)
+export function openSqliteFile(path: string, db = open(path)): Connection & { emptyLog(): boolean; close(): void } {
   db.exec(WAIT_FOR_LOCKS)
   useWal(db)
   db.exec(`PRAGMA synchronous = FULL; PRAGMA secure_delete = ON; PRAGMA temp_store = MEMORY;

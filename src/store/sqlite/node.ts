@@ -86,7 +86,11 @@ async function diskSpace(file: string) {
 }
 
 /** Opens the store and queue in an SQLite file, which is created if it is missing. The path may be `:memory:`. */
-export async function openSqlite(path: string, logger: Logger, { evenIfMoved = false } = {}): Promise<{ store: Store; queue: Queue }> {
+export async function openSqlite(
+  path: string,
+  logger: Logger,
+  { evenIfMoved = false } = {},
+): Promise<{ store: Store; queue: Queue }> {
   const file = path === ':memory:' ? undefined : secure(path)
   const database = startThread(file ?? path)
   const [moved] = await database.query<{ value: string }>('SELECT value FROM notes WHERE name = ?', [MOVED_NOTE])
