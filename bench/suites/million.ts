@@ -78,7 +78,9 @@ export async function million({ quick, only }: Options) {
   const file = join(cwd, 'postern.db')
   let server: Awaited<ReturnType<typeof startPostgres>> | undefined
   try {
-    const oldest = JSON.parse(execFileSync(process.execPath, [...process.execArgv, HISTORY, file, `${mails}`]).toString())
+    const oldest = JSON.parse(
+      execFileSync(process.execPath, [...process.execArgv, HISTORY, file, `${mails}`]).toString(),
+    )
     const queries = {
       'a common domain': '@example.com',
       'one address in 4,000': 'user.abc',

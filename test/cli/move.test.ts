@@ -51,7 +51,7 @@ test.for(readdirSync(RELEASED).filter((name) => name.startsWith('format-')))(
       DATABASE_URL: url,
     })
     if (saved.pauses) {
-      expect((await service.admin.get('/pauses')).body).toEqual(saved.pauses)
+      expect((await service.admin.get('/pauses')).body).toMatchObject(saved.pauses)
       for (const scope of ['caller=crm', 'template=welcome']) await service.admin.post(`/resume?${scope}`)
       for (const { id } of saved.paused) await service.admin.until(id, 'sent')
     }

@@ -56,7 +56,9 @@ test.for(Object.keys(OPEN))('on %s, a search that is cut short goes on to find e
       for (const page of pages) expect(page.cutShort).toBe(Boolean(page.next) && page.jobs.length < limit)
       if (limit < 100) continue
       expect(pages[0].cutShort).toBe(true)
-      expect([pages[0].allRecipients, ids(pages[0].jobs).includes(jobs[0].id)]).toEqual(steps > 1 ? [true, true] : [undefined, false])
+      expect([pages[0].allRecipients, ids(pages[0].jobs).includes(jobs[0].id)]).toEqual(
+        steps > 1 ? [true, true] : [undefined, false],
+      )
     }
   }
 })

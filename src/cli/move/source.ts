@@ -19,6 +19,8 @@ function tableOf(db: DatabaseSync, name: string): SourceTable {
   const select = ({ name }: { name: string }) =>
     texts.includes(name) ? `iif(instr(CAST(${name} AS BLOB), x'00'), CAST(${name} AS BLOB), ${name}) AS ${name}` : name
   const from = name === 'notes' ? `notes WHERE name <> '${MOVED_NOTE}'` : name
+  // On Node 20 an iterator does not keep its statement from being collected, so the table holds on to it.
+  const statement = db.prepare(`SELECT ${columns.map(select).join(', ')} FROM ${from}`)
   return {
     name,
     columns: columns.map((each) => each.name),
@@ -26,7 +28,6 @@ function tableOf(db: DatabaseSync, name: string): SourceTable {
     *batches() {
       let batch: SourceRow[] = []
       let bytes = 0
-      const statement = db.prepare(`SELECT ${columns.map(select).join(', ')} FROM ${from}`)
       for (const row of statement.iterate() as Iterable<SourceRow>) {
         for (const text of texts) if (row[text] instanceof Uint8Array) row[text] = Buffer.from(row[text]).toString()
         for (const value of Object.values(row)) bytes += typeof value === 'number' ? 8 : (value?.length ?? 0)

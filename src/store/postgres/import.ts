@@ -110,6 +110,8 @@ export async function importTable(
         columns.map((_, index) => rows.map((row) => row[index])),
       )
       .then(() => tickets.issue(session, issued))
+    // If the next read throws, nothing will await this write.
+    writing.catch(() => {})
     copied += rows.length
   }
   await writing
