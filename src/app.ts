@@ -1,7 +1,6 @@
 import { sweep } from './delivery/follow-up/retention.ts'
 import { gateways } from './gateways/routes.ts'
 import { createApi } from './http/api.ts'
-import type { Services } from './http/context.ts'
 import { type AppOptions, createServices } from './services.ts'
 import { pageRoutes } from './ui/routes.ts'
 
@@ -11,7 +10,7 @@ export interface App {
   /** Answers one request. `connection` is what Hono's Node server gives, which has the visitor's address. */
   fetch(request: Request, connection?: object): Response | Promise<Response>
   /** The parts behind the routes. Mail leaves once `services.dispatcher` is started or drained. */
-  services: Services
+  services: Awaited<ReturnType<typeof createServices>>
   /** Deletes what is past retention, and applies delivery events that were missed. A runtime calls it every few minutes. */
   maintain(): Promise<void>
   /** Ends `?wait`s, finishes the calls in flight and closes the providers. The store stays open for its owner. */

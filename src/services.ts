@@ -2,48 +2,40 @@ import { type Cryptography, webCryptography } from './base/cryptography.ts'
 import { type Clock, elapsedBy, type Logger } from './base/environment.ts'
 import { LIMITS, MB } from './base/limits.ts'
 import type { Tracer } from './base/tracer.ts'
-import { createCallbackReceiver } from './delivery/follow-up/callbacks.ts'
 import { createControl } from './delivery/follow-up/control.ts'
+import { createResends } from './delivery/follow-up/resend.ts'
 import { createTracking } from './delivery/follow-up/tracking.ts'
+import { createUnsubscribes } from './delivery/follow-up/unsubscribes.ts'
 import { createBudget } from './delivery/intake/budget.ts'
-import { createCompose } from './delivery/intake/compose.ts'
 import { createIntake } from './delivery/intake/intake.ts'
-import { templateRouteError } from './delivery/intake/routing.ts'
 import { createWatch } from './delivery/intake/watch.ts'
+import type { CallbackRules } from './delivery/record/callbacks.ts'
 import { type Cipher, createCipher } from './delivery/record/cipher.ts'
 import { createRepository } from './delivery/record/repository.ts'
+import { createUnsubscribeLinks } from './delivery/record/unsubscribe-links.ts'
 import { createPauses } from './delivery/safeguards/pauses.ts'
 import { limitingRecipients } from './delivery/safeguards/recipient-limit.ts'
-import type { CallReport } from './delivery/sending/context.ts'
+import type { CallReport, DeliveryContext } from './delivery/sending/context.ts'
 import { createDispatcher, type Dispatcher } from './delivery/sending/dispatcher.ts'
-import { mailRoute } from './delivery/sending/mail-route.ts'
-import type { Route } from './delivery/sending/route.ts'
 import type { Services } from './http/context.ts'
 import { createRefusals } from './http/problem.ts'
-import { didYouMean } from './message/request/invalid-input.ts'
 import { createMonitor } from './monitoring/monitor.ts'
 import { createThrottledLogger } from './monitoring/throttled-logger.ts'
-import type { Provider } from './providers/contract.ts'
-import { type OpenProviders, openProviders } from './providers/open.ts'
-import { createSequenzySubscribers } from './providers/sequenzy/subscribers.ts'
+import { type Configuration, openOutbound } from './outbound.ts'
 import type { OpenTransport } from './providers/transport.ts'
+import { completeSettings, type GivenSettings } from './settings/complete.ts'
 import { SettingsError } from './settings/reader.ts'
 import type { Settings } from './settings/settings.ts'
 import type { Limiter, Queue, Store } from './store/contract.ts'
 import { createMemoryLimiter } from './store/memory-limiter.ts'
-import { createBilling } from './stripe/billing.ts'
-import type { Templates } from './templates/contract.ts'
 
 /** Everything that a runtime hands to the core. */
-export interface AppOptions {
-  settings: Settings
+export interface AppOptions extends Omit<Configuration, 'settings'> {
+  settings: GivenSettings
   store: Store
   queue: Queue
-  templates: Templates
   openTransport: OpenTransport
   logger: Logger
-  /** Providers besides the built-in HTTP ones. `settings` says which are used. */
-  providers?: Provider[]
   /** Needed only when several processes deliver. */
   limiter?: Limiter
   clock?: Clock
@@ -60,42 +52,30 @@ export interface AppOptions {
 const HELD_BYTES = 36 * MB
 const MIN_KEY_LIFE_MS = 24 * 60 * 60_000
 
-/** Throws `SettingsError` for settings that do not fit the store, the templates or the runtime's providers. */
-async function checkFit(
-  { settings, store, templates, providers: own = [] }: AppOptions,
-  providers: OpenProviders,
-  cipher: Cipher,
-) {
-  const errors: string[] = []
-  for (const name of settings.providers.order.filter((each) => !providers.active.some((open) => open.name === each))) {
-    errors.push(`EMAIL_PROVIDER names ${name}, which this runtime does not have. Take it out.`)
-  }
-  for (const { name } of own.filter((each) => !/^[a-z][a-z0-9-]{0,39}$/.test(each.name))) {
-    errors.push(`The provider name "${name}" must be up to 40 lower-case letters, digits and hyphens.`)
-  }
-  errors.push(...templates.list().flatMap((template) => templateRouteError(template, settings.providers.order) ?? []))
-  const names = templates.list().map(({ name }) => name)
-  for (const name of settings.stripe.webhookSecrets.length ? Object.values(settings.stripe.templates) : []) {
-    if (!names.includes(name))
-      errors.push(`STRIPE_TEMPLATES names "${name}", which is no template.${didYouMean(name, names)}`)
-  }
-  for (const id of (await store.keyIds()).filter((each) => !cipher.has(each) && !settings.lostKeyIds.includes(each))) {
-    errors.push(
-      `ENCRYPTION_KEY lacks the key (id ${id}) that stored mail is encrypted with. Add it to the list; nothing has been changed. If it is gone for good, set ENCRYPTION_LOST_KEYS=${id}.`,
-    )
-  }
-  if (errors.length) throw new SettingsError(errors)
+/** Throws `SettingsError` if stored mail is encrypted with a key that the settings lack. */
+async function checkEncryptionKeys({ settings, store }: AppOptions, cipher: Cipher) {
+  const missing = (await store.keyIds()).filter((id) => !cipher.has(id) && !settings.lostKeyIds.includes(id))
+  const errorOf = (id: string) =>
+    `ENCRYPTION_KEY lacks the key (id ${id}) that stored mail is encrypted with. Add it to the list; nothing has been changed. If it is gone for good, set ENCRYPTION_LOST_KEYS=${id}.`
+  if (missing.length) throw new SettingsError(missing.map(errorOf))
+}
+
+function callbackRules({ callback, callerCallbacks, callbackEvents }: Settings): CallbackRules | undefined {
+  if (!callback && !callerCallbacks.size) return undefined
+  return { events: callbackEvents, hasSharedReceiver: Boolean(callback), callers: [...callerCallbacks.keys()] }
 }
 
 /** Puts the core's parts together. `release` closes the connections that were opened for them. */
-export async function createServices(options: AppOptions): Promise<Services & { release(): Promise<void> }> {
-  const { settings, queue, templates, logger, tracer, clock = Date, random = Math.random } = options
-  const { cryptography = webCryptography } = options
-  const { timeoutMs, concurrency, maxConcurrency, http, proxy } = settings.providers
+export async function createServices(
+  options: AppOptions,
+): Promise<Services & { reconfigure(next: Configuration): void; release(): Promise<void> }> {
+  const settings = completeSettings(options.settings)
+  const { queue, logger, tracer, clock = Date, random = Math.random, cryptography = webCryptography } = options
+  const { safeguards } = settings
+  const { timeoutMs, concurrency, maxConcurrency, proxy } = settings.providers
   const connect = (baseUrl: string) => options.openTransport({ baseUrl, timeoutMs, connections: maxConcurrency, proxy })
-  const providers = openProviders(settings.providers, options.providers ?? [], connect)
   const cipher = await createCipher(settings.encryptionKeys, cryptography)
-  await checkFit(options, providers, cipher)
+  await checkEncryptionKeys(options, cipher)
 
   const elapsed = elapsedBy(clock)
   const limiter = options.limiter ?? createMemoryLimiter(elapsed)
@@ -103,106 +83,91 @@ export async function createServices(options: AppOptions): Promise<Services & { 
   const shared = queue.pollMs !== undefined
   const ownHealth = () => dispatcher.health()
   const monitor = await createMonitor({ settings, store: options.store, clock, logger, shared, connect, ownHealth })
-  const { safeguards } = settings
   const { onSafeguardHit } = monitor
   const store = safeguards.recipientLimitPerHour
     ? limitingRecipients(options.store, safeguards.recipientLimitPerHour, onSafeguardHit, settings.stripe.bcc)
     : options.store
+  const links = createUnsubscribeLinks({
+    baseUrl: () => settings.publicUrl ?? services.ownUrl ?? `http://localhost:${settings.port}`,
+    secrets: () => settings.unsubscribeSecrets,
+    notes: store.notes,
+    cryptography,
+  })
+  const repository = createRepository({ store, cipher, clock, links, callbacks: () => callbackRules(settings) })
+  const parts = { store, repository, clock, logger, cryptography }
+  const foundation = { ...parts, throttledLogger, links, connect }
+  let outbound = openOutbound({ ...options, settings }, foundation)
+  const closing = new Set<Promise<unknown>>()
+
   const pauses = createPauses({ store, clock, logger, shared })
-  const repository = createRepository({ store, cipher, clock, callbacks: Boolean(settings.callback) })
-  const parts = { store, repository, clock, logger }
-  const compose = createCompose({
-    templates,
-    providers: providers.active,
-    providersByCaller: settings.providers.byCaller,
-    from: settings.from,
-    returnPath: settings.providers.smtp?.returnPath,
-    clock,
-    allowedSenders: safeguards.allowedSenders,
-  })
-  const tracking = createTracking({ ...parts, cryptography })
-  const billing = createBilling({
-    ...parts,
-    settings: settings.stripe,
-    throttledLogger,
-    compose,
-    templates,
-    connect,
-    recordMs: settings.retention.recordMs,
-  })
-
-  const calls: Route[] = [...billing.routes]
-  if (settings.callback) {
-    const { url, secret } = settings.callback
-    calls.push({
-      kind: 'callback',
-      destinations: [createCallbackReceiver({ transport: connect(url), secret, clock, cryptography })],
-    })
-  }
-  if (http.sequenzy.apiKey) {
-    const { apiKey, baseUrl, rateLimit } = http.sequenzy
-    const subscribers = createSequenzySubscribers({ apiKey, rateLimit, transport: connect(baseUrl) })
-    calls.push({ kind: 'subscriber', destinations: [subscribers] })
-  }
-
+  const tracking = createTracking(parts)
+  const trackingIfHeard = () => (outbound.providers.some(({ readWebhook }) => readWebhook) ? tracking : undefined)
   const callListeners: ((report: CallReport) => void)[] = settings.alerts ? [monitor.onCall] : []
-  const dispatcher: Dispatcher = createDispatcher(
-    {
-      ...parts,
-      queue,
-      elapsed,
-      limiter,
-      random,
-      concurrency,
-      maxConcurrency,
-      tracking: providers.all.some(({ readWebhook }) => readWebhook) ? tracking : undefined,
-      safeguards,
-      pauses,
-      tracer,
-      policy: settings.retry,
-      bytesInFlight: options.bytesInFlight ?? 32 * MB,
-      callListeners,
-    },
-    [mailRoute(providers.active, providers.standby), ...calls],
-  )
-  const keyLifeMs = Math.max(settings.retention.recordMs, MIN_KEY_LIFE_MS)
-  const callers = new Set(settings.access.callers.map(({ name }) => name)).size
+  const delivery: DeliveryContext = {
+    ...parts,
+    ...{ queue, elapsed, limiter, random, concurrency, maxConcurrency, safeguards, pauses, tracer, callListeners },
+    tracking: trackingIfHeard(),
+    policy: settings.retry,
+    bytesInFlight: options.bytesInFlight ?? 32 * MB,
+  }
+  const dispatcher: Dispatcher = createDispatcher(delivery, outbound.routes)
+
   const { requestBytes = LIMITS.requestBytes, heldBytes = HELD_BYTES } = options.memory ?? {}
+  const budget = createBudget({ limit: heldBytes, ownBytes: heldBytes / 6 })
   const intake = createIntake({
     ...parts,
-    compose,
-    cryptography,
+    compose: (request, origin) => outbound.compose(request, origin),
     maxBacklog: settings.maxBacklog,
-    callers,
-    keyLifeMs,
+    callers: () => new Set(settings.access.callers.map(({ name }) => name)).size,
+    keyLifeMs: Math.max(settings.retention.recordMs, MIN_KEY_LIFE_MS),
     onSafeguardHit,
     atomicBytes: heldBytes,
   })
 
-  return {
+  const services: Awaited<ReturnType<typeof createServices>> = {
     ...parts,
-    settings,
-    limiter,
-    templates,
-    cryptography,
-    tracking,
-    billing,
-    dispatcher,
-    providers: providers.all,
-    throttledLogger,
-    tracer,
-    pauses,
-    monitor,
+    ...{
+      settings,
+      limiter,
+      tracking,
+      dispatcher,
+      throttledLogger,
+      tracer,
+      pauses,
+      monitor,
+      budget,
+      requestBytes,
+      intake,
+    },
+    templates: options.templates,
+    billing: outbound.billing,
+    providers: [...outbound.providers],
     refusals: createRefusals(logger, throttledLogger),
-    budget: createBudget({ limit: heldBytes, ownBytes: heldBytes / 6 }),
-    requestBytes,
-    intake,
     control: createControl(parts),
+    unsubscribes: createUnsubscribes({ ...parts, tracking, links }),
+    resends: createResends({ ...parts, intake, budget }),
     watch: createWatch(store, repository),
     onCall: (listener) => void callListeners.push(listener),
+
+    reconfigure(next) {
+      const [old, fresh] = [outbound, openOutbound(next, foundation)]
+      outbound = fresh
+      // Routes and pages keep these four objects from their start, so it is their contents that are replaced.
+      Object.assign(settings, next.settings)
+      Object.assign(services.templates, next.templates)
+      Object.assign(services.billing, fresh.billing)
+      services.providers.splice(0, Number.POSITIVE_INFINITY, ...fresh.providers)
+      delivery.tracking = trackingIfHeard()
+      const closed: Promise<unknown> = dispatcher
+        .reroute(fresh.routes)
+        .then(() => old.close(fresh.providers))
+        .finally(() => closing.delete(closed))
+      closing.add(closed)
+    },
+
     async release() {
-      const destinations = [...providers.all, ...calls.flatMap((route) => route.destinations)]
-      await Promise.allSettled([monitor.close(), ...destinations.map((destination) => destination.close?.())])
+      await Promise.allSettled([monitor.close(), outbound.close(), ...closing])
     },
   }
+  return services
 }

@@ -5,7 +5,7 @@ import { expect, test } from 'vitest'
 /** A file may import from its own row and those after it. */
 const LAYERS = [
   ['node', 'workers', 'cli', 'client', 'index.ts'],
-  ['app.ts', 'services.ts'],
+  ['app.ts', 'services.ts', 'outbound.ts'],
   ['ui', 'gateways'],
   ['http'],
   ['settings'],

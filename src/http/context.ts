@@ -2,7 +2,9 @@ import type { Cryptography } from '../base/cryptography.ts'
 import type { Clock, Logger } from '../base/environment.ts'
 import type { Tracer } from '../base/tracer.ts'
 import type { Control } from '../delivery/follow-up/control.ts'
+import type { Resends } from '../delivery/follow-up/resend.ts'
 import type { Tracking } from '../delivery/follow-up/tracking.ts'
+import type { Unsubscribes } from '../delivery/follow-up/unsubscribes.ts'
 import type { Budget, Reservation } from '../delivery/intake/budget.ts'
 import type { Intake } from '../delivery/intake/intake.ts'
 import type { Accepted } from '../delivery/intake/store-drafts.ts'
@@ -20,7 +22,7 @@ import type { Billing } from '../stripe/billing.ts'
 import type { Templates } from '../templates/contract.ts'
 import type { Refusals } from './problem.ts'
 
-/** What routes and pages work with. */
+/** What routes and pages work with. A reload replaces the members of `settings`, so read those for each request. */
 export interface Services {
   settings: Settings
   clock: Clock
@@ -42,6 +44,10 @@ export interface Services {
   pauses: Pauses
   monitor: Monitor
   control: Control
+  unsubscribes: Unsubscribes
+  resends: Resends
+  /** The address that it listens on, where the runtime knows one. Without `PUBLIC_URL`, links in development use it. */
+  ownUrl?: string
   watch: Watch
   tracking: Tracking
   billing: Billing

@@ -4,7 +4,7 @@
 //   mail@shop>ses,smtp   its mail for any of the providers named
 //   mail@shop=resend     its mail that is bound to one provider
 //   mail@shop~shop/      its mail that a pause holds, with the pause's key
-//   callback, lookup.x   other kinds of job, with the destination if they are bound to one
+//   callback             another kind of job; `callback>name` if it names its destination, `callback.name` once bound
 //
 // Earlier storage formats also have mail in lanes without a caller: `mail`, `mail.resend` and `mail~shop/`.
 import type { Kind } from './id.ts'
@@ -21,9 +21,9 @@ export const pauseLane = ({ caller }: { caller: string }, pause: string) => `mai
 
 export function laneOf(job: { kind: Kind; caller: string; providers?: string[] }, destination?: string): string {
   const { kind, caller, providers } = job
-  if (kind !== 'mail') return destination ? `${kind}.${destination}` : kind
-  if (destination) return `mail@${caller}=${destination}`
-  return providers ? `mail@${caller}>${providers.join()}` : `mail@${caller}`
+  const start = kind === 'mail' ? `mail@${caller}` : kind
+  if (destination) return `${start}${kind === 'mail' ? '=' : '.'}${destination}`
+  return providers ? `${start}>${providers.join()}` : start
 }
 
 export function readLane(lane: string): Lane {

@@ -41,6 +41,8 @@ export interface Mail {
   raw?: string
   /** The envelope sender for SMTP, where it is not `from`. The empty string is the null sender, `<>`. */
   returnPath?: string
+  /** The token in the unsubscribe link of a mail with a topic. Until the mail is stored, it is a placeholder. */
+  unsubscribeToken?: string
   /** The storage format that it was accepted under; absent for 1. A repeat must be written by the rules of that time. */
   format?: number
   /** Lower-case addresses that an earlier attempt has dealt with. They stay in the headers, and get no copy. */

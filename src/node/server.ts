@@ -57,6 +57,7 @@ export async function listen(app: App, spare?: Endpoint): Promise<Listening> {
     'PORT',
     port,
   )
+  app.services.ownUrl = url
   return {
     url,
     smtpUrls: gateways.map((gateway) => gateway.url),

@@ -5,18 +5,19 @@ import type { Destination } from '../../providers/contract.ts'
 import { isSuccess, replyFailure } from '../../providers/http/reply-failure.ts'
 import { signStandardWebhook } from '../../providers/http/standard-webhooks.ts'
 import type { Transport } from '../../providers/transport.ts'
-import type { Callback } from '../record/repository.ts'
+import type { Callback } from '../record/callbacks.ts'
 
 /** Posts status changes, signed as the Standard Webhooks specification says. `transport` is aimed at the receiver. */
 export function createCallbackReceiver(options: {
+  name: string
   transport: Transport
   secret: string
   clock: Clock
   cryptography: Cryptography
 }): Destination<Callback> {
-  const { transport, secret, clock, cryptography } = options
+  const { name, transport, secret, clock, cryptography } = options
   return {
-    name: 'callback',
+    name,
     // Every repeat carries the same webhook-id, which is what a receiver de-duplicates on.
     idempotencyWindowMs: Number.POSITIVE_INFINITY,
     async send(payload, id) {

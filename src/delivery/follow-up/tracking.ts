@@ -1,9 +1,12 @@
 import type { Cryptography } from '../../base/cryptography.ts'
 import type { Clock, Logger } from '../../base/environment.ts'
 import type { ProviderEvent } from '../../message/event.ts'
+import type { Job } from '../../message/job.ts'
+import { ALL_TOPICS } from '../../message/topic.ts'
 import type { WebhookToken } from '../../providers/contract.ts'
-import type { Change, ParkedEvent, Store } from '../../store/contract.ts'
+import type { OptOut, ParkedEvent, Store, Suppression } from '../../store/contract.ts'
 import { groupCommit } from '../../store/group-commit.ts'
+import type { ReportedChange } from '../record/callbacks.ts'
 import { logFields, type Repository } from '../record/repository.ts'
 import { applyEvents, suppressionsFor } from './apply-events.ts'
 
@@ -18,6 +21,23 @@ export interface Tracking {
   ): Promise<boolean>
   /** Applies parked events to the given jobs, or to any. */
   match(jobIds?: string[]): Promise<void>
+}
+
+/** A complaint about a mail with a topic stops all of its brand's topics, and not the reader's password reset. */
+function stopsFor({ topic, brand = '', caller }: Job, found: Suppression[]): ReportedChange {
+  const complaints = topic === undefined ? [] : found.filter(({ reason }) => reason === 'complained')
+  if (!complaints.length) return { suppress: found }
+  const optOut = complaints.map(
+    ({ email, messageId, createdAt }): OptOut => ({
+      email,
+      brand,
+      topic: ALL_TOPICS,
+      source: 'complaint',
+      messageId,
+      createdAt,
+    }),
+  )
+  return { suppress: found.filter((each) => !complaints.includes(each)), optOut, optOutCaller: caller }
 }
 
 interface TrackingOptions {
@@ -42,10 +62,10 @@ export function createTracking(parts: TrackingOptions): Tracking {
       const jobs = await store.jobs([...new Set(parked.map(({ jobId }) => jobId))])
       // A job that has entered a call since is matched when that call is recorded.
       const idle = jobs.filter(({ status, call }) => status !== 'sending' && !(status === 'queued' && call?.batched))
-      const changes = idle.map((before): Change => {
+      const changes = idle.map((before): ReportedChange => {
         const unpark = parked.filter(({ jobId }) => jobId === before.id)
         const { after, suppress } = applyEvents(before, unpark, clock.now())
-        return { update: after && [{ before, after }], suppress, unpark }
+        return { update: after && [{ before, after }], unpark, ...stopsFor(before, suppress) }
       })
       const results = await repository.save(changes)
       for (const [index, { update: [update] = [] }] of changes.entries()) {

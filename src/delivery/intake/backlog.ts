@@ -22,8 +22,7 @@ export interface Backlog {
  * Keeps an upper estimate of the waiting mail, and asks the store only when that is old or reaches the cap. However full
  * others have made the backlog, a caller may have an equal share of `max` waiting.
  */
-export function createBacklog(store: Store, max: number, callers: number): Backlog {
-  const share = Math.ceil(max / Math.max(callers, 1))
+export function createBacklog(store: Store, max: number, callers: () => number): Backlog {
   /** `reserved` counts every place ever granted, and `storing` those whose commit has not ended. */
   const accounts = new Map<string, { estimate: number; storing: number; reserved: number }>()
   let countedAt = Number.NEGATIVE_INFINITY
@@ -49,7 +48,9 @@ export function createBacklog(store: Store, max: number, callers: number): Backl
     async reserve(caller, wanted) {
       if (!max) return wanted
       const [all, own] = [accountOf(ALL), accountOf(caller)]
-      const free = () => Math.max(0, max - all.estimate, share - own.estimate)
+      const share = () => Math.ceil(max / Math.max(callers(), 1))
+      const free = () =>
+        max - all.estimate >= wanted ? wanted : Math.max(0, max - all.estimate, share() - own.estimate)
       if (free() < wanted || performance.now() - countedAt > STALE_MS) {
         counting ??= count().finally(() => {
           counting = undefined

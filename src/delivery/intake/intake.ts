@@ -29,7 +29,7 @@ const RENDERED_WEIGHT = 4
 const RECORD_BYTES = KB
 
 /** One mail that a caller asks for. */
-export interface Send extends Pick<Origin, 'warnings' | 'raw'> {
+export interface Send extends Pick<Origin, 'warnings' | 'raw'>, Pick<Rendered, 'alsoWrite'> {
   /** A request that did not parse is kept as its error, because a repeat under a used key still gets its first answer. */
   request: SendRequest | InvalidInput
   idempotency?: Idempotency
@@ -165,7 +165,7 @@ export function createIntake(options: DraftStoreOptions & { compose: Compose; at
       const rendered = render(send, origin)
       reservation.add(weightOf(rendered))
       await yieldIfLarge(sizeOf(rendered))
-      return storeOne(origin.caller, rendered)
+      return storeOne(origin.caller, send.alsoWrite ? { ...rendered, alsoWrite: send.alsoWrite } : rendered)
     },
 
     /** Stores each send that it can, and answers for each in order. It rejects only if none has been stored. */

@@ -1,11 +1,11 @@
 import { didYouMean, InvalidInput } from '../../message/request/invalid-input.ts'
 import { PROVIDER_NAMES } from '../../providers/registry.ts'
-import type { TemplateInfo } from '../../templates/contract.ts'
+import type { NamedBrand, TemplateInfo } from '../../templates/contract.ts'
 
-/** An inbox that is the only provider stands in for every provider, so that templates and code which name them also run in development. */
+/** An inbox that is the only provider stands in for every provider, so that code which names them also runs in development. */
 export const isInboxAlone = (order: string[]) => order.length === 1 && order[0] === 'inbox'
 
-const unknownIn = (names: string[] | undefined, order: string[]) => names?.find((name) => !order.includes(name))
+const unknownIn = (names: string[] | undefined, known: string[]) => names?.find((name) => !known.includes(name))
 
 const notInUse = (name: string, order: string[]) =>
   `names the provider "${name}", and EMAIL_PROVIDER has only ${order.join(', ')}.${didYouMean(name, order)}`
@@ -16,20 +16,38 @@ export function templateRouteError({ name, providers }: TemplateInfo, order: str
   return unknown === undefined ? undefined : `The template "${name}" ${notInUse(unknown, order)}`
 }
 
-/** The lists of providers that a send, its template and its caller's settings give. */
+/** The same for a brand, which may name any of the `accounts` that can send, in `EMAIL_PROVIDER` or not. */
+export function brandRouteError(
+  { id, providers }: NamedBrand,
+  order: string[],
+  accounts: string[],
+): string | undefined {
+  const unknown = isInboxAlone(order) ? undefined : unknownIn(providers, accounts)
+  if (unknown === undefined) return undefined
+  return `The brand "${id}" names the provider "${unknown}", which has no key or URL in the settings.${didYouMean(unknown, accounts)}`
+}
+
+/** The lists of providers that a send, its template, its brand and its caller's settings give. */
 export interface NamedProviders {
   send?: string[]
   template?: TemplateInfo
+  brand?: NamedBrand
   caller?: string[]
 }
 
-/** The providers that a mail may go by: the send's, else the template's, else the caller's. Throws `InvalidInput`. */
-export function chooseProviders({ send, template, caller }: NamedProviders, order: string[]): string[] | undefined {
-  const chosen = send ?? template?.providers ?? caller
-  if (!chosen) return undefined
-  const unknown = unknownIn(send, isInboxAlone(order) ? [...order, ...PROVIDER_NAMES] : order)
+/** The providers that a mail may go by: the first of those lists that is given. Throws `InvalidInput`. */
+export function chooseProviders(named: NamedProviders, order: string[], accounts: string[]): string[] | undefined {
+  const { send, template, brand, caller } = named
+  // An account outside EMAIL_PROVIDER belongs to the brands and callers that name it, and no other send may use it.
+  const allowed = [...order, ...(brand?.providers ?? []), ...(caller ?? [])]
+  const isStoodIn = (name: string) => isInboxAlone(order) && PROVIDER_NAMES.includes(name.split('-')[0] as string)
+  const unknown = send?.find((name) => !allowed.includes(name) && !isStoodIn(name))
   if (unknown !== undefined) throw new InvalidInput([{ path: 'providers', message: notInUse(unknown, order) }])
-  const error = !send && template && templateRouteError(template, order)
-  if (error) throw new InvalidInput([{ path: 'template', message: error }])
-  return isInboxAlone(order) ? undefined : [...new Set(chosen)]
+  const errors = {
+    template: !send && template && templateRouteError(template, order),
+    brand: brand && brandRouteError(brand, order, accounts),
+  }
+  for (const [path, message] of Object.entries(errors)) if (message) throw new InvalidInput([{ path, message }])
+  const chosen = send ?? template?.providers ?? brand?.providers ?? caller
+  return chosen && !isInboxAlone(order) ? [...new Set(chosen)] : undefined
 }

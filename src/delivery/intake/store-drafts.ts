@@ -18,6 +18,8 @@ export interface Idempotency {
 export interface Rendered {
   draft: Draft | Error
   idempotency?: Idempotency
+  /** Gives further writes for the transaction that stores the job with this id. */
+  alsoWrite?(id: string): Change
   /** How much of the mail is content that an earlier mail of its request has too, and that is stored only once. */
   sharedBytes?: number
 }
@@ -37,11 +39,14 @@ export interface DraftStoreOptions {
   cryptography: Cryptography
   maxBacklog: number
   /** How many callers share the backlog. */
-  callers: number
+  callers(): number
   /** How long an idempotency key is kept at the least. */
   keyLifeMs: number
   onSafeguardHit(hit: SafeguardHit): void
 }
+
+/** A job that `alsoWrite` updates has been written since it was read, so nothing was stored. */
+export class StaleChange extends Error {}
 
 type Answer = Accepted | Error
 type Key = Pick<Claim, 'key' | 'fingerprint'>
@@ -103,14 +108,14 @@ export function createDraftStore(options: DraftStoreOptions) {
     const inserts: { index: number; change: Change }[] = []
 
     try {
-      for (const [index, { draft, idempotency }] of sends.entries()) {
+      for (const [index, { draft, idempotency, alsoWrite }] of sends.entries()) {
         const key = idempotency && (await keyOf(caller, idempotency))
         if (key) keysToLookUp.set(index, key)
         if (draft instanceof Error) answers.push(draft)
         else if (refusalOfAll || inserts.length >= places) answers.push(refusalOfAll ?? new BacklogFull(maxBacklog))
         else {
           const claim = key && { ...key, jobId: draft.id, keepUntil: draft.createdAt + keyLifeMs }
-          inserts.push({ index, change: { claim, insert: [await repository.seal(draft)] } })
+          inserts.push({ index, change: { ...alsoWrite?.(draft.id), claim, insert: [await repository.seal(draft)] } })
           answers.push(JUST_LAPSED)
         }
       }
@@ -123,7 +128,9 @@ export function createDraftStore(options: DraftStoreOptions) {
       const results = await repository.save(inserts.map(({ change }) => change))
       for (const [place, { index, change }] of inserts.entries()) {
         const job = change.insert?.[0]?.job
-        if (!results[place]?.ok || !job) continue
+        const result = results[place]
+        if (result?.ok === false && result.reason === 'stale') answers[index] = new StaleChange()
+        if (!result?.ok || !job) continue
         keysToLookUp.delete(index)
         answers[index] = { id: job.id, status: job.status, warnings: job.warnings }
         logger.info(Object.assign(logFields(job), { template: job.template }), `${job.kind} accepted`)

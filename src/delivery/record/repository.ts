@@ -1,63 +1,34 @@
 import { type Clock, yieldIfLarge } from '../../base/environment.ts'
-import { type Kind, newId } from '../../message/id.ts'
-import { attemptsMade, isWaiting, type Job, type Status, type Summary } from '../../message/job.ts'
+import { addressKey } from '../../message/address.ts'
+import { attemptsMade, type Job } from '../../message/job.ts'
 import { laneOf } from '../../message/lane.ts'
-import type { Mail, Priority } from '../../message/mail.ts'
-import { iso, type MessageView, toView } from '../../message/view.ts'
-import {
-  type Change,
-  type ChangeResult,
-  type NewJob,
-  type Store,
-  StoreUnavailable,
-  type Update,
-} from '../../store/contract.ts'
+import type { Mail } from '../../message/mail.ts'
+import { type MessageView, toView } from '../../message/view.ts'
+import { type Change, type ChangeResult, type NewJob, type Store, StoreUnavailable } from '../../store/contract.ts'
+import { type CallbackRules, callbacksFor, type ReportedChange } from './callbacks.ts'
 import type { Cipher } from './cipher.ts'
+import type { Draft } from './draft.ts'
 import { decodePayload, encodePayload, htmlOf } from './payload.ts'
-import { type Contents, extractShared, restoreShared } from './shared-content.ts'
+import { extractShared, restoreShared } from './shared-content.ts'
 import { createStencils } from './stencil.ts'
+import type { UnsubscribeLinks } from './unsubscribe-links.ts'
 
-/** A job before it is stored. */
-export interface Draft
-  extends Summary,
-    Pick<Job, 'sendAt' | 'expiresAt' | 'warnings' | 'solo' | 'trace' | 'via' | 'providers' | 'resendOf' | 'locale'> {
-  id: string
-  kind: Kind
-  caller: string
-  requestId: string
-  createdAt: number
-  priority: Priority
-  /** What is delivered: the mail, or the body of a callback. It must be serialisable as JSON. */
-  payload: object
-  /** Text that the payload's `html` shares with other mail, and that holds no one's data. */
-  fixedText?: string[]
-  /** The mail's long texts, which other mails of its request may have too. */
-  contents?: Contents
-}
-
-/** The body of a status callback. */
-export interface Callback {
-  type: `message.${Status}`
-  timestamp: string
-  data: MessageView
-}
+export type { Draft }
 
 export type Opened<T> = { ok: true; payload: T } | { ok: false; reason: string }
 
-/** Everything that writes or opens a job goes through here, so encryption and callbacks cannot be forgotten. */
+/** Everything that writes or opens a job goes through here, so encryption, unsubscribe links and callbacks cannot be forgotten. */
 export interface Repository {
   /** Turns a draft into a job and its body, which is encrypted if a key is set. */
   seal(draft: Draft): Promise<NewJob>
-  /** Commits the changes, each together with the status callbacks that it causes. */
-  save(changes: Change[]): Promise<ChangeResult[]>
+  /** Commits the changes, each together with the callbacks that it causes. */
+  save(changes: ReportedChange[]): Promise<ChangeResult[]>
   /** Reads and decrypts the jobs' payloads. It returns one result for each job, in order. */
   open<T>(jobs: Job[]): Promise<Opened<T>[]>
   view(job: Job): Promise<MessageView>
   /** Calls `listener` with each change that this process commits. */
   listen(listener: (change: Change) => void): void
 }
-
-const REPORTED = new Set<Status>(['sent', 'failed', 'delivered', 'bounced', 'complained'])
 
 /** Returns the fields that every log line about a job carries. */
 export const logFields = (job: Job, attempt = attemptsMade(job)) => ({
@@ -68,26 +39,27 @@ export const logFields = (job: Job, attempt = attemptsMade(job)) => ({
   attempt,
 })
 
-function reportedStatuses({ before, after }: Update): Status[] {
-  if (after.kind !== 'mail' || after.status === before.status || !REPORTED.has(after.status)) return []
-  // A delivery event can be the first news that a mail went out.
-  const skipped = isWaiting(before.status) && after.status !== 'sent' && after.status !== 'failed'
-  return skipped ? ['sent', after.status] : [after.status]
-}
-
 export function createRepository(options: {
   store: Store
   cipher: Cipher
   clock: Clock
-  callbacks: boolean
+  links: UnsubscribeLinks
+  /** Gives `undefined` while there is no receiver. */
+  callbacks(): CallbackRules | undefined
 }): Repository {
   const { store, cipher, clock } = options
   const listeners: ((change: Change) => void)[] = []
 
   const stencils = createStencils(store, cipher)
 
+  function withOwnLink({ id, caller, to, brand, locale, payload }: Draft, topic: string): Promise<Mail> {
+    const subscription = { email: addressKey(to[0] as string), topic, brand, locale, messageId: id, caller }
+    return options.links.addToken(payload as Mail, subscription)
+  }
+
   async function seal(draft: Draft): Promise<NewJob> {
-    const { id, kind, createdAt, sendAt, payload } = draft
+    const { id, kind, createdAt, sendAt } = draft
+    const payload = draft.topic && kind === 'mail' ? await withOwnLink(draft, draft.topic) : draft.payload
     const { keyId } = cipher
     const extracted = draft.contents && (await extractShared(payload as Mail, draft.contents, cipher))
     const own = extracted?.payload ?? payload
@@ -170,30 +142,11 @@ export function createRepository(options: {
   const view = async (job: Job) =>
     toView(job, job.subject === undefined ? null : await cipher.openLine(job, job.subject).catch(() => null))
 
-  async function callback(job: Job, status: Status): Promise<NewJob> {
-    const now = clock.now()
-    const payload: Callback = { type: `message.${status}`, timestamp: iso(now), data: await view(job) }
-    // The recipients are listed so that erasing a person finds their callbacks too.
-    const { caller, requestId, trace, to, cc, bcc, replyTo } = job
-    const summary = { to, cc, bcc, replyTo, tags: { message: job.id, type: payload.type } }
-    return seal({
-      id: newId('callback', now),
-      kind: 'callback',
-      createdAt: now,
-      priority: 'normal',
-      caller,
-      requestId,
-      trace,
-      payload,
-      ...summary,
-    })
-  }
-
-  async function withCallbacks(change: Change): Promise<Change> {
-    const due = (change.update ?? []).flatMap((update) =>
-      reportedStatuses(update).map((status) => callback(update.after, status)),
-    )
-    return due.length ? { ...change, insert: [...(change.insert ?? []), ...(await Promise.all(due))] } : change
+  async function withCallbacks(change: ReportedChange, rules: CallbackRules): Promise<Change> {
+    const drafts = await callbacksFor(change, rules, view, clock.now())
+    return drafts.length
+      ? { ...change, insert: [...(change.insert ?? []), ...(await Promise.all(drafts.map(seal)))] }
+      : change
   }
 
   return {
@@ -202,7 +155,8 @@ export function createRepository(options: {
     listen: (listener) => void listeners.push(listener),
 
     async save(given) {
-      const changes = options.callbacks ? await Promise.all(given.map(withCallbacks)) : given
+      const rules = options.callbacks()
+      const changes = rules ? await Promise.all(given.map((change) => withCallbacks(change, rules))) : given
       const results = await store.commit(changes)
       for (const [index, change] of changes.entries()) {
         if (results[index]?.ok) for (const listener of listeners) listener(change)

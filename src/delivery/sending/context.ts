@@ -3,7 +3,6 @@ import type { Tracer } from '../../base/tracer.ts'
 import type { Kind } from '../../message/id.ts'
 import type { Outcome } from '../../message/outcome.ts'
 import type { Limiter, Queue, Store } from '../../store/contract.ts'
-import type { Tracking } from '../follow-up/tracking.ts'
 import type { Repository } from '../record/repository.ts'
 import type { SafeguardSettings } from '../safeguards/contract.ts'
 import type { Pauses } from '../safeguards/pauses.ts'
@@ -40,8 +39,8 @@ export interface DeliveryContext {
   bytesInFlight: number
   random(): number
   callListeners: ((report: CallReport) => void)[]
-  /** Present when any provider posts delivery events. */
-  tracking?: Tracking
+  /** Applies the parked events of these jobs. It is present when any provider posts delivery events. */
+  tracking?: { match(jobIds: string[]): Promise<void> }
 }
 
 /** One destination of one route. */

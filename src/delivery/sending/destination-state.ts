@@ -30,7 +30,7 @@ export interface Health {
 
 /** What this process knows of one destination: its load, its rate, and whether it is working. Times are `Elapsed`. */
 export class DestinationState {
-  readonly destination: Destination<unknown>
+  destination: Destination<unknown>
   readonly cap: ConcurrencyLimit
   inFlight = 0
   readonly bytesInFlight: Record<Size, number> = { small: 0, large: 0 }
@@ -56,6 +56,14 @@ export class DestinationState {
     this.destination = destination
     this.cap = new ConcurrencyLimit(own === undefined ? range : { min: own, max: own })
     this.#policy = policy
+  }
+
+  /** After a reload, the same destination has a new pool and perhaps a new key. A refusal of the old key is forgotten. */
+  replace(destination: Destination<unknown>): void {
+    this.destination = destination
+    if (this.#last.lastError?.code !== 'provider_account' && !this.heldBy) return
+    this.#failures = this.backoffUntil = 0
+    this.heldBy = undefined
   }
 
   get failing(): boolean {

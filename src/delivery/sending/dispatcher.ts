@@ -1,8 +1,9 @@
 import { messageOf } from '../../base/text.ts'
-import { KINDS } from '../../message/id.ts'
+import { KINDS, type Kind } from '../../message/id.ts'
 import { watchClock } from './clock-step.ts'
 import type { DeliveryContext } from './context.ts'
 import type { Health } from './destination-state.ts'
+import { releaseHeldMail } from './held-mail.ts'
 import { absentDestination, type Route } from './route.ts'
 import { createScheduler, NEVER } from './scheduler.ts'
 
@@ -25,15 +26,18 @@ export interface Dispatcher {
   wake(): void
   /** Starts no more calls, and waits for those in flight to be recorded. Slow ones are cut short. */
   stop(): Promise<void>
+  /** Makes later calls by these routes, and tries held mail again. Resolves once no call uses the old routes. */
+  reroute(routes: Route[]): Promise<void>
   /** The mail providers, as this process sees them. */
   health(): Health[]
 }
 
 /** The loop that calls the schedulers whenever a job is stored, a call ends or a time comes. */
-export function createDispatcher(context: DeliveryContext, routes: Route[]): Dispatcher {
+export function createDispatcher(context: DeliveryContext, firstRoutes: Route[]): Dispatcher {
   const { queue, repository, clock, elapsed, logger } = context
   const inFlight = new Set<Promise<void>>()
   const drains = new Set<{ lingerMs: number; endsAt: number; resolve(next: number | undefined): void }>()
+  let routes = firstRoutes
   let loop: Promise<void> | undefined
   let started = false
   let stopping = false
@@ -56,10 +60,9 @@ export function createDispatcher(context: DeliveryContext, routes: Route[]): Dis
     inFlight.add(tracked)
   }
 
-  const schedulers = KINDS.map((kind) => {
-    const route = routes.find((each) => each.kind === kind) ?? { kind, destinations: [absentDestination(kind)] }
-    return createScheduler(context, route, { add, stopping: () => stopping })
-  })
+  const routeOf = (kind: Kind) =>
+    routes.find((each) => each.kind === kind) ?? { kind, destinations: [absentDestination(kind)] }
+  const schedulers = KINDS.map((kind) => createScheduler(context, routeOf(kind), { add, stopping: () => stopping }))
 
   context.pauses.onResume(wake)
   repository.listen(({ insert, update }) => {
@@ -124,6 +127,13 @@ export function createDispatcher(context: DeliveryContext, routes: Route[]): Dis
   return {
     wake,
     health: () => schedulers[KINDS.indexOf('mail')]?.health() ?? [],
+    async reroute(next) {
+      const earlier = [...inFlight]
+      routes = next
+      for (const [index, kind] of KINDS.entries()) schedulers[index]?.reroute(routeOf(kind))
+      if (started) add(releaseHeldMail(context, () => stopping))
+      await Promise.all(earlier)
+    },
     start() {
       if (!started) queue.listen?.(wake)
       started = true

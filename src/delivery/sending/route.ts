@@ -12,6 +12,8 @@ export interface Route<Payload = unknown> {
   destinations: Destination<Payload>[]
   /** Destinations that take no new job, but finish those whose outcome with them is unknown. */
   standby?: Destination<Payload>[]
+  /** The names of standby destinations that belong to a brand or a caller. They also take the jobs that name them. */
+  dedicated?: string[]
   /** What differs from the usual policy. */
   policy?: Partial<RetryPolicy>
   /** Shapes the stored payload for sending. It must give the same result for the same job. */
@@ -24,9 +26,9 @@ export interface Route<Payload = unknown> {
  * The destinations that a job may use, in failover order. Any of its `providers` that the settings no longer name are
  * skipped. If that is all of them, it waits for them, and never goes by another.
  */
-export function orderOf({ destinations }: Route, providers?: string[]): string[] {
+export function orderOf({ destinations, dedicated = [] }: Route, providers?: string[]): string[] {
   const order = destinations.map(({ name }) => name)
-  const left = providers?.filter((name) => order.includes(name)) ?? order
+  const left = providers?.filter((name) => order.includes(name) || dedicated.includes(name)) ?? order
   return left.length ? left : (providers ?? order)
 }
 

@@ -60,12 +60,15 @@ export interface OpenCalls {
 export interface Scheduler {
   /** Starts every call that may start now from the route's lanes, and returns when to come back. */
   serve(due: Map<string, number>): Promise<number>
+  /** Takes the route that a reload has built in place of its own. */
+  reroute(next: Route): void
   health(): Health[]
 }
 
 /** Moves one route's jobs from their lanes into calls. */
-export function createScheduler(context: DeliveryContext, route: Route, openCalls: OpenCalls): Scheduler {
+export function createScheduler(context: DeliveryContext, given: Route, openCalls: OpenCalls): Scheduler {
   const { queue, limiter, repository, clock, elapsed } = context
+  let route = given
   const { baseMs, windowMs } = context.policy
   // The rules for blind repeats and refused accounts are about mail.
   const policy = { ...(route.kind === 'mail' ? context.policy : { baseMs, windowMs }), ...route.policy }
@@ -75,10 +78,8 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
     min: context.concurrency,
     max: route.kind === 'mail' ? context.maxConcurrency : context.concurrency,
   }
-  const newState = (destination: Destination<unknown>) => new DestinationState(destination, policy, range)
-  const active = route.destinations.map(newState)
-  const standby = (route.standby ?? []).map(newState)
-  const states = new Map([...active, ...standby].map((state) => [state.destination.name, state]))
+  const states = new Map<string, DestinationState>()
+  let [active, standby] = [route.destinations.map(adopt), (route.standby ?? []).map(adopt)]
   const memories = new Map<string, FeedMemory>()
   let round = 0
 
@@ -88,11 +89,15 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
     return memory
   }
 
-  function stateOf(name: string): DestinationState {
-    const state = states.get(name) ?? newState(absentDestination(name))
-    states.set(name, state)
+  /** The state for a destination, which keeps what is known of an earlier one of that name. */
+  function adopt(destination: Destination<unknown>): DestinationState {
+    const state = states.get(destination.name) ?? new DestinationState(destination, policy, range)
+    state.replace(destination)
+    states.set(destination.name, state)
     return state
   }
+
+  const stateOf = (name: string) => states.get(name) ?? adopt(absentDestination(name))
 
   /** What the destination can take now, or when to ask again. The end of a call wakes the dispatcher by itself. */
   async function capacityOf(state: DestinationState, probe: boolean): Promise<Capacity | number> {
@@ -238,6 +243,12 @@ export function createScheduler(context: DeliveryContext, route: Route, openCall
 
   return {
     health: () => [...active, ...standby].map((state) => state.health(elapsed())),
+
+    reroute(next) {
+      for (const name of states.keys()) adopt(absentDestination(name))
+      route = next
+      ;[active, standby] = [next.destinations.map(adopt), (next.standby ?? []).map(adopt)]
+    },
 
     async serve(due) {
       const pauses = route.kind === 'mail' ? await context.pauses.standing() : NO_PAUSES

@@ -17,12 +17,14 @@ export function subscriberRoutes(services: Services, guards: Guards) {
         throw new InvalidInput([{ path: '', message }], 'not_configured')
       }
       const body = c.req.valid('json')
-      const { origin } = sourceOf(c)
+      const { caller, requestId, trace } = sourceOf(c).origin
       const now = services.clock.now()
       const draft: Draft = {
         id: newId('subscriber', now),
         kind: 'subscriber',
-        ...origin,
+        caller,
+        requestId,
+        trace,
         createdAt: now,
         priority: 'normal',
         to: body.email ? [body.email] : [],
@@ -31,7 +33,7 @@ export function subscriberRoutes(services: Services, guards: Guards) {
       }
       const key = idempotencyKeyOf(c)
       const idempotency = key === undefined ? undefined : { key, identity: draft.payload }
-      return answerAccepted(c, await services.intake.acceptDraft(origin.caller, { draft, idempotency }))
+      return answerAccepted(c, await services.intake.acceptDraft(caller, { draft, idempotency }))
     })
   }
   return app

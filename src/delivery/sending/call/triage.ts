@@ -6,6 +6,7 @@ import { batchOf } from '../../record/batch.ts'
 import { updating } from '../../record/repository.ts'
 import * as to from '../../record/transitions.ts'
 import { isAllowed } from '../../safeguards/contract.ts'
+import { optOutOf, optOutReason } from '../../safeguards/opt-outs.ts'
 import { type Pause, pauseOf } from '../../safeguards/pauses.ts'
 import { limitReason } from '../../safeguards/recipient-limit.ts'
 import type { DeliveryContext } from '../context.ts'
@@ -39,6 +40,8 @@ export async function triage(
   const keys = jobs.map((job) => (job.kind === 'mail' ? recipientsOf(job).map(addressKey) : []))
   const asked = keys.flat()
   const blocked = new Set(asked.length ? (await store.suppressed(asked)).map(({ email }) => email) : [])
+  const withTopic = keys.filter((_, index) => jobs[index]?.topic).flat()
+  const optOuts = (withTopic.length && (await store.optOuts?.of(withTopic))) || []
   const { allowedRecipients, recipientLimitPerHour } = safeguards
   const result: Triage = { ready: [], leftOut: new Map(), changes: [] }
   const settle = async (job: Job, step: (member: Job) => Job) =>
@@ -46,11 +49,13 @@ export async function triage(
 
   function leftOutOf(job: Job, recipients: string[]): (LeftOut & { everyone: boolean }) | undefined {
     const settled = settledRecipients(job)
-    if (!blocked.size && !settled && !allowedRecipients && !job.overLimit) return undefined
+    if (!blocked.size && !optOuts.length && !settled && !allowedRecipients && !job.overLimit) return undefined
     const open = recipients.filter((key) => !settled?.includes(key))
     const reasons: to.Reasons = new Map()
     for (const key of open) {
+      const optOut = optOuts.length ? optOutOf(optOuts, key, job) : undefined
       if (allowedRecipients && !isAllowed(allowedRecipients, key)) reasons.set(key, 'is not in ALLOWED_RECIPIENTS')
+      else if (optOut) reasons.set(key, optOutReason(optOut))
       else if (job.overLimit?.includes(key)) reasons.set(key, limitReason(recipientLimitPerHour))
     }
     // Whoever was left out of a mail that others have got stays out.
