@@ -102,8 +102,8 @@ test('a name that is not in EMAIL_PROVIDER is refused, and so is mail that the n
     /"reset" names the provider "postmrak".*postmark/,
   )
   await expect(startService({ ...env, ...templates('postmark') })).rejects.toThrow(/must be a list/)
-  await expect(startService({ ...env, CALLER_PROVIDERS: 'shop:ses,shpo:resend' })).rejects.toThrow(
-    /names "ses".*names "shpo"/s,
+  await expect(startService({ ...env, CALLER_PROVIDERS: 'shop:sendgrid,shpo:resend' })).rejects.toThrow(
+    /names "sendgrid".*names "shpo"/s,
   )
 })
 
