@@ -23,6 +23,8 @@ interface RequestOptions extends CallOptions {
   /** The request is not idempotent, so it is retried only when it surely had no effect. */
   once?: true
   waitMs?: number
+  /** The answer is CSV, and is returned as text. */
+  isCsv?: true
 }
 
 const FIRST_PAUSE_MS = 250
@@ -47,11 +49,12 @@ function search(query: object = {}): string {
   return given.length ? `?${new URLSearchParams(Object.fromEntries(pairs))}` : ''
 }
 
-function read({ ok, status, headers }: Response, text: string): unknown {
+function read({ ok, status, headers }: Response, text: string, isCsv?: true): unknown {
   if (status === 204) return undefined
+  if (ok && isCsv && headers.get('content-type')?.includes('text/csv')) return text
   try {
     const body = JSON.parse(text)
-    if (ok) return body
+    if (ok && !isCsv) return body
     if (headers.get('content-type')?.includes('problem+json') && body.code) return new PosternError(body, { headers })
   } catch {
     // The response came from something other than Postern, such as a proxy.
@@ -66,7 +69,11 @@ export function createRequester({ url, key, timeoutMs = 30_000, retries = 4, fet
   if (!/^https?:\/\/[^/]/i.test(url)) throw new TypeError('"url" must start with http:// or https://')
   const base = new URL(url).href.replace(/\/+$/, '')
 
-  async function attempt(target: string, init: RequestInit, { signal, waitMs = 0 }: RequestOptions): Promise<unknown> {
+  async function attempt(
+    target: string,
+    init: RequestInit,
+    { signal, waitMs = 0, isCsv }: RequestOptions,
+  ): Promise<unknown> {
     const stop = new AbortController()
     const abort = () => stop.abort()
     const timer = setTimeout(abort, timeoutMs + waitMs)
@@ -74,7 +81,7 @@ export function createRequester({ url, key, timeoutMs = 30_000, retries = 4, fet
     try {
       // Following a redirect would turn a POST into a GET.
       const response = await send(target, { ...init, redirect: 'manual', signal: stop.signal })
-      return read(response, await response.text())
+      return read(response, await response.text(), isCsv)
     } catch (cause) {
       signal?.throwIfAborted()
       const code = stop.signal.aborted ? 'timeout' : 'network'

@@ -27,6 +27,8 @@ export interface TestService<Templates = AnyTemplates> {
   now(): Date
   /** Makes the provider's next call fail. Call it again for more. */
   failNext(code: Failure['code'], message?: string): void
+  /** Does what a mail app's unsubscribe button does for this mail, which must have a topic. */
+  unsubscribe(mail: Mail): Promise<void>
   /** Serves it on a free loopback port, for code that wants a URL. Any key is accepted. */
   listen(): Promise<string>
   close(): Promise<void>
@@ -34,7 +36,7 @@ export interface TestService<Templates = AnyTemplates> {
 
 /** Only these settings are used, so that no other, present or future, can reach a provider, a callback URL or a file. */
 const ALLOWED_SETTINGS =
-  /^(?:APP_\w+|FROM_EMAIL|TEMPLATES_DIR|RETRY_\w+|\w+_RETENTION_DAYS|MAX_BACKLOG|STRIPE_(?:WEBHOOK_SECRET|MAILS|TEMPLATES|\w+_EVENTS))$/
+  /^(?:APP_\w+|FROM_EMAIL|TEMPLATES_DIR|REPLY_TO_SUPPORT|RETRY_\w+|\w+_RETENTION_DAYS|MAX_BACKLOG|STRIPE_(?:WEBHOOK_SECRET|MAILS|TEMPLATES|BRANDS|\w+_EVENTS))$/
 
 const SILENT = { debug() {}, info() {}, warn() {}, error() {} }
 
@@ -93,6 +95,13 @@ export async function createTestService<Templates = AnyTemplates>({
     },
     now: () => new Date(clock.now()),
     failNext: (code, message = 'The test asked for this failure.') => void failures.push({ ok: false, code, message }),
+    async unsubscribe({ unsubscribeToken }) {
+      if (!unsubscribeToken) throw new TypeError('This mail has no topic, so its reader cannot turn it off')
+      const body = new URLSearchParams({ 'List-Unsubscribe': 'One-Click' })
+      const url = `http://localhost/unsubscribe/${unsubscribeToken}`
+      const { ok, status } = await app.fetch(new Request(url, { method: 'POST', body }))
+      if (!ok) throw new Error(`The mail's unsubscribe link answered ${status}. Is the mail from this test service?`)
+    },
     async listen() {
       server ??= listen(app)
       return (await server).url

@@ -1,5 +1,6 @@
 // Only types come from the rest of the package, so that the client bundles to a few kilobytes.
 import type { z } from 'zod'
+import type { optOutView } from '../delivery/record/callbacks.ts'
 import type * as reply from '../http/openapi/replies.ts'
 import type { problemBody } from '../http/problem.ts'
 import type { Status } from '../message/job.ts'
@@ -19,8 +20,18 @@ export type SuppressionImport = Pick<Suppression, 'email'> & {
   detail?: string
   createdAt?: Date | string
 }
+export type Unsubscribe = ReturnType<typeof optOutView>
+export interface UnsubscribeKey {
+  email: string
+  /** A topic's name, or `*` for all topics. */
+  topic: string
+  /** Without it, the brand is chosen as in a send. */
+  brand?: string
+}
+export type UnsubscribeImport = UnsubscribeKey & { createdAt?: Date | string }
+export type AuditEntry = z.infer<typeof reply.auditEntry>
 export type Pause = z.infer<typeof reply.pause>
-export type PauseScope = { caller?: string; template?: string }
+export type PauseScope = { caller?: string; template?: string; brand?: string }
 export type SubscriberCall<Path extends SubscriberPath> = z.output<(typeof SUBSCRIBER_CALLS)[Path]>
 
 /** The type of each template's data, by the template's name. `postern types` writes a narrower one. */
@@ -35,6 +46,10 @@ interface Envelope {
   bcc?: Recipient | Recipient[]
   replyTo?: Recipient | Recipient[]
   from?: Recipient
+  /** The name of a file in `brands/`, or `default`. Without it, the caller's default brand is used. */
+  brand?: string
+  /** Marks a mail that its reader may turn off. It gets an unsubscribe link, and takes one recipient. */
+  topic?: string
   headers?: Record<string, string>
   tags?: Record<string, string>
   priority?: Priority
@@ -72,7 +87,10 @@ export interface Filter {
   template?: string
   /** `name` or `name:value`. */
   tag?: string
-  /** Only `ADMIN_KEY` may name another caller. */
+  /** `default` is the brand of the settings. */
+  brand?: string
+  topic?: string
+  /** Only `ADMIN_KEY` and staff may name another caller. */
   caller?: string
   since?: Date | string
   until?: Date | string
@@ -91,5 +109,13 @@ export interface Page<Row> {
 
 export type CallKind = Exclude<Message['kind'], 'mail'>
 export type ListQuery = Filter & Paging & { status?: Status }
+export type MessageQuery = ListQuery & {
+  /** Any part of a recipient's or the sender's address, a message's id, or the id that its provider gave it. */
+  q?: string
+  code?: ErrorCode
+}
+/** `cutShort` is true when a search stopped before its page was full. It goes on from `next`. */
+export type MessagePage = Page<Message> & { cutShort?: boolean }
+export type AuditQuery = Paging & { actor?: string; action?: AuditEntry['action']; target?: string }
 export type CancelFilter = Filter & { code?: ErrorCode; kind?: Message['kind'] }
 export type RetryFilter = CancelFilter & { allowDuplicate?: boolean }

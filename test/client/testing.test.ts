@@ -23,6 +23,23 @@ test('mail can be read, filtered and cleared', async () => {
   expect(await mail()).toEqual([])
 })
 
+test('a topic needs no settings, and its reader can turn it off', async () => {
+  const TEMPLATES_DIR = project({ 'brands/birch.json': { name: 'Birch' } })
+  const { client, mail, unsubscribe } = await start({ env: { TEMPLATES_DIR } })
+  const weekly = welcome({ brand: 'birch', topic: 'weekly' })
+  await client.send(weekly)
+  const [first] = await mail()
+  expect(first).toMatchObject({
+    subject: expect.stringContaining('Birch'),
+    text: expect.stringContaining('/unsubscribe/'),
+  })
+  await unsubscribe(first)
+  await client.sendBatch([weekly, plain('Receipt')])
+  const [, ...later] = await mail()
+  expect(later).toMatchObject([{ subject: 'Receipt' }])
+  await expect(unsubscribe(later[0])).rejects.toThrow('no topic')
+})
+
 test('the clock starts where asked, and moving it brings on a retry', async () => {
   const service = await start({ now: new Date('2040-01-01T00:00:00Z'), env: { RETRY_BASE_MS: '600000' } })
   service.failNext('provider_error')
