@@ -1,11 +1,12 @@
 import { InvalidInput } from '../../message/request/invalid-input.ts'
 import { parseJson } from '../../providers/http/untrusted.ts'
 import type { Data } from '../../templates/rendering/data-path.ts'
+import { type DateOrder, readSheetDate } from './sheet-date.ts'
 
 /** What the user has said of how the file writes numbers and dates. */
 export interface Conventions {
   decimal?: '.' | ','
-  dateOrder?: 'dmy' | 'mdy'
+  dateOrder?: DateOrder
 }
 
 const refusal = (cell: string, why: string) =>
@@ -38,31 +39,12 @@ function toNumber(cell: string, whole: boolean, { decimal }: Conventions): numbe
   return first.value
 }
 
-const MONTHS = 'january february march april may june july august september october november december'.split(' ')
-const DATE = /^(\p{L}+|\d{1,4})[./\s-]+(\p{L}+|\d\d?)[.,/\s-]+(\d{1,4})(?:,?[\sT]+(\d\d?):(\d\d)(:\d\d)?(.*))?$/u
-const padded = (part: string | number) => `${part}`.padStart(2, '0')
-const monthOf = (word: string) => MONTHS.findIndex((name) => word.length > 2 && name.startsWith(word.toLowerCase())) + 1
-
-/** The ISO 8601 form of a date as spreadsheets write it. */
 function toIsoDate(cell: string, { dateOrder }: Conventions): string {
-  const [, a = '', b = '', c = '', hour, minute, second = ':00', rest = ''] = DATE.exec(cell) ?? []
-  const notADate = refusal(cell, 'is not a date that can be read. Write it as 2030-01-31.')
-  let [year, month, day] = [a, monthOf(b) || Number(b), Number(c)]
-  if (!/^\d{4}$/.test(a)) {
-    if (c.length !== 4) throw notADate
-    const named = monthOf(a) ? 'mdy' : monthOf(b) ? 'dmy' : undefined
-    const evident = Number(a) > 12 || Number(a) === Number(b) ? 'dmy' : Number(b) > 12 ? 'mdy' : undefined
-    const order = named ?? dateOrder ?? evident
-    if (!order) throw refusal(cell, 'could have the day or the month first. Give --date-order dmy or --date-order mdy.')
-    const [d, m] = order === 'dmy' ? [a, b] : [b, a]
-    ;[year, month, day] = [c, monthOf(m) || Number(m), Number(d)]
-  }
-  const date = `${year}-${padded(month)}-${padded(day)}`
-  if (new Date(date).getUTCDate() !== day) throw notADate
-  if (!hour) return date
-  const half = /^\s*([ap])m\b/i.exec(rest)
-  const hours = half ? (Number(hour) % 12) + (half[1]?.toLowerCase() === 'p' ? 12 : 0) : hour
-  return `${date}T${padded(hours)}:${minute}${second}${rest.slice(half?.[0].length).trim().replace(/^UTC$/, 'Z')}`
+  const date = readSheetDate(cell, dateOrder)
+  if (date.ok) return date.iso
+  throw date.isAmbiguous
+    ? refusal(cell, 'could have the day or the month first. Give --date-order dmy or --date-order mdy.')
+    : refusal(cell, 'is not a date that can be read. Write it as 2030-01-31.')
 }
 
 /** Spreadsheets write TRUE and FALSE in their own language. */

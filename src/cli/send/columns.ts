@@ -16,6 +16,8 @@ const MAX_NESTING = 4
 const RECIPIENT_HEADINGS = ['to', 'email', 'emailaddress', 'recipient', 'recipientemail', 'mail', 'emailadresse']
 const TIME = { format: 'date-time' }
 const ENVELOPE = { cc: {}, bcc: {}, replyTo: {}, locale: {}, sendAt: TIME, expiresAt: TIME }
+/** A list of customers may well have its own `brand` or `topic` column, so these fields' headings start with `postern`. */
+const PREFIXED = ['brand', 'topic']
 const CONTENT = { subject: {}, text: {}, html: {} }
 
 /** `Login URL`, `login_url` and `LOGINURL` all name `loginUrl`. */
@@ -61,6 +63,7 @@ export function createColumns(template: Template | undefined, fixedRecipient: bo
   const nameOf = ({ path }: Target) => (path.length > 1 ? path.slice(1) : path).join('.')
   const targets = [...own.map(([name, schema]) => ({ path: [name], schema })), ...fields]
   const byHeading = new Map(targets.map((target) => [fold(nameOf(target)), target]))
+  for (const name of PREFIXED) byHeading.set(`postern${name}`, { path: [name], schema: {} })
 
   /** For each column, the places it fills: none, one, or two where `email` is also a field of the template. */
   function match(headings: string[]): Target[][] {
@@ -81,6 +84,9 @@ export function createColumns(template: Template | undefined, fixedRecipient: bo
     /** Whether a column that matches nothing may still be a field, since no schema lists them. */
     open: Boolean(template) && !declared.length,
     required: [member(root, 'required') ?? []].flat().map(String),
-    hint: (heading: string) => didYouMean(heading, targets.map(nameOf)),
+    hint: (heading: string) =>
+      PREFIXED.includes(fold(heading))
+        ? ` If it gives the mail's ${fold(heading)}, name it "postern_${fold(heading)}".`
+        : didYouMean(heading, targets.map(nameOf)),
   }
 }

@@ -1,6 +1,5 @@
 import { fetch } from 'undici'
-import { type Client, createClient, type PosternError, type Rendered } from '../../client/index.ts'
-import { createCompose } from '../../delivery/intake/compose.ts'
+import { type Client, createClient, type PosternError } from '../../client/index.ts'
 import type { Mail } from '../../message/mail.ts'
 import type { SendRequest } from '../../message/request/send-request.ts'
 import { loadEnvironment } from '../../node/env-file.ts'
@@ -11,6 +10,7 @@ import { isLoopback, readAccess } from '../../settings/access.ts'
 import { readProxy } from '../../settings/proxy.ts'
 import { Reader } from '../../settings/reader.ts'
 import { CommandError, EXIT } from '../output.ts'
+import { createDryRun } from './dry-run.ts'
 
 export interface Connection {
   client: Client
@@ -45,18 +45,7 @@ export function connect(givenUrl?: string, { admin = false } = {}): Connection {
   read.throwIfInvalid()
   const client = createClient({ url, key, fetch: proxy && fetchThrough(proxy) })
   const provider = { ...createInbox(), unicodeMailboxes: /smtp/i.test(read.text('EMAIL_PROVIDER') ?? '') }
-
-  return {
-    client,
-    async dryRun(request) {
-      const { template, data, locale } = request
-      const rendered = template === undefined ? undefined : await client.render({ template, data, locale })
-      const templates = { list: () => [], get: () => undefined, render: () => rendered as Rendered }
-      const compose = createCompose({ templates, providers: [provider], from: { email: 'a@example.com' }, clock: Date })
-      const { subject, html, text } = compose(request, { caller: '', requestId: '' }).payload as Mail
-      return { subject, html, text }
-    },
-  }
+  return { client, dryRun: createDryRun(client, provider) }
 }
 
 /** Turns a failed call into an error that tells the user what to do. */

@@ -18,6 +18,8 @@ export interface SendOptions extends Conventions {
   template?: string
   data?: string
   locale?: string
+  brand?: string
+  topic?: string
   subject?: string
   text?: string
   html?: string
@@ -80,10 +82,10 @@ function checkCombination(options: SendOptions) {
 /** The mail that the options describe; for a CSV file, what all its rows share. */
 export function bodyOf(options: SendOptions): SendBody {
   checkCombination(options)
-  const { to, cc, bcc, from, replyTo, template, locale, subject, priority, sendAt } = options
+  const { to, cc, bcc, from, replyTo, template, locale, brand, topic, subject, priority, sendAt } = options
   const data = textOrFile(options.data)
   return {
-    ...{ to, cc, bcc, from, replyTo, template, locale, subject, priority, sendAt },
+    ...{ to, cc, bcc, from, replyTo, template, locale, brand, topic, subject, priority, sendAt },
     providers: options.provider,
     data: data === undefined ? undefined : parseData(data),
     text: textOrFile(options.text),

@@ -34,7 +34,8 @@ async function dryRunRows({ dryRun }: Connection, rows: Row[], onResult: (result
     try {
       return { ...known, result: 'valid', subject: (await dryRun(row.request)).subject, data: row.request.data }
     } catch (error) {
-      if (!(error instanceof InvalidInput || (error instanceof PosternError && error.status === 422))) throw error
+      const isRefused = error instanceof PosternError && (error.status === 422 || error.code === 'brand_not_allowed')
+      if (!(error instanceof InvalidInput || isRefused)) throw error
       return { ...known, result: 'bad', message: error.message }
     }
   }
