@@ -18,6 +18,7 @@ const JSON_FLAG = ['--json', 'print the result as JSON'] as const
 const TEMPLATES_FLAG = ['--templates <folder>', 'instead of TEMPLATES_DIR'] as const
 const URL_FLAG = ['--url <url>', 'the service (default: POSTERN_URL, or HOST and PORT)'] as const
 const ENCODING_FLAG = ['--encoding <name>', 'such as windows-1250 (default: UTF-8, UTF-16 or Windows-1252)'] as const
+const dateOrder = () => new Option('--date-order <order>', 'settles dates such as 01/02/2030').choices(['dmy', 'mdy'])
 const collect = (value: string, earlier: string[] = []) => [...earlier, value]
 
 function seconds(text: string): number {
@@ -123,17 +124,38 @@ suppressions
   .action(async (file, options) => (await import('./suppressions/commands.ts')).exportSuppressions(file, options))
 suppressions
   .command('import')
-  .description("add the addresses in a CSV file, such as a provider's export")
+  .description("add the addresses in a provider's export, as CSV, JSON or the AWS CLI's text")
   .argument('<file>', '"-" is standard input')
   .addOption(
     new Option('--reason <reason>', 'for rows that give none')
       .choices(['bounced', 'complained', 'manual'])
       .default('manual'),
   )
+  .option('--include-temporary', 'also suppress for passing failures, such as a full mailbox')
+  .addOption(dateOrder())
   .option(...ENCODING_FLAG)
   .option(...URL_FLAG)
   .option(...JSON_FLAG)
   .action(async (file, options) => (await import('./suppressions/commands.ts')).importSuppressions(file, options))
+
+const unsubscribes = program.command('unsubscribes').description("export or import the running service's opt-outs")
+unsubscribes
+  .command('export')
+  .description('write them as CSV')
+  .argument('[file]', '"-" is standard output', '-')
+  .option(...URL_FLAG)
+  .action(async (file, options) => (await import('./suppressions/commands.ts')).exportUnsubscribes(file, options))
+unsubscribes
+  .command('import')
+  .description('add the opt-outs in a CSV or JSON file')
+  .argument('<file>', '"-" is standard input')
+  .option('--topic <name>', 'for rows that give none; "*" is all topics')
+  .option('--brand <name>', 'for rows that give none')
+  .addOption(dateOrder())
+  .option(...ENCODING_FLAG)
+  .option(...URL_FLAG)
+  .option(...JSON_FLAG)
+  .action(async (file, options) => (await import('./suppressions/commands.ts')).importUnsubscribes(file, options))
 
 program
   .command('send')
@@ -151,6 +173,8 @@ program
   .option('-t, --template <name>')
   .option('-d, --data <json>', "the template's data, or @file; a CSV row is laid over it")
   .option('--locale <tag>')
+  .option('--brand <name>', "instead of the caller's default brand")
+  .option('--topic <name>', 'makes it a mail that its reader may turn off')
   .option('-s, --subject <text>')
   .option('--text <text>', 'the text part, or @file')
   .option('--html <html>', 'the HTML part, or @file')
@@ -168,7 +192,7 @@ program
   .option('--send-changed', 'also send to those who had this mailing with other content')
   .option(...ENCODING_FLAG)
   .addOption(new Option('--decimal <mark>', 'settles numbers such as 1,234').choices(['.', ',']))
-  .addOption(new Option('--date-order <order>', 'settles dates such as 01/02/2030').choices(['dmy', 'mdy']))
+  .addOption(dateOrder())
   .action(async (file, options) => (await import('./send/send.ts')).send({ ...options, csv: file ?? options.csv }))
 
 try {

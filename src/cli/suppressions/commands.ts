@@ -1,56 +1,94 @@
+// Exports and imports the running service's suppressions and opt-outs.
 import { writeFileSync } from 'node:fs'
+import { parse } from 'csv-parse/sync'
 import { LIMITS } from '../../base/limits.ts'
 import { PosternError } from '../../client/index.ts'
 import type { SuppressionImport } from '../../client/types.ts'
-import { CSV_HEAD, csvRow } from '../../http/suppressions-csv.ts'
 import { counted, EXIT, print } from '../output.ts'
 import { connect, explain } from '../send/connection.ts'
 import { readCsvFile } from '../send/csv-text.ts'
-import { readSuppressions } from './read.ts'
+import { describePlace, type Fault } from './entries.ts'
+import { type ReadOptions, readSuppressions } from './read.ts'
+import { readUnsubscribes, type UnsubscribeDefaults } from './unsubscribes.ts'
 
-const explained = (error: unknown) => Promise.reject(error instanceof PosternError ? explain(error) : error)
-
-/** Writes every suppression as CSV, to a file that only its owner can read or to standard output. */
-export async function exportSuppressions(file: string, { url }: { url?: string }): Promise<void> {
-  const { client } = connect(url, { admin: true })
-  const rows: string[] = []
-  for (let cursor: string | null | undefined; cursor !== null; ) {
-    const { data, next }: Awaited<ReturnType<typeof client.suppressions.list>> = await client.suppressions
-      .list({ limit: LIMITS.pageSize, cursor })
-      .catch(explained)
-    rows.push(...data.map((row) => csvRow({ ...row, createdAt: Date.parse(row.createdAt) })))
-    cursor = next
-  }
-  if (file === '-') return void process.stdout.write(CSV_HEAD + rows.join(''))
-  writeFileSync(file, CSV_HEAD + rows.join(''), { mode: 0o600 })
-  console.log(`Wrote ${counted(rows.length, 'suppression')} to ${file}.`)
-}
-
-interface ImportOptions {
+interface FileOptions {
   url?: string
-  reason: SuppressionImport['reason']
   encoding?: string
   json?: boolean
 }
 
-/** Suppresses every address that can be read, and lists the rows that cannot. */
-export async function importSuppressions(file: string, { url, reason, encoding, json }: ImportOptions): Promise<void> {
+type Tally = { added: number; known: number }
+
+/** This mark tells Excel that the file is UTF-8. */
+const BYTE_ORDER_MARK = '\ufeff'
+
+const explained = (error: unknown) => Promise.reject(error instanceof PosternError ? explain(error) : error)
+
+/** Writes the CSV to standard output, or to a file that only its owner can read. */
+function writeExport(file: string, csv: string, noun: string) {
+  if (file === '-') return void process.stdout.write(BYTE_ORDER_MARK + csv)
+  writeFileSync(file, BYTE_ORDER_MARK + csv, { mode: 0o600 })
+  console.log(`Wrote ${counted(parse(csv, { from: 2 }).length, noun)} to ${file}.`)
+}
+
+export async function exportSuppressions(file: string, { url }: FileOptions): Promise<void> {
   const { client } = connect(url, { admin: true })
-  const notes: string[] = []
-  const text = await readCsvFile(file, encoding, notes)
-  const { found, errors } = readSuppressions(text, reason)
+  writeExport(file, await client.suppressions.export().catch(explained), 'suppression')
+}
+
+export async function exportUnsubscribes(file: string, { url }: FileOptions): Promise<void> {
+  const { client } = connect(url, { admin: true })
+  writeExport(file, await client.unsubscribes.export().catch(explained), 'opt-out')
+}
+
+async function importAll<Row>(rows: Row[], importSome: (rows: Row[]) => Promise<Tally>): Promise<Tally> {
   const total = { added: 0, known: 0 }
-  for (let at = 0; at < found.length; at += LIMITS.batchMessages) {
-    const { added, known } = await client.suppressions
-      .import(found.slice(at, at + LIMITS.batchMessages))
-      .catch(explained)
+  for (let at = 0; at < rows.length; at += LIMITS.batchMessages) {
+    const { added, known } = await importSome(rows.slice(at, at + LIMITS.batchMessages)).catch(explained)
     total.added += added
     total.known += known
   }
-  if (errors.length) process.exitCode = EXIT.failed
-  print(json, { ok: !errors.length, ...total, faults: errors }, [
+  return total
+}
+
+function report(json: boolean | undefined, result: Tally & { faults: Fault[]; notes: string[] }, counts: string) {
+  const { faults, notes } = result
+  if (faults.length) process.exitCode = EXIT.failed
+  print(json, { ok: !faults.length, ...result }, [
     ...notes,
-    ...errors.map(({ line, message }) => `line ${line}: ${message}`),
-    `${total.added} added, ${total.known} suppressed already, ${counted(errors.length, 'row')} not read.`,
+    ...faults.map((fault) => `${describePlace(fault)}: ${fault.message}`),
+    `${counts}, ${counted(faults.length, 'row')} not read.`,
   ])
+}
+
+/** Suppresses every address that can be read, and lists the rows that cannot. */
+export async function importSuppressions(
+  file: string,
+  options: FileOptions & ReadOptions & { reason: SuppressionImport['reason'] },
+): Promise<void> {
+  const { client } = connect(options.url, { admin: true })
+  const notes: string[] = []
+  const text = await readCsvFile(file, options.encoding, notes)
+  const { found, errors, temporary, ...read } = readSuppressions(text, options.reason, options)
+  const { added, known } = await importAll(found, client.suppressions.import)
+  const result = { added, known, temporary, faults: errors, notes: [...notes, ...read.notes] }
+  report(
+    options.json,
+    result,
+    `${added} added, ${known} suppressed already${temporary ? `, ${temporary} left out` : ''}`,
+  )
+}
+
+/** Stores every opt-out that can be read, and lists the rows that cannot. */
+export async function importUnsubscribes(file: string, options: FileOptions & UnsubscribeDefaults): Promise<void> {
+  const { client } = connect(options.url, { admin: true })
+  const notes: string[] = []
+  const text = await readCsvFile(file, options.encoding, notes)
+  const { found, faults, ...read } = readUnsubscribes(text, options)
+  const { added, known } = await importAll(found, client.unsubscribes.import)
+  report(
+    options.json,
+    { added, known, faults, notes: [...notes, ...read.notes] },
+    `${added} added, ${known} known already`,
+  )
 }

@@ -1,70 +1,74 @@
-// Reads suppression lists in the CSV formats that providers export.
+// Turns the entries of a provider's suppression list into suppressions.
 import type { SuppressionImport } from '../../client/types.ts'
-import { unguarded } from '../../http/suppressions-csv.ts'
-import { parseAddresses } from '../../message/address.ts'
+import { isDeadAddress, statusCodeOf } from '../../message/status-codes.ts'
 import { providerWords } from '../../providers/http/untrusted.ts'
-import { CommandError } from '../output.ts'
-import { readTable } from '../send/csv-table.ts'
+import { counted } from '../output.ts'
+import type { DateOrder } from '../send/sheet-date.ts'
+import { dateOrderOf, readDates } from './dates.ts'
+import { describePlace, type Entry, readEntries, valuesOf } from './entries.ts'
 
-/** For each field, the columns that may hold it, the best first. Case, spaces and punctuation do not count. */
-const COLUMNS = {
-  email: ['email', 'emailaddress', 'address', 'recipient', 'recipientemail', 'mail', 'to'],
+type Reason = SuppressionImport['reason']
+
+/** For each field, the names that it may have, the best first. */
+const NAMES = {
   reason: ['suppressionreason', 'origin', 'type', 'reason', 'event'],
   detail: ['detail', 'error', 'reason', 'description', 'suppressionreason'],
-  createdAt: ['createdat', 'created', 'lastupdatetime', 'timestamp', 'date'],
   code: ['code', 'status'],
 }
 
-const LONGEST_DATE = 100
+/** The words with which providers give their verdict on an address. */
+const VERDICTS: [RegExp, Reason][] = [
+  [/^manual( ?suppression)?$/i, 'manual'],
+  [/^(spam[ _]?)?(complain(t|ed)|report(ed)?)$|^spam$/i, 'complained'],
+  [/^(hard[ _]?)?bounced?$/i, 'bounced'],
+]
+const REPLY_NUMBER = /^(?:smtp; ?)?([45])\d\d\b/i
+const SAYS_TEMPORARY = /^(soft[ _]?bounced?|transient|deferred)$|mailbox (is )?full|over ?quota|quota exceeded/i
 
-const nameOf = (cell: string) => cell.toLowerCase().replace(/[^a-z]/g, '')
-const isHeader = (cells: string[]) => cells.some((cell) => !cell.includes('@') && COLUMNS.email.includes(nameOf(cell)))
-
-function reasonOf(words: string, code = ''): SuppressionImport['reason'] {
-  if (/^(spam ?)?(complain|report)|^spam$/i.test(words)) return 'complained'
-  return /bounce|^5\d\d\b/i.test(words) || /^5(\d\d|\.\d+\.\d+)$/.test(code) ? 'bounced' : undefined
+function verdictOf(entry: Entry): Reason {
+  const said = entry.unnamed ?? valuesOf(entry, NAMES.reason)
+  return VERDICTS.find(([pattern]) => said.some((words) => pattern.test(words)))?.[1]
 }
 
-/** Reads Unix seconds, or a date with its year first or its month in words. A time without an offset is UTC. */
-function timeOf(text = ''): Date | undefined {
-  if (text.length > LONGEST_DATE) return undefined
-  const iso = /^\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?$/.test(text) ? `${text.replace(' ', 'T')}Z` : text
-  const at = /^\d{9,10}$/.test(text) ? Number(text) * 1000 : /^\d{4}-|[a-z]{3}.*\d{4}/i.test(text) ? Date.parse(iso) : 0
-  return at > 0 && at < Date.UTC(9999, 0) ? new Date(at) : undefined
+/** Judges an entry that has no verdict by the receiving server's reply, with the same codes as for Postern's own bounces. */
+function judge(entry: Entry): Reason | 'temporary' {
+  const said = valuesOf(entry, NAMES.reason)
+  if (said.some((words) => /^(spam ?)?(complain|report)/i.test(words))) return 'complained'
+  const [reply = ''] = valuesOf(entry, NAMES.detail)
+  const [status = ''] = valuesOf(entry, NAMES.code)
+  const replyClass = (REPLY_NUMBER.exec(reply) ?? /^([45])\d\d$/.exec(status))?.[1]
+  // A status of another class than the reply is the provider's guess.
+  const code = statusCodeOf(reply, status.startsWith(replyClass ?? '') ? status : '')
+  const isDead = isDeadAddress(code, reply)
+  if (isDead !== undefined) return isDead ? 'bounced' : 'temporary'
+  if (replyClass === '4' || [reply, ...said].some((words) => SAYS_TEMPORARY.test(words))) return 'temporary'
+  return code || replyClass || said.some((words) => /bounce/i.test(words)) ? 'bounced' : undefined
 }
 
-/** `fallback` is the reason for a row that gives none. */
-export function readSuppressions(text: string, fallback: SuppressionImport['reason']) {
-  // A header outscores any row of addresses, however wide. With no header, the widest such row gives the delimiter.
-  const table = readTable(
-    text,
-    (cells) =>
-      (isHeader(cells) ? text.length : 0) +
-      (cells.some((cell) => cell.includes('@')) || isHeader(cells) ? cells.length : 0),
-  )
-  if (!table) throw new CommandError('The file has no column of addresses. Name it "email".')
-  const { header, above, rows } = table
-  const names = isHeader(header.cells) ? header.cells.map(nameOf) : undefined
-  const columnOf = new Map(Object.values(COLUMNS).flatMap((each) => each.map((name) => [name, names?.indexOf(name)])))
-  const found: SuppressionImport[] = []
-  const errors: { line: number; message: string }[] = []
+export interface ReadOptions {
+  dateOrder?: DateOrder
+  includeTemporary?: boolean
+}
 
-  for (const { line, cells, error } of names ? rows : [...above, header, ...rows]) {
-    const all = (field: keyof typeof COLUMNS) =>
-      COLUMNS[field].flatMap((name) => cells[columnOf.get(name) ?? -1] || []).map(unguarded)
-    const parsed = parseAddresses(
-      (names ? all('email')[0] : cells.find((cell) => cell.includes('@'))) ?? cells[0] ?? '',
+/** `fallback` is the reason for a row that gives none. `temporary` counts the rows left out as passing failures. */
+export function readSuppressions(text: string, fallback: Reason, { dateOrder, includeTemporary }: ReadOptions = {}) {
+  const notes: string[] = []
+  const { entries, faults } = readEntries(text, notes)
+  const judged = entries.map((entry) => ({ ...entry, reason: verdictOf(entry) ?? judge(entry) ?? fallback }))
+  const isLeftOut = ({ reason }: { reason?: string }) => reason === 'temporary' && !includeTemporary
+  const leftOut = judged.filter(isLeftOut)
+  if (leftOut[0]) {
+    notes.push(
+      `${counted(leftOut.length, 'row')} left out, the first being ${describePlace(leftOut[0].place)}: a full mailbox, a block or ` +
+        'another passing failure does not show that the address is dead. Give --include-temporary to import those too.',
     )
-    if (error || !parsed.ok) {
-      errors.push({ line, message: error ?? (parsed.ok ? '' : parsed.message) })
-      continue
-    }
-    const said = all('reason')
-    const reason = said.includes('manual')
-      ? 'manual'
-      : (said.map((words) => reasonOf(words)).find(Boolean) ?? reasonOf('', all('code')[0]) ?? fallback)
-    const detail = providerWords(all('detail').find((words) => words !== reason) ?? '') || undefined
-    for (const { email } of parsed.value) found.push({ email, reason, detail, createdAt: timeOf(all('createdAt')[0]) })
   }
-  return { found, errors }
+  const kept = judged.filter((entry) => !isLeftOut(entry))
+  const dates = readDates(kept, dateOrder ?? dateOrderOf(entries), notes)
+  const found = kept.flatMap((entry, at): SuppressionImport[] => {
+    const reason = entry.reason === 'temporary' ? 'bounced' : entry.reason
+    const detail = providerWords(valuesOf(entry, NAMES.detail).find((words) => words !== reason) ?? '') || undefined
+    return entry.emails.map((email) => ({ email, reason, detail, createdAt: dates[at] }))
+  })
+  return { found, errors: faults, temporary: leftOut.length, notes }
 }
