@@ -1,4 +1,5 @@
 import type { Logger } from '../base/environment.ts'
+import { messageOf } from '../base/text.ts'
 import type { Compose } from '../delivery/intake/compose.ts'
 import { type Draft, logFields, type Repository } from '../delivery/record/repository.ts'
 import type { Route } from '../delivery/sending/route.ts'
@@ -46,9 +47,17 @@ const record = ({ event }: Pick<Order, 'event'>, outcome: StripeOutcome, detail:
   jobId: jobId ?? null,
 })
 
-const recordOf = (order: Order, { kind, id }: Draft) =>
+const refused = (what: string, reason: string) =>
+  `Stripe refused the look-up of ${what}, so check STRIPE_API_KEY. ${reason}`
+
+const recordOf = (order: Order, { kind, id }: Draft, refusal?: string) =>
   kind === 'mail'
-    ? record(order, 'mailed', `Made a ${order.template} mail.`, id)
+    ? record(
+        order,
+        'mailed',
+        `Made a mail from the template "${order.template}".${refusal ? ` ${refused('its details', refusal)}` : ''}`,
+        id,
+      )
     : record(
         order,
         'looking_up',
@@ -61,7 +70,7 @@ export function createBilling(options: BillingOptions): Billing {
   const { apiKey, webhookSecrets } = settings
   const draftMail = createDrafter(settings, options.templates, options.compose)
 
-  function orderOf({ id, type, account, scope }: Reading, mail: Exclude<Reading['result'], NoMail>): Order {
+  function orderOf({ id, type, account, brand, scope }: Reading, mail: Exclude<Reading['result'], NoMail>): Order {
     const { kind, template, data, locale, email, customer, unlessPaid } = mail
     const { pdf, ...fromApi } = mail.wanted ?? {}
     const asks = apiKey !== undefined && mail.wanted !== undefined
@@ -69,7 +78,7 @@ export function createBilling(options: BillingOptions): Billing {
     const unless = unlessPaid && `${scope}paid:${unlessPaid}`
     const source = asks ? mail.source : undefined
     const event = { id, type, receivedAt: clock.now() }
-    return { event, kind, template, data, locale, email, customer, account, unless, wanted, source }
+    return { event, kind, template, data, locale, email, customer, account, brand, unless, wanted, source }
   }
 
   /** Returns the mail, or the look-up job that will make it. */
@@ -106,7 +115,19 @@ export function createBilling(options: BillingOptions): Billing {
     if (!email) return without('no_address', 'The customer has no address, or has been deleted.')
     const draft = draftMail(order, email, job.requestId, found)
     if ('outcome' in draft) return without(draft.outcome, draft.detail)
-    return { insert: [await repository.seal(draft)], stripeEvent: recordOf(order, draft) }
+    return { insert: [await repository.seal(draft)], stripeEvent: recordOf(order, draft, found.refusal) }
+  }
+
+  /** A look-up of an address waits until the key is fixed. Meanwhile the event's record says why no mail has come. */
+  async function noteRefusal(order: Order, reason: string): Promise<void> {
+    try {
+      const [known] = await store.stripeEvents({ limit: 1 }, { id: order.event.id })
+      const stripeEvent = record(order, 'looking_up', refused("the customer's address", reason), known?.jobId)
+      if (known && known.outcome !== 'mailed' && known.detail !== stripeEvent.detail)
+        await repository.save([{ stripeEvent }])
+    } catch (error) {
+      throttledLogger.warn({ event: order.event.id, reason: messageOf(error) }, 'cannot record a refused look-up')
+    }
   }
 
   async function act(reading: Reading, requestId: string): Promise<StripeEventRecord> {
@@ -128,7 +149,14 @@ export function createBilling(options: BillingOptions): Billing {
 
     const order = orderOf(reading, result)
     const draft = draftOf(order, requestId)
-    if ('outcome' in draft) return note(draft)
+    if ('outcome' in draft) {
+      if (draft.outcome === 'invalid')
+        logger.warn(
+          { requestId, event: id, template: order.template, brand: order.brand },
+          'billing mail could not be made',
+        )
+      return note(draft)
+    }
 
     const sealed = await repository.seal(draft)
     const stripeEvent = recordOf(order, draft)
@@ -148,7 +176,7 @@ export function createBilling(options: BillingOptions): Billing {
   }
 
   return {
-    routes: lookupRoutes(options, conclude),
+    routes: lookupRoutes(options, conclude, noteRefusal),
     async preview(body) {
       const reading = await readEvent(body, settings)
       if ('outcome' in reading.result) return reading.result

@@ -29,7 +29,9 @@ export interface StripeSettings {
   /** A renewal is announced when its period has at least this many days. */
   renewalMinDays: number
   attachPdf: boolean
-  /** Where a customer manages a subscription. */
+  /** The brand of each connected account's mail, by the account's id. */
+  brands?: Map<string, string>
+  /** Where a customer manages a subscription. This and `replyTo` are the default brand's. */
   manageUrl?: string
   replyTo?: string
   /** Who gets a blind copy of receipts, refunds and invoices. */

@@ -59,6 +59,7 @@ export function createDetails({ api, download, onMissing }: DetailSources): (ord
   return async (order) => {
     const { wanted = {} } = order
     const endsAt = performance.now() + API_MS
+    let refusal: string | undefined
 
     /** A request that fails is made once more, if there is time. */
     async function get(path: string, isLast = false): Promise<unknown> {
@@ -68,7 +69,8 @@ export function createDetails({ api, download, onMissing }: DetailSources): (ord
       await new Promise((resolve) => setTimeout(resolve, Math.max(turn - performance.now(), 0)))
       const reply = await within(endsAt - performance.now(), api(path, order))
       if (reply?.ok) return reply.body
-      if (reply && reply.code !== 'rejected' && !isLast) return get(path, true)
+      if (reply?.isRefused) refusal ??= reply.message
+      else if (reply && reply.code !== 'rejected' && !isLast) return get(path, true)
       onMissing(order, path.split(/[/?]/)[0] ?? '', reply?.message ?? 'No answer in time.')
       return undefined
     }
@@ -123,6 +125,6 @@ export function createDetails({ api, download, onMissing }: DetailSources): (ord
       taxRates: taxRates.flatMap((rate) => rate ?? []),
       products: names,
     }
-    return { ok: true, customer: found, details, pdf }
+    return { ok: true, customer: found, details, pdf, refusal }
   }
 }

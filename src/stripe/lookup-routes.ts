@@ -25,6 +25,7 @@ export interface LookupOptions {
 export function lookupRoutes(
   { settings, clock, throttledLogger, connect }: LookupOptions,
   conclude: Route<Order>['conclude'],
+  onRefused: (order: Order, reason: string) => Promise<void>,
 ) {
   const { apiKey, baseUrl, attachPdf } = settings
   const transports = new Map<string, Transport>()
@@ -50,7 +51,7 @@ export function lookupRoutes(
   }
   const routes: Route<Order>[] = [{ kind: 'details', destinations: [details], conclude }]
   if (api) {
-    const destinations = [createCustomerLookup(api, findDetails)]
+    const destinations = [createCustomerLookup(api, findDetails, onRefused)]
     routes.push({ kind: 'lookup', destinations, policy: { windowMs: ADDRESS_WINDOW_MS }, conclude })
   }
   return routes

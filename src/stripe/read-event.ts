@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { sha256Hex } from '../base/text.ts'
-import { asFields, asId, parseJson } from '../providers/http/untrusted.ts'
+import { asFields, asId, asText, parseJson } from '../providers/http/untrusted.ts'
 import type { StripeOutcome, StripeSettings } from './contract.ts'
 import { envelope, type StripeEvent } from './rules/objects.ts'
 import type { BillingPlan } from './rules/plan.ts'
@@ -15,6 +15,7 @@ export interface Reading {
   id: string
   type: string
   account?: string
+  brand?: string
   /** This prefix starts every duplicate key, so that modes and connected accounts never share one. */
   scope?: string
   paid?: string
@@ -24,6 +25,13 @@ export interface Reading {
 const THIN =
   "This is a thin event, which holds no data. In the endpoint's settings at Stripe, choose the snapshot payload style."
 const none = (outcome: StripeOutcome, detail: string) => ({ result: { outcome, detail } })
+
+/** The object's own metadata comes first. An invoice also holds its subscription's, under `parent` since basil. */
+function brandOf({ account, data: { object } }: StripeEvent, { brands }: StripeSettings): string | undefined {
+  const holders = [object, asFields(object.parent).subscription_details, object.subscription_details]
+  const named = holders.map((holder) => asText(asFields(asFields(holder).metadata).postern_brand).trim()).find(Boolean)
+  return named ?? brands?.get(account ?? '')
+}
 
 function applyRule(raw: Record<string, unknown>, type: string, settings: StripeSettings): Omit<Reading, 'id' | 'type'> {
   if (raw.object === 'v2.core.event') return none('thin_event', THIN)
@@ -43,7 +51,7 @@ function applyRule(raw: Record<string, unknown>, type: string, settings: StripeS
   if ('reason' in verdict) return { ...known, ...none('not_needed', verdict.reason) }
   const template = settings.templates[verdict.mail.kind]
   if (!template) return { ...known, ...none('switched_off', `STRIPE_MAILS leaves out ${verdict.mail.kind}.`) }
-  return { ...known, result: { ...verdict.mail, template, source: event } }
+  return { ...known, brand: brandOf(event, settings), result: { ...verdict.mail, template, source: event } }
 }
 
 /** Decides which mail a verified event calls for. A malformed body gives the outcome `invalid`, and never throws. */

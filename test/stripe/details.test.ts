@@ -115,3 +115,23 @@ test("the PDF is attached from Stripe's hosts alone, and else the link will do",
   }
   expect([other.requests, keys.filter(Boolean)]).toEqual([[], []])
 })
+
+test("a look-up that Stripe refuses says so in the event's record", async () => {
+  const stripe = await startStripe(spaniard)
+  const { hook, mailOf, records } = await startBilling({ ...stripe.env, STRIPE_API_KEY: 'sk_test_wrong' })
+  const [withAddress, without] = [invoice('payment_action_required'), subscription('trial_will_end')]
+  await mailOf(withAddress)
+  expect((await records(`id=${withAddress.id}`))[0].detail).toBe(
+    'Made a mail from the template "action-required". Stripe refused the look-up of its details, so check STRIPE_API_KEY. HTTP 401: Invalid API Key provided',
+  )
+  await hook(without)
+  await expect
+    .poll(() => records(`id=${without.id}`))
+    .toMatchObject([
+      {
+        outcome: 'looking_up',
+        messageId: expect.any(String),
+        detail: expect.stringMatching(/refused.*address.*STRIPE_API_KEY/),
+      },
+    ])
+})

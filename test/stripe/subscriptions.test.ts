@@ -141,7 +141,7 @@ test('the studio shows the mail of a picked or pasted event, or why there is non
       })
     ).text()
   expect(await paste(JSON.stringify(invoice('paid', { customer_name: '</textarea><b>' })))).toMatch(
-    /&lt;\/textarea&gt;&lt;b&gt;.*Made a receipt mail.*\$11\.00/s,
+    /&lt;\/textarea&gt;&lt;b&gt;.*Made a mail from the template &quot;receipt&quot;.*\$11\.00/s,
   )
   expect(await paste(JSON.stringify(invoice('paid', { amount_paid: 0 })))).toContain('The amount paid is zero.')
   expect(await paste('{ oops')).toContain('This is not JSON.')
