@@ -24,7 +24,7 @@ async function inspect(
     // A broken layout breaks many templates, and is reported once.
     const broken = errors
       .filter(({ template }) => !wanted.length || !template || wanted.includes(template))
-      .map((error) => ({ ...asDiagnostic(error), file: error.file, line: error.line }))
+      .map((error) => ({ ...asDiagnostic(error), file: error.file, line: error.line, brand: error.brand }))
       .filter(({ message }, at, all) => all.findIndex((other) => other.message === message) === at)
     const findings = names.flatMap((name) =>
       checkTemplate({ bundle, templates, name, brand }).map((found) => ({ template: name, ...found })),

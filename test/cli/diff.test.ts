@@ -154,3 +154,29 @@ test('with nothing to compare with, it says why and exits with 2', async () => {
   rmSync(join(dir, '.git'), { recursive: true })
   expect(await diff()).toMatchObject(says('not in a git repository'))
 })
+
+test('it covers brands', async () => {
+  const brand = (more) => ({ name: 'B', url: 'https://b.example', ...more })
+  const { dir, write, diff } = repository({
+    'emails/note.html': mail('Note', '<p>Hi {% if brand.id %}{{ brand.url }}{% endif %}</p>'),
+    ...Object.fromEntries(['birch', 'alder', 'gone'].map((id) => [`emails/brands/${id}.json`, brand()])),
+  })
+  rmSync(join(dir, 'emails/brands/gone.json'))
+  write({
+    'emails/brands/birch.json': brand({ from: 'B <hi@b.example>' }),
+    'emails/brands/birch/locales/de.json': { welcome: { action: 'Hinein' } },
+    'emails/brands/alder.json': brand({ url: null }),
+    'emails/brands/fresh.json': brand(),
+  })
+  const result = await diff(['--json'])
+  const { null: folder, note, welcome } = byName(result)
+  expect(result.code).toBe(1)
+  expect(folder).toMatchObject({
+    breaking: [{ kind: 'removed', message: expect.stringContaining('"gone"') }],
+    notes: ['For the brand "birch", "from" is now B <hi@b.example>, and was not set.', 'The brand "fresh" is new.'],
+  })
+  expect(note.breaking).toMatchObject([{ kind: 'sample', message: expect.stringContaining('for the brand "alder"') }])
+  const of = (id) =>
+    welcome.mails.filter((each) => each.brand === id).map(({ locale, change }) => `${locale} ${change}`)
+  expect([of(undefined), [...new Set(of('birch'))], of('fresh')]).toEqual([[], ['de words'], ['en added']])
+})

@@ -89,3 +89,23 @@ inBrowser('the Stripe page says whether an event makes a mail, and why not', asy
     expect(await result.locator('iframe').count()).toBe(0)
   }
 })
+
+inBrowser('a new brand brings a switch, and a test send has the brand and topic that are shown', async (page) => {
+  const { save, env } = templateFolder()
+  const { url, get } = await startService({ ...KEYLESS, ...env })
+  await page.goto(`${url}/preview/welcome`)
+  expect(await page.getByLabel('Brand').count()).toBe(0)
+  save('brands/birch.json', '{ "name": "Birch", "from": "Team Birch <hi@birch.example>" }')
+  await page.getByLabel('Brand').selectOption('birch')
+  await sees(inMail(page), 'Sent by Birch')
+  await sees(page.locator('#inbox-row'), 'Team Birch')
+  await page.getByLabel('Topic').fill('tips')
+  await sees(inMail(page), 'Unsubscribe from these emails')
+  await page.getByLabel('Recipient').fill('kim@example.com')
+  await page.getByRole('button', { name: 'Send' }).click()
+  await expect.poll(async () => (await get('/messages')).body.data).toMatchObject([{ brand: 'birch', topic: 'tips' }])
+  await page.getByRole('link', { name: 'receipt', exact: true }).click()
+  await sees(inMail(page), 'Sent by Birch')
+  await page.goto(`${url}/preview?brand=birch`)
+  expect(await page.locator('iframe[title=welcome]').getAttribute('srcdoc')).toContain('Sent by Birch')
+})

@@ -44,6 +44,32 @@ function failingSamples({ info }: CompiledTemplate, locales: string[], before: V
   })
 }
 
+/** Tries the old samples in each brand that both versions have. One that fails for the default brand is reported there. */
+function failingInBrands({ info }: CompiledTemplate, before: Version, after: Version): Break[] {
+  const brands = [...after.brands.keys()].filter((brand) => before.brands.has(brand))
+  return brands.flatMap((brand) => {
+    const locales = new Set([before, after].flatMap((version) => version.info(info.name, brand)?.locales ?? []))
+    for (const [sample, data] of Object.entries(info.samples)) {
+      for (const locale of locales) {
+        const { error } = after.render(info.name, data, locale, brand)
+        if (
+          !error ||
+          after.render(info.name, data, locale).error ||
+          !before.render(info.name, data, locale, brand).mail
+        )
+          continue
+        return [
+          {
+            kind: 'sample' as const,
+            message: `The old sample "${sample}" no longer renders for the brand "${brand}": ${error}`,
+          },
+        ]
+      }
+    }
+    return []
+  })
+}
+
 export function breaksOf(was: CompiledTemplate, is: CompiledTemplate, before: Version, after: Version): Break[] {
   // A template with no schema accepted the fields that it read.
   const accepted = hasSchema(was) ? was.info.schema : inferSchema(was)
@@ -51,6 +77,7 @@ export function breaksOf(was: CompiledTemplate, is: CompiledTemplate, before: Ve
   const all = [
     ...(hasSchema(is) ? narrowings(accepted, is.info.schema) : []),
     ...failingSamples(was, locales, before, after),
+    ...failingInBrands(was, before, after),
   ]
   return [...new Map(all.map((each) => [each.message, each])).values()]
 }

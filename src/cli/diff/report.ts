@@ -48,13 +48,13 @@ const side = (title: string, mail?: ShownMail) =>
       : html`<p class="muted">This version makes no such mail.</p>`
   }</figure>`
 
-function mailEntry({ sample, locale, change, words, before, after }: MailDiff, isOpen: boolean) {
+function mailEntry({ sample, locale, brand, change, words, before, after }: MailDiff, isOpen: boolean) {
   const sides = html`<div class="sides">${side('Before', before)}${side('After', after)}</div>`
   const edits = words.map(
     (each) => html`<li><small>${each.part}</small> <bdi>${each.before}
       ${each.removed && html`<del>${each.removed}</del>`} ${each.added && html`<ins>${each.added}</ins>`} ${each.after}</bdi></li>`,
   )
-  return html`<details ${isOpen && 'open'}><summary><strong>${sample}</strong> in ${locale} <span class="muted">· ${KINDS[change]}</span></summary>
+  return html`<details ${isOpen && 'open'}><summary><strong>${sample}</strong> in ${locale}${brand && ` as ${brand}`} <span class="muted">· ${KINDS[change]}</span></summary>
     ${edits.length > 0 && html`<ul class="edits">${edits}</ul>`}${isOpen ? sides : html`<template>${sides}</template>`}</details>`
 }
 

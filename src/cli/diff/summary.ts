@@ -16,7 +16,7 @@ const marked = ({ before, removed, added, after }: WordChange) =>
   [before, `${removed && `[-${clip(removed)}-]`}${added && `{+${clip(added)}+}`}`, after].filter(Boolean).join(' ')
 
 /** Names some mails briefly, by putting together the samples that changed in the same locales. */
-function namesOf(mails: MailDiff[]): string {
+function samplesOf(mails: MailDiff[]): string {
   const samples = new Map<string, string[]>()
   for (const sample of new Set(mails.map((mail) => mail.sample))) {
     const locales = [...new Set(mails.filter((mail) => mail.sample === sample).map(({ locale }) => locale))].join(' ')
@@ -24,6 +24,11 @@ function namesOf(mails: MailDiff[]): string {
   }
   return [...samples].map(([locales, names]) => `${names.join(', ')} in ${locales}`).join('; ')
 }
+
+const namesOf = (mails: MailDiff[]): string =>
+  [...new Set(mails.map(({ brand }) => brand))]
+    .map((brand) => (brand ? `as ${brand}: ` : '') + samplesOf(mails.filter((mail) => mail.brand === brand)))
+    .join('; ')
 
 /** One edit shows in many samples and locales, and is listed once with all of them. */
 function changeLines(mails: MailDiff[]): string[] {

@@ -2,9 +2,10 @@ import { messageOf } from '../../base/text.ts'
 import { loadTemplateFiles } from '../../node/templates/template-extras.ts'
 import type { CompiledTemplate, FileError } from '../../templates/bundle.ts'
 import { compileFolder } from '../../templates/compiling/compile.ts'
-import type { Brand } from '../../templates/contract.ts'
+import type { Brand, NamedBrand, TemplateInfo } from '../../templates/contract.ts'
 import type { Data } from '../../templates/rendering/data-path.ts'
 import { createTemplates } from '../../templates/rendering/render.ts'
+import { sampleOptions } from '../../templates/unsubscribe-link.ts'
 import { withOwnImages } from '../../ui/mail-view.ts'
 
 const NOW = Date.UTC(2026, 2, 14, 9, 30)
@@ -21,7 +22,11 @@ export interface Version {
   /** The templates that compile, by name. */
   templates: Map<string, CompiledTemplate>
   errors: (FileError & { isFatal: boolean })[]
-  render(name: string, data: Data, locale: string): { mail?: ShownMail; error?: string }
+  /** The named brands that compile, by id. */
+  brands: Map<string, NamedBrand>
+  /** Returns `undefined` if this version lacks the template or the brand. */
+  info(name: string, brand?: string): TemplateInfo | undefined
+  render(name: string, data: Data, locale: string, brand?: string): { mail?: ShownMail; error?: string }
 }
 
 /** Runs `work` with a stopped clock and the same random numbers each time, since a user's filters may read either. */
@@ -51,9 +56,13 @@ export async function openVersion(folder: string | undefined, brand: Brand): Pro
   return {
     templates: new Map(bundle.templates.map((template) => [template.info.name, template])),
     errors: errors.map((error) => ({ ...error, isFatal: fatal.includes(error) })),
-    render(name, data, locale) {
+    brands: new Map(templates.brands().map((named) => [named.id, named])),
+    info: templates.get,
+    render(name, data, locale, id) {
       try {
-        const mail = repeatably(() => templates.render(name, data, locale))
+        const mail = repeatably(() =>
+          templates.render(name, data, locale, undefined, sampleOptions(templates.get(name), id)),
+        )
         return { mail: { subject: mail.subject, text: mail.text, html: withOwnImages(mail) } }
       } catch (error) {
         return { error: messageOf(error) }

@@ -43,7 +43,9 @@ export function studio(window: Window, kit: Kit) {
 
   window.addEventListener('input', ({ target }) => {
     if (!form || target.name === 'to') return
-    const options = [...new window.FormData(form)].filter(([name]) => !['data', 'to', 'sendKey'].includes(name))
+    const options = [...new window.FormData(form)].filter(
+      ([name, value]) => value && !['data', 'to', 'sendKey'].includes(name),
+    )
     window.history.replaceState(null, '', `?${new URLSearchParams(options)}`)
     clearTimeout(typing)
     typing = setTimeout(attempt, target === editor ? 150 : 0)

@@ -1,9 +1,11 @@
 import { messageOf } from '../../base/text.ts'
 import { renderWithinLimits } from '../../delivery/intake/compose.ts'
+import { DEFAULT_BRAND } from '../../message/brand.ts'
 import { parseOrThrow } from '../../message/request/fields.ts'
 import { type FieldError, InvalidInput } from '../../message/request/invalid-input.ts'
 import { renderRequest } from '../../message/request/send-request.ts'
 import type { Rendered, TemplateInfo, Templates } from '../../templates/contract.ts'
+import { SAMPLE_UNSUBSCRIBE_URL, sampleOptions } from '../../templates/unsubscribe-link.ts'
 import { type Fields, pick } from '../request.ts'
 
 /** One template, rendered with the data and options that the studio was given. */
@@ -11,6 +13,10 @@ export interface Preview {
   info: TemplateInfo
   sample: string
   locale?: string
+  /** The id of a named brand, or `undefined` for the default brand. */
+  brand?: string
+  /** The topic that was typed in, which takes the place of the template's. */
+  topic?: string
   /** The data as it stands in the editor. */
   json: string
   errors: FieldError[]
@@ -25,7 +31,7 @@ export const previewPath = (name: string) => `/preview/${name.split('/').map(enc
 export const formPath = (name: string) => `/preview/${encodeURIComponent(name)}`
 
 /** The choices that stay when another template or sample is opened, or the data is reset. */
-export const viewOptions = (fields: Fields) => pick(fields, ['locale', 'view', 'width', 'scheme'])
+export const viewOptions = (fields: Fields) => pick(fields, ['brand', 'locale', 'view', 'width', 'scheme'])
 
 /** An empty editor stands for no data. */
 export function parseData(json: string): unknown {
@@ -36,7 +42,12 @@ export function parseData(json: string): unknown {
   }
 }
 
-export function renderPreview(templates: Templates, info: TemplateInfo, fields: Fields = {}): Preview {
+export const brandIn = ({ brand }: Fields) => (brand && brand !== DEFAULT_BRAND ? brand : undefined)
+
+export function renderPreview(templates: Templates, template: TemplateInfo, fields: Fields = {}): Preview {
+  const [brand, topic] = [brandIn(fields), fields.topic?.trim() || undefined]
+  const info = templates.get(template.name, brand) ?? template
+  const options = topic ? { brand, unsubscribeUrl: SAMPLE_UNSUBSCRIBE_URL } : sampleOptions(info, brand)
   const names = Object.keys(info.samples)
   const sample = names.find((name) => name === fields.sample) ?? names[0] ?? 'default'
   const sampleJson = JSON.stringify(info.samples[sample] ?? {}, null, 2)
@@ -45,12 +56,15 @@ export function renderPreview(templates: Templates, info: TemplateInfo, fields: 
   function render(text: string): Pick<Preview, 'mail' | 'errors'> {
     try {
       const request = parseOrThrow(renderRequest, { template: info.name, data: parseData(text), locale })
-      return { errors: [], mail: renderWithinLimits(templates, info.name, request.data, request.locale) }
+      return {
+        errors: [],
+        mail: renderWithinLimits(templates, info.name, request.data, request.locale, undefined, options),
+      }
     } catch (error) {
       return { errors: error instanceof InvalidInput ? error.errors : [{ path: '', message: messageOf(error) }] }
     }
   }
 
   const { errors, mail = render(sampleJson).mail } = render(json)
-  return { info, sample, locale, json, errors, mail }
+  return { info, sample, locale, brand, topic, json, errors, mail }
 }

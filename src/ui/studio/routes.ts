@@ -4,6 +4,7 @@ import { sha256Hex } from '../../base/text.ts'
 import { onlyThisMachine } from '../../http/auth.ts'
 import type { Services } from '../../http/context.ts'
 import { Problem, toProblem } from '../../http/problem.ts'
+import { DEFAULT_BRAND } from '../../message/brand.ts'
 import { parseOrThrow } from '../../message/request/fields.ts'
 import { didYouMean } from '../../message/request/invalid-input.ts'
 import { sendRequest } from '../../message/request/send-request.ts'
@@ -46,7 +47,11 @@ export function studioRoutes(services: Services) {
     return renderPage(c, { title: preview.info.name, body, script: 'studio', wide: true })
   }
 
-  async function send(c: PageContext, { info, json, locale, mail }: Preview, { to, sendKey }: Fields): Promise<Html> {
+  async function send(
+    c: PageContext,
+    { info, json, locale, brand, topic, mail }: Preview,
+    { to, sendKey }: Fields,
+  ): Promise<Html> {
     // Anyone who can reach the port can forge `Host: localhost`, so on such a HOST the admin must have signed in.
     if (!isLoopback(settings.host) && !(await isAdmin(c))) {
       c.status(401)
@@ -59,6 +64,9 @@ export function studioRoutes(services: Services) {
         template: info.name,
         data: parseData(json),
         locale,
+        // Without a name, the caller's first brand in CALLER_BRANDS would be sent, and not the one that is shown.
+        brand: brand ?? (templates.brands?.().length ? DEFAULT_BRAND : undefined),
+        topic,
       })
       const caller = settings.access.keyless ? 'local' : 'admin'
       const source = { origin: { caller, requestId: c.env.requestId }, reservation: budget.reserve(caller) }
@@ -77,7 +85,7 @@ export function studioRoutes(services: Services) {
 
   return new Hono<PageEnv>()
     .use(fromThisMachine)
-    .get('/', (c) => renderPage(c, { title: 'Templates', body: gallery(templates), script: 'studio' }))
+    .get('/', (c) => renderPage(c, { title: 'Templates', body: gallery(templates, queryOf(c)), script: 'studio' }))
     .get('/-/revision', (c) => c.text(templates.workbench?.revision ?? ''))
     .on(['GET', 'POST'], '/-/stripe', async (c) => {
       const body = await stripePage(services, c.req.method === 'GET' ? queryOf(c) : await formOf(c, 'event'))

@@ -1,6 +1,6 @@
 import { html } from 'hono/html'
 import type { Services } from '../../http/context.ts'
-import type { Mail } from '../../message/mail.ts'
+import { formatAddress, type Mail } from '../../message/mail.ts'
 import { parseJson } from '../../providers/http/untrusted.ts'
 import { member } from '../../templates/rendering/data-path.ts'
 import { withOuterLinks, withOwnImages } from '../mail-view.ts'
@@ -27,7 +27,7 @@ function whyNoEvent(text: string): string | undefined {
 function mailView(mail: Mail, data: unknown, isAddressKnown: boolean) {
   const addresses = (list: Mail['to']) => list.map(({ email }) => email).join(', ')
   const to = isAddressKnown ? addresses(mail.to) : "The customer's address in Stripe"
-  return html`${facts({ Subject: mail.subject, To: to, Bcc: addresses(mail.bcc), 'Reply to': addresses(mail.replyTo) })}
+  return html`${facts({ Subject: mail.subject, From: formatAddress(mail.from), To: to, Bcc: addresses(mail.bcc), 'Reply to': addresses(mail.replyTo) })}
     <iframe title="The mail" sandbox="${SANDBOX}" srcdoc="${withOuterLinks(withOwnImages(mail))}"></iframe>
     <details><summary>Text part</summary>${code(mail.text ?? '')}</details>
     <details><summary>The template's data</summary>${code(JSON.stringify(data, null, 2))}</details>`

@@ -1,5 +1,6 @@
 import { html } from 'hono/html'
 import type { Services } from '../../http/context.ts'
+import { DEFAULT_BRAND } from '../../message/brand.ts'
 import { preheaderOf } from '../../templates/checks/checks.ts'
 import type { Templates } from '../../templates/contract.ts'
 import { inScheme, type Panes, viewPanes, viewSwitches, withOuterLinks, withOwnImages } from '../mail-view.ts'
@@ -29,14 +30,14 @@ export const brokenWorkspace = (templates: Templates, name: string, fields: Fiel
   html`<div class="studio broken">${templateList(templates, name, fields)}
     <div class="canvas"><h1 class="unseen">${name}</h1>${compileErrorReport(templates.workbench, name)}</div></div>`
 
-function panesOf({ workbench }: Templates, { info, mail, errors }: Preview, { scheme }: Fields): Panes {
+function panesOf({ workbench }: Templates, { info, brand, mail, errors }: Preview, { scheme }: Fields): Panes {
   // While the data is being typed and is not yet valid, the script leaves the last good mail in view.
   const live = (name: string, content: unknown) =>
     html`<div id="${name}" data-live ${mail && errors.length > 0 && 'data-stale'}>${content}</div>`
   const frame = mail
     ? html`<iframe title="The mail" sandbox="${SANDBOX}" srcdoc="${withOuterLinks(inScheme(withOwnImages(mail), scheme))}"></iframe>`
     : empty('This cannot be rendered', 'The cause is shown under the data.')
-  const files = Object.entries(workbench?.sources(info.name) ?? {})
+  const files = Object.entries(workbench?.sources(info.name, brand) ?? {})
   return {
     html: live('mail-html', frame),
     text: live('mail-text', code(mail?.text ?? '')),
@@ -58,12 +59,24 @@ function localeName(tag: string): string {
   }
 }
 
+/** The switch is left out when there is only the default brand. Its holder stays, so that a new brand's file brings it in. */
+function brandSwitch({ templates, settings }: Services, chosen = DEFAULT_BRAND) {
+  const names = new Map([
+    [DEFAULT_BRAND, settings.brand.name],
+    ...(templates.brands?.() ?? []).map(({ id, name }) => [id, name] as const),
+  ])
+  if (!names.has(chosen)) names.set(chosen, 'Unknown')
+  const options = [...names].map(([id, name]) => option(id, chosen, `${name} (${id})`))
+  return html`<span class="end" id="brands" data-live>${names.size > 1 && html`<select name="brand" aria-label="Brand">${options}</select>`}</span>`
+}
+
 /** The page of one template. It is one form, so that without a script a submit does what the script would. */
 export function workspace(services: Services, preview: Preview, fields: Fields, sent?: Html) {
   const { templates, settings } = services
-  const { info, mail, locale, sample, errors } = preview
+  const { info, mail, locale, brand, sample, errors } = preview
   const panes = panesOf(templates, preview, fields)
-  const sender = settings.from.name ?? settings.from.email
+  const from = info.from ?? templates.brands?.().find(({ id }) => id === brand)?.from ?? settings.from
+  const sender = from.name ?? from.email
   const locales = [...new Set([...info.locales, ...(locale ? [locale] : [])])]
   return html`<form class="studio viewer" id="studio" method="post" action="${formPath(info.name)}">
     ${templateList(templates, info.name, fields, sample)}
@@ -71,7 +84,8 @@ export function workspace(services: Services, preview: Preview, fields: Fields, 
       <h1 class="unseen">${info.name}</h1>${hidden({ sample })}
       <div class="toolbar">${viewSwitches(panes, fields)}
         ${switcher('scheme', 'Colour scheme', { auto: 'Auto', light: 'Light', dark: 'Dark' }, fields.scheme)}
-        <select class="end" name="locale" aria-label="Locale" id="locales" data-live>
+        ${brandSwitch(services, brand)}
+        <select name="locale" aria-label="Locale" id="locales" data-live>
           ${locales.map((tag) => option(tag, locale, localeName(tag)))}</select>
       </div>
       ${compileErrorReport(templates.workbench, info.name)}
