@@ -141,6 +141,10 @@ test.each([
   ['{% for k, v in user.items() %}{{ k }}={{ v }};{% endfor %}{{ user.get("age", 3) }}', 'name=&lt;S&#39;am&gt;;3'],
   ['<script>{{ user | tojson }}</script>', '<script>{"name":"\\u003cS\\u0027am\\u003e","left":null}</script>'],
   ['<p data-x="{{ [1, "a"] | tojson }}">', '<p data-x="[1,&quot;a&quot;]">'],
+  [
+    `{{ "%2$s %s %'x5d|%0-4d|%+.1f" | format("a", 7, 8, 9) }} {{ "%(n)s%%" | format({ n: 1 }) }}`,
+    '7 a xxxx7|8000|+9.0 1%',
+  ],
   ['{{ "%.2f for %s, %03d%%" | format(2.5, "tea", 7) }}{{ 1 if True and None is none }}', '2.50 for tea, 007%1'],
   ['{{ "No. " ~ 1 + 2 }} {{ 2 * 3 % 4 }}', 'No. 3 2'],
   ['{{ late(1) }}{% macro late(n) %}{{ n }}{{ user.name | length }}{% endmacro %}', '16'],

@@ -49,6 +49,9 @@ export const formatNumber = (value: number, locale: string, digits: unknown = ''
 const LEAST_LIKELY_TIME = 1e8
 const MIRRORED: Record<string, string> = { left: 'right', right: 'left', ltr: 'rtl', rtl: 'ltr' }
 
+/** Matches a placeholder of `format`, or the start of a wrong one, which sprintf-js then refuses. */
+const PLACEHOLDER = /%(?:\d+\$|\([^)%]+\))?\+?(?:'[^$])?-?[\d.-]*.?/gs
+
 const dateFilter = (format: typeof formatDate): Filter =>
   function (value, style = 'long', timeZone = undefined) {
     const moment = readMoment(value instanceof Date ? value.toJSON() : toNumber(value))
@@ -137,7 +140,11 @@ export const FILTERS: Record<string, Filter> = {
   format(pattern, ...values) {
     if (/%[^a-z%]*\d{4}/i.test(String(pattern)))
       throw new BadArgument(0, 'A width or precision in a format has at most three digits.')
-    return vsprintf(String(pattern), values)
+    // sprintf-js keeps every pattern for ever, so it gets only the placeholders, and never the text around them.
+    let next = 0
+    return String(pattern).replace(PLACEHOLDER, (placeholder) =>
+      vsprintf(placeholder, /^%(%|\(|\d+\$)/.test(placeholder) ? values : [values[next++]]),
+    )
   },
 }
 
