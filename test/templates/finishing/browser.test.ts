@@ -17,7 +17,9 @@ async function keepStyles([name, html]) {
     [1000, 'light'],
     [375, 'dark'],
   ]) {
-    const frame = document.body.appendChild(document.createElement('iframe'))
+    // A new frame costs more than reading a mail's styles, so each of the two is kept and written over.
+    window[scheme] ??= document.body.appendChild(document.createElement('iframe'))
+    const frame = window[scheme]
     frame.style = `width:${width}px;height:800px;border:0;color-scheme:${scheme}`
     const { contentDocument: mail, contentWindow: view } = frame
     await new Promise((loaded) => {
@@ -36,7 +38,6 @@ async function keepStyles([name, html]) {
         ...[...names, ...custom].map((each) => `${each}:${style.getPropertyValue(each)}`),
       ])
     }
-    frame.remove()
   }
 }
 
