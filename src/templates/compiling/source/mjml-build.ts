@@ -1,6 +1,6 @@
-import type { Expansion, FileError, TemplateBundle, TemplateFiles } from '../bundle.ts'
-import { findEntries } from '../compiling/entries.ts'
-import { describeError, TemplateError } from '../template-error.ts'
+import type { Expansion, FileError, TemplateBundle, TemplateFiles } from '../../bundle.ts'
+import { describeError, TemplateError } from '../../template-error.ts'
+import { findEntries } from '../entries.ts'
 
 /**
  * Returns `files` with their MJML run ahead, so that no send needs it, or `undefined` if no template has any. As at the
