@@ -60,14 +60,10 @@ function localeName(tag: string): string {
 }
 
 /** The switch is left out when there is only the default brand. Its holder stays, so that a new brand's file brings it in. */
-function brandSwitch({ templates, settings }: Services, chosen = DEFAULT_BRAND) {
-  const names = new Map([
-    [DEFAULT_BRAND, settings.brand.name],
-    ...(templates.brands?.() ?? []).map(({ id, name }) => [id, name] as const),
-  ])
-  if (!names.has(chosen)) names.set(chosen, 'Unknown')
-  const options = [...names].map(([id, name]) => option(id, chosen, `${name} (${id})`))
-  return html`<span class="end" id="brands" data-live>${names.size > 1 && html`<select name="brand" aria-label="Brand">${options}</select>`}</span>`
+function brandSwitch(templates: Templates, chosen = DEFAULT_BRAND) {
+  const ids = new Set([DEFAULT_BRAND, ...(templates.brands?.() ?? []).map(({ id }) => id), chosen])
+  const options = [...ids].map((id) => option(id, chosen))
+  return html`<span id="brands" data-live>${ids.size > 1 && html`<select name="brand" aria-label="Brand">${options}</select>`}</span>`
 }
 
 /** The page of one template. It is one form, so that without a script a submit does what the script would. */
@@ -84,9 +80,8 @@ export function workspace(services: Services, preview: Preview, fields: Fields, 
       <h1 class="unseen">${info.name}</h1>${hidden({ sample })}
       <div class="toolbar">${viewSwitches(panes, fields)}
         ${switcher('scheme', 'Colour scheme', { auto: 'Auto', light: 'Light', dark: 'Dark' }, fields.scheme)}
-        ${brandSwitch(services, brand)}
-        <select name="locale" aria-label="Locale" id="locales" data-live>
-          ${locales.map((tag) => option(tag, locale, localeName(tag)))}</select>
+        <div class="actions end">${brandSwitch(templates, brand)}<select name="locale" aria-label="Locale" id="locales" data-live>
+          ${locales.map((tag) => option(tag, locale, localeName(tag)))}</select></div>
       </div>
       ${compileErrorReport(templates.workbench, info.name)}
       <div class="inbox-row" id="inbox-row" data-live ${errors.length > 0 && 'data-stale'}>
