@@ -132,9 +132,9 @@ test('.env.example is generated from the catalog, and starts as it is', async ()
 })
 
 test('the tables of docs/settings.md are generated from the catalog', async () => {
-  function row([name, { about, default: value, example, secret, fractions }]) {
+  function row([name, { about, default: value, example, secret, reload, fractions }]) {
     const more = `${fractions ? '. Fractions are allowed' : ''}${example ? `. Example: \`${example}\`` : ''}`
-    return `| \`${name}\`${secret ? ' †' : ''} | ${value === undefined ? '' : `\`${value}\``} | ${about}${more} |\n`
+    return `| \`${name}\`${secret ? ' †' : ''}${reload ? ' ↻' : ''} | ${value === undefined ? '' : `\`${value}\``} | ${about}${more} |\n`
   }
   let docs = readFileSync('docs/settings.md', 'utf8')
   for (const [title, all] of Object.entries(CATALOG)) {
@@ -191,7 +191,7 @@ test('keys and secrets can be reloaded, also those of further accounts', () => {
     'SES_EU_SECRET_ACCESS_KEY',
     'SMTP_A_B_URL',
   ]
-  const others = ['PORT', 'ENCRYPTION_KEY', 'RESEND_BIRCH_BASE_URL', 'OPENAI_API_KEY', 'constructor']
+  const others = ['PORT', 'ENCRYPTION_KEY', 'EMAIL_PROVIDER', 'OPENAI_API_KEY', 'constructor']
   expect([...keys, ...others].filter(isReloadable)).toEqual(keys)
   expect(others.filter(isSetting)).toEqual(others.slice(0, 3))
 })
