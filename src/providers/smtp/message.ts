@@ -19,6 +19,15 @@ export function messageIdIn(field = ''): string | undefined {
   return /^\P{Cc}+$/u.test(id) ? `<${id}>` : undefined
 }
 
+/** Signed mail goes as it came, so the one-click headers of a mail with a topic are put before its own. */
+function rawWithUnsubscribe(raw: Buffer, headers: Mail['headers']): Buffer {
+  const { 'List-Unsubscribe': link, 'List-Unsubscribe-Post': post } = headers
+  if (!link || !post) return raw
+  const [head = ''] = raw.toString('latin1', 0, 512 * 1024).split(/\n\r?\n/, 1)
+  if (/^list-unsubscribe\s*:/im.test(head)) return raw
+  return Buffer.concat([Buffer.from(`List-Unsubscribe: ${link}\r\nList-Unsubscribe-Post: ${post}\r\n`), raw])
+}
+
 /** Nothing here is random or read from the clock, so that a receiver can tell a repeat by its Message-ID. */
 export function smtpMessage(mail: Mail, returnPath: string | undefined) {
   const own = Object.entries(mail.headers).find(([name]) => name.toLowerCase() === 'message-id')?.[1]
@@ -44,7 +53,7 @@ export function smtpMessage(mail: Mail, returnPath: string | undefined) {
       // Left alone, a forwarded message is marked inline, and readers merge it into the body.
       contentDisposition: mail.format && file.contentType.startsWith('message/') ? 'attachment' : undefined,
     })),
-    raw: mail.raw && Buffer.from(mail.raw, 'base64'),
+    raw: mail.raw && rawWithUnsubscribe(Buffer.from(mail.raw, 'base64'), mail.headers),
     envelope:
       mail.skip || mail.raw || returnPath !== undefined
         ? {
