@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
+import { checkDomains } from '../../src/cli/doctor/domain.ts'
 import { checkProviders } from '../../src/cli/doctor/providers.ts'
 import { secretFilePaths, withSecretFiles } from '../../src/node/secret-files.ts'
 import { withSmtp } from '../../src/node/smtp-providers.ts'
@@ -134,4 +135,15 @@ test("an account's secrets can be files, and one of SES may share the login", ()
     'ses-news': { region: 'us-east-1', accessKeyId: 'US', sessionToken: 't', configurationSet: 'news', sends: true },
     ses: { sends: false },
   })
+})
+
+test("doctor tries a brand's account with the brand's sender, and looks up that domain too", async () => {
+  const { env, birch } = await twoAccounts('resend')
+  const settings = readSettings({ ...env, EMAIL_PROVIDER: 'resend' })
+  const brands = [{ id: 'birch', from: { email: 'hi@birch.test' }, providers: ['resend-birch'] }]
+  await checkProviders(settings, brands)
+  expect(birch.requests[0].body.from).toBe('hi@birch.test')
+  const results = await checkDomains(settings, brands, async () => [], {})
+  const dmarc = results.filter(({ check }) => check === 'dmarc').map(({ message }) => message)
+  expect(dmarc).toEqual(['acme.test has no DMARC record.', 'birch.test has no DMARC record.'])
 })

@@ -4,7 +4,7 @@ import { shortKeys } from '../../settings/access.ts'
 import { type Environment, SettingsError } from '../../settings/reader.ts'
 import { readSettings, type Settings } from '../../settings/settings.ts'
 import { print, verdict } from '../output.ts'
-import { checkDomain, type DomainOptions } from './domain.ts'
+import { checkDomains, type DomainOptions } from './domain.ts'
 import { checkProviders } from './providers.ts'
 import { type Result, resultsOf } from './result.ts'
 import { checkStore, checkTemplates } from './service.ts'
@@ -49,11 +49,11 @@ async function examine({ dns, ...options }: DoctorOptions): Promise<Result[]> {
     if (!(thrown instanceof SettingsError)) throw thrown
     return [...thrown.faults.map((message) => error(message)), resultsOf('others').skipped('They need valid settings.')]
   }
-  const templates = await checkTemplates()
+  const { result: templates, brands } = await checkTemplates()
   const waited = await Promise.all([
     checkStore(env, settings, templates.level === 'ok'),
-    checkProviders(settings),
-    checkDomain(settings, lookup, options),
+    checkProviders(settings, brands),
+    checkDomains(settings, brands, lookup, options),
   ])
   return [...checkSettings(settings), templates, ...waited.flat()]
 }

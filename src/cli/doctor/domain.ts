@@ -1,9 +1,11 @@
 import { createPublicKey } from 'node:crypto'
 import { messageOf } from '../../base/text.ts'
+import { isInboxAlone } from '../../delivery/intake/routing.ts'
 import type { Account } from '../../providers/http/account.ts'
 import { smtpAccountsOf } from '../../providers/open.ts'
 import { HTTP_PROVIDERS, isHttpProvider, kindOf } from '../../providers/registry.ts'
 import type { Settings } from '../../settings/settings.ts'
+import type { NamedBrand } from '../../templates/contract.ts'
 import { type Result, resultsOf } from './result.ts'
 import { checkSpf } from './spf.ts'
 import type { TxtLookup } from './txt-lookup.ts'
@@ -65,6 +67,8 @@ async function checkDmarc(lookup: TxtLookup, domain: string): Promise<Result> {
   return error(`${domain} has no DMARC record.`, `Add a TXT record at _dmarc.${domain}: "v=DMARC1; p=none".`)
 }
 
+const distinct = (results: Result[]) => [...new Map(results.map((result) => [result.message, result])).values()]
+
 const unanswered = (check: string) => (thrown: unknown) =>
   resultsOf(check).error(messageOf(thrown), 'Try again, or name another DNS server with --dns.')
 
@@ -103,5 +107,22 @@ export async function checkDomain(
     )
   })
   const results = await Promise.all([...spf, ...dkim, checkDmarc(lookup, domain).catch(unanswered('dmarc'))])
-  return [...new Map(results.map((result) => [result.message, result])).values()]
+  return distinct(results)
+}
+
+/** Checks the default sender's domain, and each brand's. `--return-path` names one domain, so it is for the first alone. */
+export async function checkDomains(
+  settings: Settings,
+  brands: NamedBrand[],
+  lookup: TxtLookup | undefined,
+  options: DomainOptions,
+): Promise<Result[]> {
+  const { providers } = settings
+  const ofBrands = (lookup && !isInboxAlone(providers.order) ? brands : []).map((brand) => {
+    // The check of the store reports a provider that is not set up.
+    const order = (brand.providers ?? providers.order).filter((name) => providers.http[name] || kindOf(name) === 'smtp')
+    const own = { ...settings, from: brand.from ?? settings.from, providers: { ...providers, order } }
+    return order.length ? checkDomain(own, lookup, { dkimSelector: options.dkimSelector }) : []
+  })
+  return distinct((await Promise.all([checkDomain(settings, lookup, options), ...ofBrands])).flat())
 }

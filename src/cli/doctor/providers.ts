@@ -6,6 +6,7 @@ import { openUndiciTransport } from '../../node/undici-transport.ts'
 import { type Account, prefixOf } from '../../providers/http/account.ts'
 import { forAccount, HTTP_PROVIDERS, type HttpProviderName, isHttpProvider, kindOf } from '../../providers/registry.ts'
 import type { Settings } from '../../settings/settings.ts'
+import type { NamedBrand } from '../../templates/contract.ts'
 import { type Result, resultsOf } from './result.ts'
 
 /**
@@ -19,7 +20,15 @@ async function checkHttp(name: string, { providers, from }: Settings): Promise<R
   const id = `doctor_${crypto.randomUUID()}`
   const nobody = { to: [], cc: [], bcc: [], replyTo: [] }
   const mail: Mail = { id, createdAt: 0, from, ...nobody, subject: '', headers: {}, tags: {}, attachments: [] }
-  const result = resultOf(name, await provider.send(mail, id), from.email)
+  const outcome = await provider.send(mail, id)
+  // An account outside EMAIL_PROVIDER may serve only senders that a template or a send names.
+  const forOthers = !outcome.ok && outcome.scope === 'sender' && !providers.order.includes(name)
+  const result = forOthers
+    ? resultsOf(name).warning(
+        `It takes the key, but not the sender ${from.email}.`,
+        'Verify it there, if this account is to send as it.',
+      )
+    : resultOf(name, outcome, from.email)
   const remarks = (result.level === 'ok' && (await provider.inspect?.())) || []
   await provider.close?.()
   return [result, ...remarks.map((remark) => ({ check: name, ...remark }))]
@@ -57,14 +66,24 @@ async function checkSmtp(name: string, settings: Settings): Promise<Result[]> {
   return [resultsOf(name)[fix ? 'error' : 'ok'](message, fix)]
 }
 
-/** Tries the key of each account that mail may go by: those in `EMAIL_PROVIDER`, the callers', and every further one. */
-export async function checkProviders(settings: Settings): Promise<Result[]> {
+/** Tries the key of each account that mail may go by: those in `EMAIL_PROVIDER`, the callers' and brands', and every further one. */
+export async function checkProviders(settings: Settings, brands: NamedBrand[] = []): Promise<Result[]> {
   const { order, byCaller, http, smtpAccounts = {}, incomplete = [] } = settings.providers
   const further = Object.keys(http).filter((name) => !isHttpProvider(name) && http[name]?.sends)
   // An inbox that is the only provider stands in for all the others.
-  const others = isInboxAlone(order) ? [] : [...[...byCaller.values()].flat(), ...further, ...Object.keys(smtpAccounts)]
+  const others = isInboxAlone(order)
+    ? []
+    : [
+        ...[...byCaller.values()].flat(),
+        ...brands.flatMap(({ providers = [] }) => providers),
+        ...further,
+        ...Object.keys(smtpAccounts),
+      ]
   const checks = [...new Set([...order, ...others])].map(async (name) => {
-    const results = await (http[name] ? checkHttp(name, settings) : checkSmtp(name, settings))
+    // A brand's own account knows that brand's sender, and may well refuse FROM_EMAIL.
+    const brand = order.includes(name) ? undefined : brands.find(({ providers }) => providers?.includes(name))
+    const own = { ...settings, from: brand?.from ?? settings.from }
+    const results = await (http[name]?.sends ? checkHttp(name, own) : checkSmtp(name, own))
     const named = (text: string) => forAccount(name, text)
     return results.map((result) => ({
       ...result,

@@ -4,6 +4,7 @@ import { messageOf } from '../../base/text.ts'
 import { openService } from '../../node/service.ts'
 import { type Environment, SettingsError } from '../../settings/reader.ts'
 import type { Settings } from '../../settings/settings.ts'
+import type { NamedBrand } from '../../templates/contract.ts'
 import { TemplateError } from '../../templates/template-error.ts'
 import { openLocalTemplates } from '../local-templates.ts'
 import { counted } from '../output.ts'
@@ -12,17 +13,19 @@ import { type Result, resultsOf } from './result.ts'
 const LONG_WAIT_MINUTES = 15
 const { ok, warning, error } = resultsOf('store')
 
-export async function checkTemplates(): Promise<Result> {
-  const result = resultsOf('templates')
+/** Also returns the brands, whose senders and accounts the other checks need. */
+export async function checkTemplates(): Promise<{ result: Result; brands: NamedBrand[] }> {
+  const { ok, warning, error } = resultsOf('templates')
   try {
     const { templates, errors } = await openLocalTemplates()
     const [first] = errors
-    if (first)
-      return result.warning(`${first.file}:${first.line}: ${first.cause}`, 'It is not in use. Run "postern check".')
-    return result.ok(`${templates.list().length} compile, and their samples render.`)
+    const result = first
+      ? warning(`${first.file}:${first.line}: ${first.cause}`, 'It is not in use. Run "postern check".')
+      : ok(`${templates.list().length} compile, and their samples render.`)
+    return { result, brands: templates.brands?.() ?? [] }
   } catch (thrown) {
     if (!(thrown instanceof TemplateError)) throw thrown
-    return result.error(thrown.message, 'The service does not start until this is fixed.')
+    return { result: error(thrown.message, 'The service does not start until this is fixed.'), brands: [] }
   }
 }
 
