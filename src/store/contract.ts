@@ -163,6 +163,8 @@ export interface SearchResult {
   allRecipients?: boolean
 }
 
+export const CALLER_TOTALS = ['accepted', 'sent', 'failed', 'bounced', 'complained'] as const
+
 export interface Stats {
   /** The number of stored mails in each status. */
   counts: Record<Status, number>
@@ -170,6 +172,8 @@ export interface Stats {
   totals: { accepted: number; sent: number; failed: Record<string, number> }
   /** The number of mails that are queued or being sent, by caller. */
   waiting?: Record<string, number>
+  /** Each total by caller. Retention does not lower them. They leave out what a release before 0.3.0 counted. */
+  byCaller?: Partial<Record<(typeof CALLER_TOTALS)[number], Record<string, number>>>
 }
 
 /** The upper bounds, in seconds, of the buckets that delays are counted in. They are stored, so they must not change. */

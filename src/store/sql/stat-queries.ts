@@ -1,7 +1,7 @@
 import { STATUSES } from '../../message/job.ts'
-import type { Stats, Store } from '../contract.ts'
+import { CALLER_TOTALS, type Stats, type Store } from '../contract.ts'
 import type { Database } from './database.ts'
-import { MEASURED, WAITING } from './tallies.ts'
+import { BY_CALLER, MEASURED, WAITING } from './tallies.ts'
 
 const FAILED = 'total:failed:'
 
@@ -24,6 +24,7 @@ export function statQueries({ query }: Database): Pick<Store, 'stats' | 'series'
           failed: under(FAILED),
         },
         waiting: under(WAITING),
+        byCaller: Object.fromEntries(CALLER_TOTALS.map((total) => [total, under(`${BY_CALLER}${total}:`)])),
       }
     },
 

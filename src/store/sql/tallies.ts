@@ -10,6 +10,8 @@ export interface Tally {
 }
 
 export const WAITING = 'waiting:'
+/** This prefix is followed by one of `CALLER_TOTALS`, a colon and the caller. */
+export const BY_CALLER = 'caller:'
 /** This prefix is followed by the caller, template and measure, and any brand and topic, each after a tab. */
 export const MEASURED = 'by'
 
@@ -52,6 +54,7 @@ export function talliesOf(changes: RowChange[]): Tally[] {
       if (kind !== 'mail') continue
       add(status, 1)
       add('total:accepted', 1)
+      add(`${BY_CALLER}accepted:${caller}`, 1)
       if (isWaiting(status)) add(WAITING + caller, 1)
     }
     for (const { kind, status, caller } of remove) {
@@ -72,11 +75,14 @@ export function talliesOf(changes: RowChange[]): Tally[] {
       add(status, 1)
       if (isWaiting(status) !== isWaiting(was)) add(WAITING + caller, isWaiting(status) ? 1 : -1)
       const minute = Math.floor(updatedAt / 60_000)
+      if (status === 'failed' || status === 'bounced' || status === 'complained')
+        add(`${BY_CALLER}${status}:${caller}`, 1)
       if (status === 'failed') {
         add(`total:failed:${failure}`, 1)
         add('failed', 1, minute)
       } else if (isWaiting(was) && MEASURES[status]?.includes('sent')) {
         add('total:sent', 1)
+        add(`${BY_CALLER}sent:${caller}`, 1)
         add('sent', 1, minute)
       }
     }
