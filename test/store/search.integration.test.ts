@@ -30,7 +30,7 @@ const OPEN = {
 }
 
 /** Each step counts as so long that only the number of steps decides when the search is cut short. */
-const budgetOf = (steps) => ({ newestMs: 0, totalMs: steps * 1e6, stepMs: 1e6, termsPerStep: 700 })
+const budgetOf = (steps) => ({ newestMs: 0, totalMs: steps * 1e6, stepMs: 1e6, termsPerStep: 10 })
 
 test.for(Object.keys(OPEN))('on %s, a search that is cut short goes on to find each mail once', async (name) => {
   const { store, database } = await OPEN[name]()
@@ -44,7 +44,7 @@ test.for(Object.keys(OPEN))('on %s, a search that is cut short goes on to find e
     })),
   )
   // With one step, the recipients cannot all be searched, and the jobs are read instead.
-  for (const steps of [1, 5]) {
+  for (const steps of [1, 500]) {
     for (const [limit, caller] of [[3], [100], [4, 'crm']]) {
       const pages = []
       do {

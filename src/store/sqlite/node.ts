@@ -92,7 +92,7 @@ export async function openSqlite(
   { evenIfMoved = false } = {},
 ): Promise<{ store: Store; queue: Queue }> {
   const file = path === ':memory:' ? undefined : secure(path)
-  const database = startThread(file ?? path)
+  const database = file ? startThread(file) : (await import('./memory.ts')).openInMemory(() => setImmediate())
   const [moved] = await database.query<{ value: string }>('SELECT value FROM notes WHERE name = ?', [MOVED_NOTE])
   if (moved && !evenIfMoved) {
     await database.close()

@@ -34,20 +34,20 @@ function open() {
 }
 
 const db = open()
-const reserve = path === ':memory:' ? undefined : createDiskReserve(path, db, db.emptyLog)
+const reserve = createDiskReserve(path, db, db.emptyLog)
 /** Whether erased data may still be in the log. The previous run may have left some. */
 let scrubOwed = true
 
 function scrub(): boolean {
   scrubOwed = true
-  scrubOwed = !(reserve ? reserve.spend(db.emptyLog) : true)
+  scrubOwed = !reserve.spend(db.emptyLog)
   return !scrubOwed
 }
 
 function tidy(reserveShare: number) {
   try {
     if (scrubOwed) scrub()
-    reserve?.refill(reserveShare)
+    reserve.refill(reserveShare)
   } catch {
     // Failed commits already report a store that cannot be written, and this runs again soon.
   }
@@ -57,7 +57,6 @@ const upkeep = setInterval(() => tidy(0.5), UPKEEP_MS)
 
 function commit(changes: RowChange[]) {
   const work = () => commitToSqlite(db, changes)
-  if (!reserve) return work()
   if (!changes.some((change) => change.probe || isIntake(change))) {
     return reserve.spend(
       work,
@@ -73,10 +72,7 @@ function commit(changes: RowChange[]) {
 function perform(task: Task): unknown {
   if ('changes' in task) return commit(task.changes)
   if ('scrub' in task) return scrub()
-  if ('sql' in task) {
-    const work = () => db.all(task.sql, task.params)
-    return reserve ? reserve.spend(work) : work()
-  }
+  if ('sql' in task) return reserve.spend(() => db.all(task.sql, task.params))
   clearInterval(upkeep)
   // The reserve may now take all free space: no more writes follow, and the next start needs space to open the file.
   tidy(1)

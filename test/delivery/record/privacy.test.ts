@@ -162,3 +162,18 @@ test('no nonce is used twice, by one key or by two', async () => {
   for (let n = 0; n < 3000; n++) nonces.add((await keys[n % 2].seal('id', 'text')).subarray(0, 12).join())
   expect(nonces.size).toBe(3000)
 })
+
+test('erasure blanks the audit log and keeps opt-outs, and retention prunes old audit entries', async () => {
+  const service = await startService({ AUDIT_RETENTION_DAYS: '10' })
+  const { store } = service.app.services
+  const email = 'jane@example.com'
+  const entry = (id, at) => ({ id, at, actor: 'sam', role: 'support', action: 'test', target: `to=${email}`, email })
+  const optOut = [{ email, brand: '', topic: '*', source: 'page', messageId: null, createdAt: 0 }]
+  await store.commit([{ optOut, audit: [entry('old', Date.now() - 11 * DAY), entry('new', Date.now() - 9 * DAY)] }])
+  await service.admin.request('DELETE', `/recipients/${email}`)
+  service.advance(120_000)
+  await expect
+    .poll(() => store.audit.list({ limit: 9 }, { action: 'test' }))
+    .toMatchObject([{ id: 'new', target: 'to=[erased]' }])
+  expect(await store.optOuts.of([email])).toMatchObject(optOut)
+})

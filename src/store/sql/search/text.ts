@@ -11,12 +11,14 @@ import { checksOf, type Range, rangeOf, scan } from './scan.ts'
 
 /** A shorter text would match many ids by chance. */
 const MIN_ID_CHARS = 8
+/** This sorts right after every `toTerm`. */
+const AFTER_RECIPIENTS = 'to;'
 
 /**
  * A search reads jobs for `newestMs` before it turns to the recipients, and ends after `totalMs`. A Worker's clock stands
  * still while it computes, so each step counts as at least `stepMs`.
  */
-const BUDGET = { newestMs: 150, totalMs: 750, stepMs: 4, termsPerStep: 20_000 }
+const BUDGET = { newestMs: 150, totalMs: 750, stepMs: 4, termsPerStep: 40_000 }
 
 interface Search {
   database: Database
@@ -97,31 +99,28 @@ async function scanRecipients(search: Search, range: Range, limit: number, ms: n
   const start = toTerm('')
   const address = `substr(term, ${start.length + 1})`
   const checks = checksOf(filter)
-  const terms = "SELECT term, job_id FROM terms WHERE (term, job_id) > (?, ?) AND term < 'to;' ORDER BY term, job_id"
-  const sql = `SELECT DISTINCT job_id AS id FROM (${terms} LIMIT ?) AS step
-    WHERE job_id > ? AND job_id < ? AND term LIKE ? AND replace(${address}, ?, '') <> ${address}
-    ${checks.sql && `AND EXISTS (SELECT 1 FROM jobs WHERE id = step.job_id${checks.sql})`} ORDER BY 1 DESC LIMIT ?`
   let ids: string[] = []
-  for (let after = [start, '']; ; ) {
-    // Once the page is full, only a newer job can enter it.
-    const params = [
-      ...after,
-      termsPerStep,
-      ids[limit - 1] ?? range[0],
-      range[1],
-      pattern,
-      text,
-      ...checks.params,
-      limit,
-    ]
-    const [rows, [end]] = await Promise.all([
-      database.query<{ id: string }>(sql, params),
-      database.query<{ term: string; job_id: string }>(`${terms} LIMIT 1 OFFSET ?`, [...after, termsPerStep - 1]),
-    ])
+
+  async function collect(terms: string, params: string[]) {
+    const rows = await database.query<{ id: string }>(
+      `SELECT DISTINCT job_id AS id FROM terms found WHERE ${terms} AND job_id > ? AND job_id < ?
+       ${checks.sql && `AND EXISTS (SELECT 1 FROM jobs WHERE id = found.job_id${checks.sql})`} ORDER BY 1 DESC LIMIT ?`,
+      // Once the page is full, only a newer job can enter it.
+      [...params, ids[limit - 1] ?? range[0], range[1], ...checks.params, limit],
+    )
     ids = [...new Set([...ids, ...rows.map(({ id }) => id)])].sort().reverse().slice(0, limit)
+  }
+
+  const endSql = 'SELECT term FROM terms WHERE term > ? AND term < ? ORDER BY term LIMIT 1 OFFSET ?'
+  const between = `term > ? AND term < ? AND term LIKE ? AND replace(${address}, ?, '') <> ${address}`
+  for (let after = start; ; ) {
+    const [end] = await database.query<{ term: string }>(endSql, [after, AFTER_RECIPIENTS, termsPerStep])
+    await collect(between, [after, end?.term ?? AFTER_RECIPIENTS, pattern, text])
     if (!end) return ids
+    // The address that ends a step is tested once, since it may have any number of mails.
+    if (end.term.includes(text, start.length)) await collect('term = ?', [end.term])
     if (await search.isPast(ms)) return undefined
-    after = [end.term, end.job_id]
+    after = end.term
   }
 }
 
