@@ -175,6 +175,7 @@ test('the whole file tells whether the day or the month comes first, or else the
   const [march, april] = ['2025-03-04T00:00:00.000Z', '2025-04-03T00:00:00.000Z']
   expect(datesOf(dated('03/04/2025', '11/23/2025'))[0]).toBe(march)
   expect(datesOf(dated('03/04/2025', '23/11/2025'))[0]).toBe(april)
+  expect(datesOf(dated('03/04/2025 10:00 EST', '23/11/2025'))[0]).toBe('2025-04-03T15:00:00.000Z')
   expect(datesOf(dated('03/04/2025'), { dateOrder: 'dmy' })).toEqual([april])
   for (const others of [['05/05/2025'], ['11/23/2025', '23/11/2025']]) {
     const { found, notes } = readSuppressions(dated('03/04/2025', ...others), 'manual')
@@ -183,7 +184,7 @@ test('the whole file tells whether the day or the month comes first, or else the
       expect.stringMatching(/^1 row imported with today's date.*day or the month.*"03\/04\/2025" \(line 2\)/),
     ])
   }
-  const { found, notes } = readSuppressions(dated('1.76E+09', '31.02.2025', 'soon', '#####', ''), 'manual')
+  const { found, notes } = readSuppressions(dated('1.76E+09', '31.02.2025', 'Mar 2025 10:00', '#####', ''), 'manual')
   expect(found.map(({ createdAt }) => createdAt)).toEqual(Array(5).fill(undefined))
   expect(notes).toEqual([expect.stringMatching(/^4 rows .* cannot be read/)])
 })

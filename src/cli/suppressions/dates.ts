@@ -13,12 +13,15 @@ const DAY_MS = 86_400_000
 const SERIAL_ZERO = Date.UTC(1899, 11, 30)
 /** The fraction of a second, and the offset in any of its spellings: `Z`, `UTC`, `+01`, `+0100`, `GMT+01:00 (CET)`. */
 const AFTER_SECONDS = /^(?:[.,](\d+))? ?(?:Z|UTC|GMT)?(?:([+-]\d\d):?(\d\d)?)?(?: UTC| \(.*\))?$/i
+/** These are the only names of zones that mail's dates may have (RFC 5322, section 4.3). */
+const US_ZONE = /^[ECMP][SD]T$/
 
 /** Rewrites the forms that `readSheetDate` does not take, since a date to send at may not be guessed as freely. */
 const normalize = (cell: string) =>
   cell
     .normalize('NFKC')
     .replace(/^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? /i, '')
+    .replace(/^([a-z]+ +\d\d?) ([\d:]{5,8}(?: \S+)?) (\d{4})$/i, '$1 $3 $2')
     .replace(/(?<=\d)(st|nd|rd|th)\b| at(?= )/gi, '')
     .replace(/^(\d{4}) ?[年년.] ?(\d\d?) ?[月월.] ?(\d\d?)[日일.]?/, '$1-$2-$3')
     .replace(/^(20\d\d)(\d\d)(\d\d)$/, '$1-$2-$3')
@@ -35,15 +38,14 @@ function fromNumber(text: string): number | undefined {
 
 function fromText(text: string, order?: DateOrder): number | 'ambiguous' {
   const date = readSheetDate(text, order)
-  if (!date.ok && date.isAmbiguous) return 'ambiguous'
-  const after = date.ok && AFTER_SECONDS.exec(date.iso.slice(19))
-  if (date.ok && after) {
-    const [, fraction = '0', hours = '+00', minutes = '00'] = after
-    return Date.parse(date.iso.length > 10 ? `${date.iso.slice(0, 19)}.${fraction}${hours}:${minutes}` : date.iso)
-  }
-  // What is left are dates with a zone's name or with the year last, as in "Mar 4 05:06:07 EST 2026".
-  if (!/[a-z]{3}/i.test(text) || !/\d:\d\d/.test(text) || !/\b\d{4}\b/.test(text)) return Number.NaN
-  return Date.parse(/\b([A-Z]{2}T|UTC)\b|[+-]\d{4}\b/.test(text) ? text : `${text} UTC`)
+  if (!date.ok) return date.isAmbiguous ? 'ambiguous' : Number.NaN
+  if (!date.iso.includes('T')) return Date.parse(date.iso)
+  const [time, rest] = [date.iso.slice(0, 19), date.iso.slice(19)]
+  if (US_ZONE.test(rest)) return Date.parse(`${time.replace('T', ' ')} ${rest}`)
+  const after = AFTER_SECONDS.exec(rest)
+  if (!after) return Number.NaN
+  const [, fraction = '0', hours = '+00', minutes = '00'] = after
+  return Date.parse(`${time}.${fraction}${hours}:${minutes}`)
 }
 
 function timeOf(cell: string, order?: DateOrder): Date | 'ambiguous' | 'unreadable' {
@@ -51,7 +53,7 @@ function timeOf(cell: string, order?: DateOrder): Date | 'ambiguous' | 'unreadab
   const text = normalize(cell)
   const at = fromNumber(text) ?? fromText(text, order)
   if (at === 'ambiguous') return at
-  return at > 0 && at < Date.UTC(2200, 0) ? new Date(at) : 'unreadable'
+  return at > 0 && at < Date.UTC(2100, 0) ? new Date(at) : 'unreadable'
 }
 
 /** In a file with no header, a bare number could be anything, so only a cell that is written as a date counts. */
