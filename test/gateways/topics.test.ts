@@ -100,3 +100,18 @@ test('a refusal names what the client gave', async () => {
   expect(await bySmtp(ready, { 'X-Postern-Topic': 'Wöchentlich' })).toMatch(/^550 X-Postern-Topic: must be/)
   expect([...(await ready.stored()), ...(await bare.stored())]).toEqual([])
 })
+
+test('signed mail with a topic gets its one-click headers in front, and is otherwise unchanged', async () => {
+  const { sendRaw, settle, fake } = await start(TOPICS, ['smtp'])
+  const signed = [
+    'From: hello@acme.test\r\nSubject: Hi\r\nContent-Type: multipart/signed; boundary=b\r\n',
+    '--b\r\nContent-Type: text/plain\r\n\r\nHello',
+    '--b\r\nContent-Type: application/pgp-signature\r\n\r\nS\r\n--b--\r\n',
+  ].join('\r\n')
+  await sendRaw(`X-Postern-Topic: weekly\r\n${signed}`)
+  await settle()
+  const [{ raw }] = fake.requests
+  expect(raw).toBe(
+    `List-Unsubscribe: <${LINK.exec(raw)}>\r\nList-Unsubscribe-Post: List-Unsubscribe=One-Click\r\n${signed}`,
+  )
+})
