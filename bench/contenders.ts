@@ -2,14 +2,16 @@ import { execFileSync, spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 import { existsSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs'
 import { type AddressInfo, createServer } from 'node:net'
-import { join } from 'node:path'
+import { join, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { INDEX_PROVIDER_REFS } from '../src/store/sqlite/commit.ts'
-import { openSqliteFile } from '../src/store/sqlite/file.ts'
-import { COMMAND, spawnCommand } from '../test/support/process.ts'
+import { compile } from '../test/support/compile.ts'
+import { spawnCommand } from '../test/support/process.ts'
 import { KEY } from './load.ts'
 
 const here = (path: string) => fileURLToPath(new URL(path, import.meta.url))
+
+const commandOf = (checkout = here('..')) => resolve(checkout, 'dist/cli/main.js')
+export const rival = (name: string) => here(`rivals/${name}.ts`)
 
 const ENV = {
   PORT: '0',
@@ -36,20 +38,16 @@ export function createStand(env: Record<string, string>) {
     stop,
     smtpUrl: () => (running.at(-1) as ReturnType<typeof spawnCommand>).smtpUrl(),
     pids: () => running.map(({ pid }) => pid as number),
-    /** Starts the built command, or a rival's script, and gives its URL. */
-    start(args: string[], more = {}, rival?: string) {
-      const script = rival && here(`rivals/${rival}.ts`)
+    /** Starts the built command, or another script, and gives its URL. */
+    start(args: string[], more = {}, script = commandOf()) {
       const started = spawnCommand(args, { env: { ...ENV, ...env, ...more }, cwd, keep: false, script })
       running.push(started)
       return started.started
     },
     /** Runs `postern init`, and gives the store the index that a first delivery event would make. */
-    deploy() {
-      execFileSync(process.execPath, [COMMAND, 'init'], { cwd })
-      mkdirSync(join(cwd, 'data'))
-      const db = openSqliteFile(join(cwd, 'data/postern.db'))
-      db.run(INDEX_PROVIDER_REFS)
-      db.close()
+    deploy(checkout = here('..')) {
+      execFileSync(process.execPath, [commandOf(checkout), 'init'], { cwd })
+      execFileSync(process.execPath, [compile(here('processes/index-provider-ids.ts')), resolve(checkout)], { cwd })
     },
     async startRedis() {
       const probe = createServer().listen(0, '127.0.0.1')
@@ -104,28 +102,38 @@ export interface Contender {
 
 export const bare = (env = {}): Contender => ({ start: (stand) => stand.start(['serve'], env) })
 
-export const deployed = (env = {}): Contender => ({
+/** Postern as `init` sets it up. `checkout` is the folder of another built version. */
+export const deployed = (env = {}, checkout?: string): Contender => ({
   keyed: true,
   start(stand) {
-    stand.deploy()
-    return stand.start(['serve'], env)
+    stand.deploy(checkout)
+    return stand.start(['serve'], env, commandOf(checkout))
+  },
+})
+
+/** The contender `release`, if `--against` names an earlier release's checkout. */
+export function releaseIn(checkout: string | undefined, env = {}): Record<string, Contender> {
+  if (checkout === undefined) return {}
+  if (existsSync(commandOf(checkout))) return { release: deployed(env, checkout) }
+  throw new Error(`--against needs a built checkout, and ${commandOf(checkout)} is missing. Run npm ci there.`)
+}
+
+export const onRedis = (script: string, more = {}): Contender => ({
+  keyed: true,
+  async start(stand) {
+    const env = { REDIS_PORT: await stand.startRedis(), RIVAL_CONCURRENCY: TUNING.concurrency, ...more }
+    if (TUNING.split) await stand.start(['worker'], env, rival(script))
+    return stand.start([TUNING.split ? 'api' : 'both'], env, rival(script))
   },
 })
 
 export const CONTENDERS: Record<string, Contender> = {
-  floor: { keyed: true, sendsNothing: true, start: (stand) => stand.start([], {}, 'floor') },
+  floor: { keyed: true, sendsNothing: true, start: (stand) => stand.start([], {}, rival('floor')) },
   fireAndForget: {
     keyed: true,
-    start: (stand) => stand.start([], { RIVAL_CONCURRENCY: TUNING.pool }, 'fire-and-forget'),
+    start: (stand) => stand.start([], { RIVAL_CONCURRENCY: TUNING.pool }, rival('fire-and-forget')),
   },
-  bullmq: {
-    keyed: true,
-    async start(stand) {
-      const env = { REDIS_PORT: await stand.startRedis(), RIVAL_CONCURRENCY: TUNING.concurrency }
-      if (TUNING.split) await stand.start(['worker'], env, 'bullmq')
-      return stand.start([TUNING.split ? 'api' : 'both'], env, 'bullmq')
-    },
-  },
+  bullmq: onRedis('bullmq'),
   posternDeployed: deployed(),
   postern: bare(),
   posternSendgridDeployed: deployed({ EMAIL_PROVIDER: 'sendgrid' }),

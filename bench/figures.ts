@@ -16,18 +16,39 @@ export const peakMemory = (pids: number[]) =>
     0,
   )
 
-/** Processor time so far, in µs: of the last process's main thread, of all the processes, and of the harness. */
-export function processorTime(pids: number[]) {
-  const ofThread = (pid: number, thread: string | number) =>
-    Number.parseFloat(readFileSync(`/proc/${pid}/task/${thread}/schedstat`, 'utf8')) / 1000
-  const ofProcess = (pid: number) =>
-    readdirSync(`/proc/${pid}/task`).reduce((sum, each) => sum + ofThread(pid, each), 0)
-  const front = pids.at(-1) as number
-  return {
-    mainThreadUs: ofThread(front, front),
-    allThreadsUs: pids.reduce((sum, pid) => sum + ofProcess(pid), 0),
-    harnessUs: ofProcess(process.pid),
-  }
+/** The length of a clock tick in /proc/<pid>/stat. */
+const TICK_US = 10_000
+
+const timeOfThread = (pid: number, thread: string | number) =>
+  Number.parseFloat(readFileSync(`/proc/${pid}/task/${thread}/schedstat`, 'utf8')) / 1000
+const timeOfThreads = (pid: number) =>
+  readdirSync(`/proc/${pid}/task`).reduce((sum, each) => sum + timeOfThread(pid, each), 0)
+
+/** The time of a process's children that have ended. Redis rewrites its log in one. */
+function timeOfChildren(pid: number) {
+  const fields = readFileSync(`/proc/${pid}/stat`, 'utf8')
+    .replace(/^.*\) /, '')
+    .split(' ')
+  return (Number(fields[13]) + Number(fields[14])) * TICK_US
+}
+
+const bytesWritten = (pid: number) => Number(/^write_bytes: (\d+)/m.exec(readFileSync(`/proc/${pid}/io`, 'utf8'))?.[1])
+
+const costsSoFar = (pids: number[]) => ({
+  mainThreadUs: timeOfThread(pids.at(-1) as number, pids.at(-1) as number),
+  allThreadsUs: pids.reduce((sum, pid) => sum + timeOfThreads(pid) + timeOfChildren(pid), 0),
+  harnessUs: timeOfThreads(process.pid),
+  writtenKb: pids.reduce((sum, pid) => sum + bytesWritten(pid), 0) / 1000,
+})
+
+/**
+ * Starts counting, and returns a function that gives the cost of each of `mails` since: the processor time of the last
+ * process's main thread, of all the processes and of the harness, and what the processes wrote to the disk.
+ */
+export function countCosts(pids: number[], mails: number) {
+  const before = costsSoFar(pids)
+  return () =>
+    Object.fromEntries(Object.entries(costsSoFar(pids)).map(([name, total]) => [name, (total - before[name]) / mails]))
 }
 
 /** For each figure, its median over the rounds and its range. */

@@ -21,8 +21,14 @@ export async function call(url: string, path: string, body?: unknown) {
   return response.json()
 }
 
-/** Stores the orders from `first` on, a thousand to a request. */
-export async function fill(url: string, first: number, count: number, mail: (order: number) => object = mailFor) {
+/** Stores the orders from `first` on, a thousand to a request, from `callers` connections. */
+export async function fill(
+  url: string,
+  first: number,
+  count: number,
+  mail: (order: number) => object = mailFor,
+  callers = 2,
+) {
   let next = first
   async function caller() {
     while (next < first + count) {
@@ -31,7 +37,7 @@ export async function fill(url: string, first: number, count: number, mail: (ord
       if (refused) throw new Error(refused.error.detail)
     }
   }
-  await Promise.all([caller(), caller()])
+  await Promise.all(Array.from({ length: callers }, caller))
 }
 
 /**

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { type Contender, createStand, type Stand } from './contenders.ts'
-import { median, peakMemory, percentile, printTable, processorTime, round, summarise } from './figures.ts'
+import { countCosts, median, peakMemory, percentile, printTable, round, summarise } from './figures.ts'
 import { load } from './load.ts'
 import { type Sink, startSink } from './sink.ts'
 
@@ -21,18 +21,14 @@ export async function withStand<T>(work: (stand: Stand, sink: Sink) => Promise<T
 }
 
 /** One contender, freshly started: a warm-up, the measured load, then lone mails on an idle service. */
-const measureRound = ({ start, keyed, sendsNothing, latencyMs }: Contender, { mails, warmUp }) =>
+export const measureRound = ({ start, keyed, sendsNothing, latencyMs }: Contender, { mails, warmUp }: Size) =>
   withStand(async (stand, sink): Promise<Record<string, number>> => {
     const urls = [await start(stand)]
     await load(urls, { count: warmUp, keyed })
     if (!sendsNothing) await sink.reach(warmUp)
     await sleep(200)
 
-    const before = processorTime(stand.pids())
-    const costs = () =>
-      Object.fromEntries(
-        Object.entries(processorTime(stand.pids())).map(([name, us]) => [name, (us - before[name]) / mails]),
-      )
+    const costs = countCosts(stand.pids(), mails)
     const { sentAt, acceptMs, acceptsPerSecond } = await load(urls, { first: warmUp, count: mails, keyed })
     const accepts = { acceptsPerSecond, acceptP50Ms: median(acceptMs), acceptP99Ms: percentile(acceptMs, 0.99) }
     if (sendsNothing) return { ...accepts, ...costs(), peakMemoryMb: peakMemory(stand.pids()) }
@@ -65,22 +61,37 @@ const measureRound = ({ start, keyed, sendsNothing, latencyMs }: Contender, { ma
 export interface Options {
   quick: boolean
   only?: string[]
+  /** The built checkout of an earlier release. */
+  against?: string
+  /** These two replace a suite's own size. */
+  rounds?: number
+  mails?: number
+}
+
+export interface Size {
+  rounds: number
+  mails: number
+  warmUp: number
 }
 
 /** Measures the contenders in alternating rounds. `over` is the ratio of two of them in one figure. */
-export async function compare(
-  all: Record<string, Contender>,
-  { quick, only }: Options,
-  size: { rounds: number; mails: number; warmUp: number },
-) {
+export async function compare(all: Record<string, Contender>, options: Options, usual: Size, measure = measureRound) {
+  const { quick, only, mails = usual.mails } = options
+  const size = {
+    rounds: options.rounds ?? usual.rounds,
+    mails,
+    warmUp: Math.ceil((mails * usual.warmUp) / usual.mails),
+  }
   const names = only ?? Object.keys(all)
+  const unknown = names.find((name) => !all[name])
+  if (unknown) throw new Error(`There is no contender "${unknown}". They are: ${Object.keys(all).join(', ')}.`)
   const rounds = Object.fromEntries(names.map((name) => [name, [] as Record<string, number>[]]))
   const began = performance.now()
   for (let turn = 0; turn < size.rounds; turn++) {
     if (quick && turn && ((performance.now() - began) * (turn + 1)) / turn > QUICK_MS) break
     for (const name of turn % 2 ? names.toReversed() : names) {
-      const figures = await measureRound(all[name], size)
-      const rate = round(figures.deliveredPerSecond ?? figures.acceptsPerSecond)
+      const figures = await measure(all[name], size)
+      const rate = round(figures.livesPerSecond ?? figures.deliveredPerSecond ?? figures.acceptsPerSecond)
       console.error(`round ${turn + 1}, ${name}: ${rate} a second`)
       rounds[name].push(figures)
     }

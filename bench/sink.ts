@@ -23,7 +23,7 @@ function findOrders(bytes: Buffer, into: Set<number>) {
 export async function startSink(latencyMs = 20) {
   const arrivals = new Map<number, number>()
   let onArrival = () => {}
-  let onAnswer = (_: string) => {}
+  let onAnswer = (_: { id: string; order: number }[]) => {}
 
   const server = createServer({ keepAliveTimeout: 600_000, noDelay: true }, (request, response) => {
     const found = new Set<number>()
@@ -50,7 +50,7 @@ export async function startSink(latencyMs = 20) {
         if (request.url === '/v3/mail/send') return response.writeHead(202, { 'x-message-id': data[0].id }).end()
         const reply = request.url === '/emails/batch' ? { data } : data[0]
         response.writeHead(200, { 'content-type': 'application/json' }).end(JSON.stringify(reply))
-        for (const { id } of data) onAnswer(id)
+        onAnswer(data.map(({ id }, n) => ({ id, order: orders[n] })))
       }, latencyMs)
     })
   })
@@ -63,7 +63,7 @@ export async function startSink(latencyMs = 20) {
 
   return {
     arrivals,
-    /** Hears the id that Resend has given each mail. */
+    /** Hears of each answered call, with the id that Resend has given each of its mails. */
     onAnswer(listener: typeof onAnswer) {
       onAnswer = listener
     },

@@ -1,12 +1,19 @@
 // What the rivals have in common: the key check, validation, rendering and log that Postern also does.
+// They also get its heap settings and its way of starting requests.
 import { timingSafeEqual } from 'node:crypto'
+import { createServer, type RequestListener } from 'node:http'
+import type { AddressInfo } from 'node:net'
 import { fileURLToPath } from 'node:url'
-import { serve } from '@hono/node-server'
+import { getRequestListener } from '@hono/node-server'
 import { zValidator } from '@hono/zod-validator'
 import { Hono } from 'hono'
 import nunjucks from 'nunjucks'
 import pino from 'pino'
 import { z } from 'zod'
+import { tuneHeap } from '../../src/cli/heap.ts'
+import { ENOUGH_CALLS } from '../../src/store/group-commit.ts'
+
+tuneHeap()
 
 export const logger = pino(pino.destination({ sync: false }))
 
@@ -15,7 +22,7 @@ const request = z.strictObject({
   template: z.literal('notice'),
   data: z.object({ name: z.string(), order: z.int(), url: z.string().regex(/^https?:\/\//) }),
 })
-type Send = z.infer<typeof request>
+export type Send = z.infer<typeof request>
 
 const folder = fileURLToPath(new URL('../templates/notice', import.meta.url))
 const load = (file: string, autoescape: boolean) =>
@@ -30,10 +37,22 @@ export const render = ({ to, data }: Send) => ({
   text: text.render(data),
 })
 
-/** Serves `POST /send`, with `accept` giving each mail's id. It gets the idempotency key too. */
-export function serveSends(accept: (send: Send, key?: string) => string | Promise<string>) {
+/** Starts the requests of one event-loop turn together, as `inGroups` in src/node/server.ts does for Postern. */
+function inGroups(handle: RequestListener): RequestListener {
+  const waiting: (() => void)[] = []
+  function start() {
+    for (const run of waiting.splice(0)) run()
+  }
+  return (...exchange) => {
+    if (waiting.push(() => handle(...exchange)) === 1) setImmediate(start)
+    else if (waiting.length === ENOUGH_CALLS) start()
+  }
+}
+
+/** Serves `POST /send` beside the routes of `app`. `accept` gets each send and its idempotency key, and gives its id. */
+export function serveSends(accept: (send: Send, key?: string) => string | Promise<string>, app = new Hono()) {
   const key = Buffer.from(`Bearer ${process.env.API_KEYS?.split(':')[1]}`)
-  const app = new Hono().post(
+  app.post(
     '/send',
     (c, next) => {
       const given = Buffer.from(c.req.header('authorization') ?? '')
@@ -43,8 +62,9 @@ export function serveSends(accept: (send: Send, key?: string) => string | Promis
     async (c) =>
       c.json({ id: await accept(c.req.valid('json'), c.req.header('idempotency-key')), status: 'queued' }, 202),
   )
-  serve({ fetch: app.fetch, hostname: '127.0.0.1', port: 0 }, ({ port }) => {
-    const url = `http://127.0.0.1:${port}`
+  const server = createServer({ keepAliveTimeout: 65_000 }, inGroups(getRequestListener(app.fetch)))
+  server.listen({ host: '127.0.0.1', port: 0, backlog: 4096 }, () => {
+    const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}`
     console.log(JSON.stringify({ url, msg: `listening on ${url}` }))
   })
 }

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs'
 import MailComposer from 'nodemailer/lib/mail-composer'
+import { rival } from '../contenders.ts'
 import { printTable, round, summarise } from '../figures.ts'
 import { load, mailFor } from '../load.ts'
 import { withStand } from '../round.ts'
@@ -46,7 +47,7 @@ export async function gateways({ quick }: { quick: boolean }) {
     resend: overHttp('/emails', written),
     sendgrid: overHttp('/v3/mail/send', forSendgrid),
     smtp: overSmtp(),
-    bareSmtp: overSmtp('bare-smtp'),
+    bareSmtp: overSmtp(rival('bare-smtp')),
   }
 
   const names = Object.keys(ways)

@@ -1,8 +1,8 @@
-import { bare } from '../contenders.ts'
+import { bare, rival } from '../contenders.ts'
 import { compare, type Options } from '../round.ts'
 
 const CONTENDERS = {
-  nodemailer: { start: (stand) => stand.start([], {}, 'nodemailer-pool') },
+  nodemailer: { start: (stand) => stand.start([], {}, rival('nodemailer-pool')) },
   postern: bare({ EMAIL_PROVIDER: 'smtp' }),
 }
 
