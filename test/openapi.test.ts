@@ -3,7 +3,6 @@ import { Validator as SpecValidator } from '@seriousme/openapi-schema-validator'
 import Stripe from 'stripe'
 import { expect, test } from 'vitest'
 import { createApi } from '../src/http/api.ts'
-import { createGuards } from '../src/http/auth.ts'
 import { pageRoutes } from '../src/ui/routes.ts'
 import { plain } from './support/api.ts'
 import { startWith } from './support/service.ts'
@@ -13,7 +12,12 @@ const closed = (_, value) =>
   value?.properties && value.type === 'object' ? { additionalProperties: false, ...value } : value
 
 async function start(env = {}) {
-  const service = await startWith(['resend', 'sequenzy'], { STRIPE_WEBHOOK_SECRET: 'whsec_test', ...env })
+  const service = await startWith(['resend', 'sequenzy'], {
+    STRIPE_WEBHOOK_SECRET: 'whsec_test',
+    PUBLIC_URL: 'https://mail.acme.test',
+    UNSUBSCRIBE_SECRET: 's'.repeat(32),
+    ...env,
+  })
   const { body: document } = await service.anonymous.get('/openapi.json')
   const operations = Object.entries(document.paths).flatMap(([path, methods]) =>
     Object.entries(methods).map(([method, operation]) => ({ ...operation, path, method: method.toUpperCase() })),
@@ -55,7 +59,7 @@ test('describes every route of the API, and no other', async () => {
     routes
       .filter(({ method }) => method !== 'ALL')
       .map(({ method, path }) => `${method} ${path.replace(/:(\w+)/, '{$1}')}`)
-  const pages = routesOf(pageRoutes(services, createGuards(services)))
+  const pages = routesOf(pageRoutes(services)).filter((route) => !route.includes('/unsubscribe/'))
   const api = routesOf(createApi(services, pageRoutes(services))).filter((route) => !pages.includes(route))
   expect(new Set(operations.map(({ method, path }) => `${method} ${path}`))).toEqual(new Set(api))
 })
@@ -85,6 +89,7 @@ test('every example works, and every operation answers as described', async () =
       expect(faults(schema, value)).toEqual([])
       const status = [202, 201, 200].find((each) => responses[each])
       const { id } = operationId === 'rescheduleMessage' ? waiting : failed
+      await service.settle()
       expect(JSON.stringify(await call(operationId, status, { param: id, body: value }))).not.toContain('about:blank')
     }
   }
@@ -108,9 +113,27 @@ test('every example works, and every operation answers as described', async () =
   for (const each of ['getMessage', 'getContent', 'cancelMessage']) await call(each, 200, { param: id })
   const calls = await call('listCalls', 200, { query: '?kind=subscriber&limit=1' })
   await call('getCall', 200, { param: calls.data[0].id })
-  for (const list of ['listMessages', 'listTemplates', 'listSuppressions', 'listStripeEvents', 'listAudit']) {
+  for (const list of [
+    'listMessages',
+    'listTemplates',
+    'listSuppressions',
+    'listStripeEvents',
+    'listAudit',
+    'listUnsubscribes',
+  ]) {
     expect((await call(list, 200)).data).not.toEqual([])
   }
+  const tip = await call('send', 202, { body: plain('Tip', { to: 'amy@example.com', topic: 'tips' }) })
+  const [token] = /(?<=\/unsubscribe\/)[\w-]+/.exec(
+    (await call('getContent', 200, { param: tip.id })).headers['List-Unsubscribe'],
+  )
+  for (const each of ['showUnsubscribePage', 'unsubscribeByLink']) {
+    await call(each, 200, { param: token })
+    await call(each, 404, { param: 'wrong' })
+  }
+  await call('listMessages', 200, { query: '?q=amy' })
+  await call('resubscribe', 204, { param: 'amy@example.com', query: '?topic=tips' })
+  await call('exportUnsubscribes', 200)
   await call('unsuppress', 204, { param: 'gone@example.com' })
   await call('eraseRecipient', 200, { param: 'jane@example.com' })
   for (const each of ['health', 'ready', 'metrics', 'openApi', 'listPauses', 'exportSuppressions'])

@@ -12,6 +12,7 @@ import { sendRoutes } from './routes/send.ts'
 import { subscriberRoutes } from './routes/subscribers.ts'
 import { suppressionRoutes } from './routes/suppressions.ts'
 import { templateRoutes } from './routes/templates.ts'
+import { unsubscribeRoutes } from './routes/unsubscribes.ts'
 import { webhookRoutes } from './routes/webhooks.ts'
 import { traced } from './traced.ts'
 
@@ -42,6 +43,7 @@ const ROUTES = [
   pauseRoutes,
   templateRoutes,
   suppressionRoutes,
+  unsubscribeRoutes,
   auditRoutes,
   webhookRoutes,
   subscriberRoutes,

@@ -3,10 +3,11 @@ import { routePath } from 'hono/route'
 import { type AccessSettings, isLoopback } from '../settings/access.ts'
 import { type Caller, type Env, isStaff, type Services, type Staff } from './context.ts'
 import { Problem } from './problem.ts'
-import { checkRole, notForRole } from './staff/roles.ts'
+import { checkRole, ROUTE_ACCESS } from './staff/roles.ts'
 
 /** Whoever is on this machine, when no keys are set. */
-export const LOCAL: Staff = { name: 'local', admin: true, role: 'admin', canSend: true }
+export const LOCAL: Staff = { name: 'local', admin: true, role: 'admin' }
+const ADMIN: Staff = { ...LOCAL, name: 'admin' }
 
 /** Takes a time that depends only on the length of `given`, which the sender knows anyway. */
 export function sameKey(given: string, key: string): boolean {
@@ -26,8 +27,8 @@ export function keyringOf(access: AccessSettings): Keyring {
   if (known) return known
   const { callers, adminKey, staff = [] } = access
   const keyring: Keyring = [
-    ...callers.map(({ name, key }) => ({ key, caller: { name, admin: false, canSend: true } })),
-    ...(adminKey ? [{ key: adminKey, caller: { ...LOCAL, name: 'admin' } }] : []),
+    ...callers.map(({ name, key }) => ({ key, caller: { name, admin: false } })),
+    ...(adminKey ? [{ key: adminKey, caller: ADMIN }] : []),
     ...staff.map(({ name, role, key }) => ({ key, caller: { name, role, admin: role === 'admin' } })),
   ]
   keyrings.set(access, keyring)
@@ -38,10 +39,11 @@ export function keyringOf(access: AccessSettings): Keyring {
 export const holderOf = (access: AccessSettings, given: string): Caller | undefined =>
   keyringOf(access).filter(({ key }) => sameKey(given, key))[0]?.caller
 
-/** Returns a function that finds whose key it is, among the keys that may send. */
+/** Returns a function that finds whose key it is, among the keys that may send. An admin of any name sends as `admin`. */
 export const createKeyring = (access: AccessSettings) => (given: string) => {
   const holder = holderOf(access, given)
-  return holder?.canSend ? holder : undefined
+  if (!holder || !isStaff(holder)) return holder
+  return holder.admin ? ADMIN : undefined
 }
 
 export const bearerOf = (c: Context) => /^Bearer +(\S+)$/i.exec(c.req.header('authorization') ?? '')?.[1]
@@ -81,12 +83,12 @@ function identify(c: Context<Env>, access: AccessSettings): Caller {
   throw new Problem(401, 'unauthorized', detail, { headers: { 'www-authenticate': 'Bearer' } })
 }
 
-function checkStaff(c: Context<Env>, staff: Staff) {
+function admitStaff(c: Context<Env>, staff: Staff) {
   // Hono answers HEAD with the route for GET.
   const route = `${c.req.method === 'HEAD' ? 'GET' : c.req.method} ${routePath(c)}`
   checkRole(staff, route)
-  if (route === 'GET /unsubscribes' && !staff.admin && !c.req.query('email')?.trim())
-    throw notForRole("Only an admin may list opt-outs. To look up one person's, give email.")
+  // Mail belongs to a caller, and a member of staff is none.
+  if (ROUTE_ACCESS[route] === 'sender' && staff !== LOCAL) c.set('caller', ADMIN)
 }
 
 export function createGuards({ settings, limiter }: Services): Guards {
@@ -96,7 +98,7 @@ export function createGuards({ settings, limiter }: Services): Guards {
       const { access } = settings
       const caller = identify(c, access)
       c.set('caller', caller)
-      if (isStaff(caller)) checkStaff(c, caller)
+      if (isStaff(caller)) admitStaff(c, caller)
       else if (staffOnly) throw new Problem(403, 'admin_only', 'This needs ADMIN_KEY.')
       const limit = access.rateLimitPerMinute
       const used = limit ? await limiter.count(caller.name) : undefined

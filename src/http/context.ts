@@ -63,8 +63,6 @@ export interface Caller {
   admin: boolean
   /** It is `undefined` for a key of `API_KEYS`, which sees only its own mail. */
   role?: Role
-  /** This is set for `API_KEYS` and `ADMIN_KEY`, and not for `STAFF_KEYS`. */
-  canSend?: boolean
 }
 
 export type Staff = Caller & { role: Role }

@@ -35,7 +35,7 @@ export function keptToCaller<Filter extends JobFilter>({ name, role }: Caller, f
 }
 
 /** The known name that `typed` means. A name that is no longer known is searched for as it was typed. */
-const spelt = (typed: string | undefined, names: string[]) =>
+export const spelt = (typed: string | undefined, names: string[]) =>
   typed && (names.find((name) => name === typed) ?? names.find((name) => fold(name) === fold(typed)) ?? typed.trim())
 
 const inEachCase = (text: string) => [text.trim(), fold(text), text.trim().toUpperCase()]
@@ -108,6 +108,8 @@ export async function findMessages(services: Services, caller: Caller, query: Me
       [{ path: 'q', message: 'This store cannot search. Give a whole address as to.' }],
       'not_configured',
     )
-  const { jobs, next = null, cutShort } = await store.search(fromUuid(q), filter, { limit, cursor })
+  // A provider's id may happen to have the form in which Resend's API shows ours.
+  const [own] = fromUuid(q) === q ? [] : await store.jobs([fromUuid(q)])
+  const { jobs, next = null, cutShort } = await store.search(own?.id ?? q, filter, { limit, cursor })
   return { jobs, next, cutShort, filter }
 }

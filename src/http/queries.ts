@@ -8,7 +8,8 @@ import { isId } from '../message/id.ts'
 import { STATUSES } from '../message/job.ts'
 import { ERROR_CODES, type ErrorCode } from '../message/outcome.ts'
 import { converted, email, fields, instant, line, string } from '../message/request/fields.ts'
-import { brandName } from '../message/request/send-request.ts'
+import { brandName, sharedFields } from '../message/request/send-request.ts'
+import { ALL_TOPICS, isTopic, TOPIC_RULE } from '../message/topic.ts'
 import { STRIPE_OUTCOMES } from '../stripe/contract.ts'
 
 const oneOf = <const Value extends string>(values: readonly Value[]) =>
@@ -60,15 +61,19 @@ const ERROR_CODE_NAMES = Object.keys(ERROR_CODES) as ErrorCode[]
 
 const listShape = { ...filter, status: searchFor(STATUSES).optional(), limit, cursor: jobCursor.optional() }
 export const listQuery = fields({
-  q: line(300)
-    .trim()
+  // An address may be pasted with its name, and a `+` that was not percent-encoded reaches us as a space.
+  q: line(600)
+    .transform((text) => (/<([^<>]+)>\s*$/.exec(text)?.[1] ?? text).trim().replaceAll(' ', '+'))
     .describe("Any part of a recipient's or the sender's address, a message's id, or the id that its provider gave it.")
     .optional(),
   code: searchFor(ERROR_CODE_NAMES).describe('Only failed mail with this error code.').optional(),
   ...listShape,
   cursor: line(1000).describe('The `next` of the previous page.').optional(),
-  // A search has cursors of its own, which the store checks.
-}).refine(({ q, cursor }) => q || cursor === undefined || isId(cursor), { path: ['cursor'], message: NOT_A_CURSOR })
+  // A search's cursor begins with an id, and may have more after a dot.
+}).refine(({ q, cursor }) => cursor === undefined || isId(q ? cursor.replace(/\..*/, '') : cursor), {
+  path: ['cursor'],
+  message: NOT_A_CURSOR,
+})
 export const callsQuery = fields({ ...listShape, kind: oneOf(['callback', 'subscriber', 'lookup', 'details']) })
 
 const allowDuplicate = z.boolean('must be true or false').optional()
@@ -120,6 +125,27 @@ export const importRequest = fields({
 })
 export const emailParam = fields({ email: emailKey })
 
+const optOutTopic = string()
+  .refine((text) => text === ALL_TOPICS || isTopic(text), `${TOPIC_RULE}, or ${ALL_TOPICS} for all topics`)
+  .describe(`A topic, or \`${ALL_TOPICS}\` for all topics.`)
+const optOutBrand = brandName.describe('Without it, the brand is chosen as in a send.').optional()
+const optOutShape = { email: email().transform(addressKey), topic: optOutTopic, brand: optOutBrand }
+
+export const optOutsQuery = fields({
+  email: emailKey.describe('Only an admin may leave it out.').optional(),
+  prefix: line(254).trim().toLowerCase().describe('The start of an address.').optional(),
+  brand: line(64).trim().describe('Without it, all the brands that the key may use are listed.').optional(),
+  limit,
+  cursor: line(400).describe('The `next` of the previous page.').optional(),
+})
+export const optOutRequest = fields(optOutShape)
+export const optInQuery = fields({ topic: optOutTopic, brand: optOutBrand })
+export const optOutImportRequest = fields({
+  unsubscribes: z
+    .array(fields({ ...optOutShape, createdAt: instant().optional() }), 'must be a list of at least one opt-out')
+    .max(LIMITS.batchMessages, `must hold at most ${LIMITS.batchMessages} opt-outs`),
+})
+
 export const stripeEventsQuery = fields({
   limit,
   cursor: cursor.optional(),
@@ -144,5 +170,9 @@ export function pageOf<Row>(rows: Row[], size: number, cursorOf: (row: Row) => s
   const last = rows.length > size ? data.at(-1) : undefined
   return { data, next: last ? cursorOf(last) : null }
 }
+
+export const resendRequest = fields({
+  to: sharedFields.out.shape.to.describe('Takes the place of `to`, `cc` and `bcc`.'),
+})
 
 export const rescheduleRequest = fields({ sendAt: instant().describe('A time that has passed sends it now.') })

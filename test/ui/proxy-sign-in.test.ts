@@ -1,8 +1,7 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { existsSync, writeFileSync } from 'node:fs'
-import { get } from 'node:http'
-import { createServer } from 'node:net'
+import { existsSync, readFileSync, writeFileSync } from 'node:fs'
+import { createServer, get } from 'node:http'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { startDesk } from '../http/staff/desk.ts'
@@ -19,43 +18,33 @@ async function freePort() {
   return port
 }
 
-/**
- * nginx as `docs/staff.md` sets it up. In oauth2-proxy's place, its own `/identity` answers as that would, naming the
- * person in the cookie `who`. It connects from 127.0.0.2, so that the test's own requests come from another address.
- */
-async function startNginx(upstream) {
+/** Answers as oauth2-proxy does with `set_xauthrequest`, naming the person in the cookie `who`. */
+async function startIdentity() {
+  const server = createServer(({ url, headers }, response) => {
+    const who = /who=(.+)/.exec(headers.cookie ?? '')?.[1]
+    if (url !== '/oauth2/auth') response.end('Sign in with Acme')
+    else response.writeHead(who ? 202 : 401, who && { 'x-auth-request-email': who }).end()
+  })
+  await once(server.listen(0, '127.0.0.1'), 'listening')
+  onTestFinished(() => server.close().closeAllConnections())
+  return `http://127.0.0.1:${server.address().port}`
+}
+
+/** nginx with the locations in `docs/staff.md`. It connects from 127.0.0.2, and the test's own requests from 127.0.0.1. */
+async function startNginx(postern) {
   const [dir, port] = [scratchDir(), await freePort()]
-  const temp = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => `${kind}_temp_path ${dir};`).join(' ')
+  const locations = /```nginx\n(.+?)```/s
+    .exec(readFileSync('docs/staff.md', 'utf8'))[1]
+    .replaceAll('http://127.0.0.1:4180', await startIdentity())
+    .replaceAll('http://postern:3000', postern)
+  const folders = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
+    (kind) => `${kind}_temp_path ${dir}/${kind};`,
+  )
   writeFileSync(
     join(dir, 'nginx.conf'),
     `daemon off; master_process off; pid ${dir}/pid; events {}
-    http { access_log off; ${temp}
-      server { listen 127.0.0.1:${port};
-        location = /oauth2/auth {
-          proxy_pass_request_body off;
-          proxy_set_header Content-Length "";
-          proxy_pass http://127.0.0.1:${port}/identity;
-        }
-        location = /identity {
-          if ($cookie_who = "") { return 401; }
-          add_header X-Auth-Request-Email $cookie_who always;
-          return 202;
-        }
-        location /dashboard {
-          auth_request /oauth2/auth;
-          auth_request_set $email $upstream_http_x_auth_request_email;
-          proxy_set_header X-Forwarded-Email $email;
-          proxy_set_header Host $http_host;
-          proxy_bind 127.0.0.2;
-          proxy_pass ${upstream};
-        }
-        location / {
-          proxy_set_header X-Forwarded-Email "";
-          proxy_bind 127.0.0.2;
-          proxy_pass ${upstream};
-        }
-      }
-    }`,
+    http { access_log off; ${folders.join(' ')}
+      server { listen 127.0.0.1:${port}; proxy_bind 127.0.0.2; ${locations} } }`,
   )
   const nginx = spawn(NGINX, ['-p', dir, '-e', 'stderr', '-c', 'nginx.conf'], {
     stdio: ['ignore', 'ignore', 'inherit'],
@@ -81,7 +70,7 @@ test('behind nginx, the person whom it has signed in gets their role, and nobody
   expect(await status(`${proxy}/dashboard/rates`, as('sam@acme.com'))).toBe(200)
   expect(await status(`${proxy}/dashboard/safeguards`, { ...as('sam@acme.com'), ...forged })).toBe(403)
   expect(await status(`${proxy}/dashboard/rates`, as('eve@example.com'))).toBe(403)
-  expect(await status(`${proxy}/dashboard/rates`, forged)).toBe(401)
+  expect(await (await fetch(`${proxy}/dashboard/rates`, { headers: forged })).text()).toBe('Sign in with Acme')
   expect(await status(`${desk.url}/dashboard/rates`, forged)).toBe(401)
   expect(await status(`${desk.url}/dashboard/rates`, { ...forged, 'cf-connecting-ip': '127.0.0.2' })).toBe(401)
 

@@ -2,20 +2,22 @@ import { LIMITS } from '../../base/limits.ts'
 import { idempotencyKey } from '../../message/request/send-request.ts'
 import { HTTP_PROVIDERS } from '../../providers/registry.ts'
 import { problemBody } from '../problem.ts'
-import { ROUTE_ACCESS } from '../staff/roles.ts'
+import { roleFor } from '../staff/roles.ts'
 import { type JsonSchema, toJsonSchema } from './json-schema.ts'
 import { mailOperations } from './mail-operations.ts'
 import { type Operation, PROBLEMS, TAGS } from './operation.ts'
 import { otherOperations } from './other-operations.ts'
 import { NAMED } from './replies.ts'
+import { unsubscribeOperations } from './unsubscribe-operations.ts'
 
 /** The version of the HTTP API, which changes less often than the package's. */
 const API_VERSION = '1.0.0'
 
 const PATH_PARAMETERS: Record<string, string> = {
   id: 'The `id` that was given when it was accepted.',
+  token: "The token in a mail's unsubscribe link.",
   email: 'A bare address, in any case.',
-  provider: `${Object.keys(HTTP_PROVIDERS).join(', ')}, or the name of your own provider.`,
+  provider: `${Object.keys(HTTP_PROVIDERS).join(', ')}, an account such as resend-birch, or the name of your own provider.`,
 }
 
 /** A query string is validated as text; these are the numbers that the text must spell. */
@@ -66,12 +68,8 @@ function responsesOf(operation: Operation) {
 
 function securityOf({ access, route }: Operation) {
   if (access === 'open') return []
-  const role = ROUTE_ACCESS[route.replace(/{(\w+)}/g, ':$1')] ?? 'admin'
-  return [
-    ...(access === 'caller' ? [{ callerKey: [] }] : []),
-    { adminKey: [] },
-    ...(role === 'sender' ? [] : [{ staffKey: [role] }]),
-  ]
+  const staff = [{ adminKey: [] }, { staffKey: [roleFor(route.replace(/{(\w+)}/g, ':$1'))] }]
+  return access === 'caller' ? [{ callerKey: [] }, ...staff] : staff
 }
 
 function describe(operation: Operation) {
@@ -101,7 +99,7 @@ function problemResponse(description: string, status: string) {
 /** The OpenAPI 3.1 document of the API. */
 export function openApiDocument(): object {
   const paths: Record<string, Record<string, ReturnType<typeof describe>>> = {}
-  for (const operation of [...mailOperations(), ...otherOperations()]) {
+  for (const operation of [...mailOperations(), ...unsubscribeOperations(), ...otherOperations()]) {
     const [method = '', path = ''] = operation.route.split(' ')
     paths[path] = { ...paths[path], [method.toLowerCase()]: describe(operation) }
   }

@@ -5,6 +5,7 @@ export const TAGS = {
   Messages: "What became of each mail. A caller's key sees only its own.",
   Templates: 'The templates, and what they make of some data.',
   Recipients: 'Addresses that get no mail, and erasure.',
+  Unsubscribes: 'The topics that readers have turned off.',
   Pauses: 'Paused mail is still accepted, and waits.',
   Subscribers: "Calls to Sequenzy's subscriber API, queued and retried like mail.",
   Webhooks: 'Events from Stripe and the providers. They are checked by signature and take no key.',
@@ -39,6 +40,6 @@ export interface Operation {
   query?: z.ZodType
   body?: { schema: z.ZodType; examples: Record<string, unknown>; optional?: true }
   /** By status: what it means, and its JSON schema or else its media type. */
-  replies: Record<number, [description: string, body?: z.ZodType | 'text/plain' | 'text/csv']>
+  replies: Record<number, [description: string, body?: z.ZodType | 'text/plain' | 'text/csv' | 'text/html']>
   problems?: (keyof typeof PROBLEMS)[]
 }

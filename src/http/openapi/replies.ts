@@ -43,7 +43,8 @@ export const template = z.object({
   from: address.optional(),
   replyTo: z.array(address).optional(),
   secret: z.boolean().describe('Unless this is `false`, support is shown no content of its mail.').optional(),
-  repliesToSupport: z.literal(true).describe("Replies go to the brand's support address.").optional(),
+  needsTopic: z.literal(true).describe('It shows `unsubscribeUrl`, so its mail needs a topic.').optional(),
+  repliesToSupport: z.boolean().describe("Replies go to the brand's support address.").optional(),
 })
 
 export const rendered = z.object({
@@ -62,6 +63,14 @@ export const suppression = z.object({
   reason: z.enum(['bounced', 'complained', 'manual']),
   detail: z.string().nullable(),
   messageId: z.string().nullable(),
+  createdAt: time,
+})
+
+export const unsubscribe = z.object({
+  email: z.string(),
+  topic: z.string().describe('`*` is all topics.'),
+  brand: z.string().nullable().describe('`null` is the default brand.'),
+  source: z.enum(['one_click', 'page', 'complaint', 'api', 'import']),
   createdAt: time,
 })
 
@@ -100,6 +109,7 @@ export const NAMED = {
   Problem: problemBody,
   Template: template,
   Suppression: suppression,
+  Unsubscribe: unsubscribe,
   StripeEvent: stripeEvent,
   AuditEntry: auditEntry,
 }

@@ -6,7 +6,7 @@ import { fromUuid } from '../../message/uuid.ts'
 import type { Guards } from '../auth.ts'
 import type { Env, Services } from '../context.ts'
 import { findMessages, keptToCaller, type MessageQuery } from '../find.ts'
-import { optionalJson, queryAndJson, valid } from '../input.ts'
+import { idempotencyKeyOf, optionalJson, queryAndJson, valid } from '../input.ts'
 import { Problem } from '../problem.ts'
 import {
   callsQuery,
@@ -14,10 +14,13 @@ import {
   emailParam,
   listQuery,
   rescheduleRequest,
+  resendRequest,
   retryAllRequest,
   retryRequest,
 } from '../queries.ts'
 import { contentFor, mayReach, viewFor } from '../staff/disclosure.ts'
+import { resend } from '../staff/resend.ts'
+import { answerAccepted } from './send.ts'
 
 /** The job that the path names. One that this key may not reach is no different from one that does not exist. */
 export async function ownJob({ store }: Services, c: Context<Env>, kind?: Job['kind']): Promise<Job> {
@@ -64,6 +67,12 @@ export function messageRoutes(services: Services, guards: Guards) {
       const actor = c.get('caller')
       const caller = actor.role ? undefined : actor.name
       return show(c, await control.retry(await ownJob(services, c), { allowDuplicate, caller, actor }))
+    })
+
+    .post('/messages/:id/resend', guards.caller, async (c) => {
+      const { to } = parseOrThrow(resendRequest, await queryAndJson(services, c))
+      const request = { to, idempotencyKey: idempotencyKeyOf(c), requestId: c.get('requestId'), trace: c.get('trace') }
+      return answerAccepted(c, await resend(services, c.get('caller'), await ownJob(services, c, 'mail'), request))
     })
 
     .post('/messages/retry', guards.caller, async (c) => {

@@ -1,4 +1,5 @@
 import { Hono } from 'hono'
+import { chooseBrand } from '../../delivery/intake/brand.ts'
 import { renderWithinLimits } from '../../delivery/intake/compose.ts'
 import { renderRequest } from '../../message/request/send-request.ts'
 import type { Guards } from '../auth.ts'
@@ -9,8 +10,10 @@ export const templateRoutes = (services: Services, guards: Guards) =>
   new Hono<Env>()
     .get('/templates', guards.caller, (c) => c.json({ data: services.templates.list() }))
     .post('/render', guards.caller, budgetedJson(services), valid('json', renderRequest), (c) => {
-      const { template, data, locale } = c.req.valid('json')
-      const { attachments, ...mail } = renderWithinLimits(services.templates, template, data, locale)
+      const { templates, settings } = services
+      const { template, data, locale, brand: named } = c.req.valid('json')
+      const brand = chooseBrand(templates, settings.callerBrands, c.get('caller').name, named)?.id
+      const { attachments, ...mail } = renderWithinLimits(templates, template, data, locale, undefined, { brand })
       const files = attachments?.map(({ filename, content, contentType, contentId }) => ({
         filename,
         content,

@@ -64,11 +64,22 @@ function hideInView(view: MessageView, hide: Hiding): MessageView {
   }
 }
 
+/** How a job's texts are hidden from this key, or `undefined` if it sees them whole. */
+function hidingFor(services: Services, { role }: Caller, job: Job): Hiding | undefined {
+  if (role === undefined || role === 'admin') return undefined
+  return isSecret(services, job) ? allOf(job) : LINKS_ONLY
+}
+
+export function warningsFor(services: Services, caller: Caller, job: Job, warnings: string[]): string[] {
+  const hide = hidingFor(services, caller, job)
+  return hide ? warnings.map(hide.data) : warnings
+}
+
 /** The message as this key may see it. The key must be one that reaches the job. */
-export async function viewFor(services: Services, { role }: Caller, job: Job): Promise<MessageView> {
+export async function viewFor(services: Services, caller: Caller, job: Job): Promise<MessageView> {
   const view = await services.repository.view(job)
-  if (role === undefined || role === 'admin') return view
-  return hideInView(view, isSecret(services, job) ? allOf(job) : LINKS_ONLY)
+  const hide = hidingFor(services, caller, job)
+  return hide ? hideInView(view, hide) : view
 }
 
 /** The mail's reply-to addresses as this key may see them. One may hold a token that lets a reply act as the recipient. */

@@ -1,11 +1,11 @@
 // The one table of what each role may do. The API's guards and the dashboard's both decide by it.
-import type { Role } from '../../settings/access.ts'
+import { ROLES, type Role } from '../../settings/access.ts'
 import type { Staff } from '../context.ts'
 import { Problem } from '../problem.ts'
 
 /**
- * A role's name opens a route to that role and those above it. `open` needs no key. `sender` is for routes that send
- * something new, which `ADMIN_KEY` may use and no key of `STAFF_KEYS` may. Whether a key of `API_KEYS` may use a route
+ * A role's name opens a route to that role and those above it, and `open` needs no key. `sender` is like `admin`, for a
+ * route that sends something new, which then belongs to the caller `admin`. Whether a key of `API_KEYS` may use a route
  * is said by the route's own guard.
  */
 export type Access = Role | 'open' | 'sender'
@@ -103,22 +103,21 @@ export const ROUTE_ACCESS: Record<string, Access> = {
   'POST /preview/*': 'open',
 }
 
-const RANKS: Record<Role, number> = { monitor: 1, support: 2, admin: 3 }
-
-/** Whether this member of staff may use the route, which is written as in the table. */
-export function may({ role, canSend }: Staff, route: string): boolean {
+/** The lowest role that may use a route, which is written as in the table, or `undefined` if it needs no key. */
+export function roleFor(route: string): Role | undefined {
   const access = ROUTE_ACCESS[route] ?? 'admin'
-  if (access === 'open') return true
-  return access === 'sender' ? canSend === true : RANKS[role] >= RANKS[access]
+  if (access === 'open') return undefined
+  return access === 'sender' ? 'admin' : access
 }
+
+export const may = ({ role }: Staff, route: string): boolean =>
+  ROLES.indexOf(role) >= ROLES.indexOf(roleFor(route) ?? role)
 
 /** The 403 for something that a role does not allow. */
 export const notForRole = (detail: string) => new Problem(403, 'role_not_allowed', detail)
 
 /** Throws a 403 unless this member of staff may use the route. */
 export function checkRole(staff: Staff, route: string): void {
-  if (may(staff, route)) return
-  const access = ROUTE_ACCESS[route] ?? 'admin'
-  if (access === 'sender') throw notForRole('A key of STAFF_KEYS cannot send. Use a key of API_KEYS.')
-  throw notForRole(`This needs the role ${access}, and ${staff.name} has the role ${staff.role}.`)
+  if (!may(staff, route))
+    throw notForRole(`This needs the role ${roleFor(route)}, and ${staff.name} has the role ${staff.role}.`)
 }

@@ -30,7 +30,7 @@ const fill = (path, id, email = 'jane@example.com') =>
 test('every route and page has a role', async () => {
   const routes = routesOf(await startDesk())
   expect(routes.length).toBeGreaterThan(60)
-  expect(routes.filter((route) => !ROUTE_ACCESS[route])).toEqual([])
+  expect(routes.sort()).toEqual(Object.keys(ROUTE_ACCESS).sort())
 })
 
 test('each route lets in the roles that the table names, and no others', async () => {
@@ -47,7 +47,7 @@ test('each route lets in the roles that the table names, and no others', async (
     monitor: 'monitor support lee admin',
     support: 'support lee admin',
     admin: 'lee admin',
-    sender: 'admin',
+    sender: 'lee admin',
   }
   // The sign-in form answers 401 to anyone who gives it no key.
   for (const route of routesOf(desk).filter((each) => each !== 'POST /dashboard/sign-in' && each !== 'GET /')) {
@@ -83,13 +83,18 @@ test('HEAD is decided like GET, and a refusal names the role that is needed', as
   })
 })
 
-test('no staff key logs in by SMTP', async () => {
+test("an admin's staff key sends as the caller admin", async () => {
+  const { lee } = await startDesk()
+  expect(await lee.message(await lee.send(plain()))).toMatchObject({ caller: 'admin' })
+})
+
+test('support and monitors cannot log in by SMTP', async () => {
   const { smtpUrl } = await startDesk({ SMTP_LISTEN: '127.0.0.1:0' })
   const { hostname: host, port } = new URL(smtpUrl)
   const login = (pass) =>
     nodemailer.createTransport({ host, port, auth: { user: 'x', pass }, ignoreTLS: true }).verify()
-  for (const key of ['sam-key', 'lee-key', 'monitor-key']) await expect(login(key)).rejects.toThrow(/535/)
-  for (const key of ['shop-key', 'admin-key']) expect(await login(key)).toBe(true)
+  for (const key of ['sam-key', 'monitor-key']) await expect(login(key)).rejects.toThrow(/535/)
+  for (const key of ['shop-key', 'admin-key', 'lee-key']) expect(await login(key)).toBe(true)
 })
 
 test('no route or page shows support a secret, or a monitor an address or subject', async () => {
