@@ -14,6 +14,8 @@ import { print, usageError } from './output.ts'
 const TEMPLATES = 'emails'
 const BODY_ENDINGS = ['', '.html', '.njk', '.nunj', '.nunjucks', '.mjml']
 const STARTER = `${TEMPLATES}/hello`
+const NOW_SECRET =
+  'Its content is now hidden from support staff. If it will hold no code or sign-in link, add "secret": false to its template.json.'
 
 const settings = () => `# Postern's settings. This file holds secrets: keep it out of version control.
 
@@ -48,7 +50,7 @@ RECIPIENT_LIMIT_PER_HOUR=100
 # ALERT_URL=
 `
 
-const json = (value: object) => `${JSON.stringify(value, null, 2)}\n`
+const jsonText = (value: object) => `${JSON.stringify(value, null, 2)}\n`
 
 const STARTER_FILES = {
   'subject.txt': 'Hello, {{ name }}\n',
@@ -61,12 +63,12 @@ const STARTER_FILES = {
   {% if url %}{{ button(url, "Open " + brand.name) }}{% endif %}
 {% endblock %}
 `,
-  'schema.json': json({
+  'schema.json': jsonText({
     type: 'object',
     required: ['name'],
     properties: { name: { type: 'string', minLength: 1 }, url: { type: 'string', format: 'link' } },
   }),
-  'samples.json': json({ default: { name: 'Jane', url: 'https://example.com/' } }),
+  'samples.json': jsonText({ default: { name: 'Jane', url: 'https://example.com/' } }),
 }
 
 function writerIn(folder: string) {
@@ -125,15 +127,21 @@ function copyOut(folder: string, template: string, json?: boolean): void {
 
   // A locale file that cannot be read stops the command here, before anything is written.
   const locales = mergedStrings(builtIn, template, resolve(folder, templatesDir))
+  // The copy is about to be edited and may gain a code, so it does not inherit `"secret": false`.
+  const optionsFile = `${template}/template.json`
+  const { secret, ...others } = JSON.parse(builtIn[optionsFile] ?? '{}')
+  const options = secret ? { ...others, secret } : others
   const { written, kept, write } = writerIn(folder)
   for (const [path, text] of Object.entries(builtIn)) {
     // `body.txt` is not copied, so that the text part is derived from the HTML and follows edits to it.
-    if (path.startsWith(`${template}/`) && !path.endsWith('/body.txt')) write(join(templatesDir, path), text)
+    if (!path.startsWith(`${template}/`) || path.endsWith('/body.txt')) continue
+    write(join(templatesDir, path), path === optionsFile ? jsonText(options) : text)
   }
   for (const [path, text] of locales) write(join(templatesDir, path), text, { flag: 'w' })
   print(json, { ok: true, written, kept }, [
     ...written.map((name) => `wrote  ${resolve(folder, name)}`),
     `\nIts sentences are under "${template}" in each file of locales/. To change one that all mails share, add its key there.`,
+    ...(secret === false ? [NOW_SECRET] : []),
     ...(configured ? [] : [`Set TEMPLATES_DIR=./${TEMPLATES} to use it.`]),
   ])
 }
