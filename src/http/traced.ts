@@ -3,12 +3,14 @@ import { routePath } from 'hono/route'
 import type { Tracer } from '../base/tracer.ts'
 import type { Env } from './context.ts'
 
-/** A span for each request that changes something. It names the route and never the path, which may hold an address. */
+const READ_ONLY = ['GET', 'HEAD', 'OPTIONS']
+
+/** Makes a span for each request that can change something. It names the route and never the path, which may hold an address. */
 export const traced =
   (tracer: Tracer): MiddlewareHandler<Env> =>
   async (c, next) => {
     const { method } = c.req
-    if (method !== 'POST' && method !== 'DELETE') return next()
+    if (READ_ONLY.includes(method)) return next()
     const attributes = { 'http.request.method': method }
     const span = tracer.start(method, { kind: 'server', parent: c.req.header('traceparent'), attributes })
     c.set('trace', span.traceparent)

@@ -62,6 +62,8 @@ test("a caller's trace reaches each provider call, also after a restart, and hol
   const id = await first.send(welcome(), { traceparent })
   await first.send(plain('Secret subject'), { traceparent: 'nonsense' })
   await first.admin.request('DELETE', '/suppressions/jane@example.com')
+  await first.request('PATCH', '/emails/msg_unknown', {})
+  await first.get('/messages')
   await first.kill('SIGTERM')
   fakes[0].fail({ status: 500, body: { message: 'No, jane@example.com' } })
   const second = await startCommand(settings, { cwd })
@@ -75,7 +77,8 @@ test("a caller's trace reaches each provider call, also after a restart, and hol
   expect(calls).toMatchObject(
     [2, 0].map((code) => ({ name: 'send resend', parentSpanId: accept.spanId, status: { code } })),
   )
-  expect(all.map(({ name }) => name)).toContain('DELETE /suppressions/:email')
+  const requests = all.map(({ name }) => name).filter((name) => !name.startsWith('send '))
+  expect(requests).toEqual(['POST /send', 'POST /send', 'DELETE /suppressions/:email', 'PATCH /emails/:id'])
   expect(collector.requests[0]).toMatchObject({
     url: '/v1/traces',
     headers: { 'x-key': 'k' },
