@@ -1,4 +1,5 @@
-# Postern on PostgreSQL, with accepting and delivering apart. Put POSTGRES_PASSWORD and Postern's settings in .env.
+# Postern on PostgreSQL, with accepting and delivering apart. It needs the .env and emails/ that "postern init"
+# writes, and POSTGRES_PASSWORD in that .env. See docs/deployment.md.
 x-postern: &postern
   build: .
   env_file: .env
@@ -7,6 +8,10 @@ x-postern: &postern
     # These outrank .env, which may hold the values of a run outside Docker.
     HOST: 0.0.0.0
     PORT: "3000"
+    # The image's health check calls PORT, so the worker answers there too.
+    WORKER_PORT: "3000"
+  volumes:
+    - ./emails:/app/emails:ro
   depends_on:
     postgres:
       condition: service_healthy
@@ -24,9 +29,6 @@ services:
   worker:
     <<: *postern
     command: ["worker"]
-    # It listens on no port.
-    healthcheck:
-      disable: true
 
   postgres:
     image: postgres:18

@@ -37,7 +37,7 @@ async function listening(server) {
   return server.address().port
 }
 
-async function freePort() {
+export async function freePort() {
   const server = createServer()
   const port = await listening(server)
   await once(server.close(), 'close')

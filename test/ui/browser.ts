@@ -1,14 +1,10 @@
-import { existsSync } from 'node:fs'
-import { delimiter, join } from 'node:path'
 import { chromium } from 'playwright-core'
 import { afterAll, expect, onTestFinished, test } from 'vitest'
+import { findProgram } from '../support/programs.ts'
 
 // The headless shell is the same engine without the windows around it, and takes half the time.
-const onPath = ['chromium-headless-shell', 'chromium', 'chromium-browser'].flatMap((name) =>
-  (process.env.PATH ?? '').split(delimiter).map((folder) => join(folder, name)),
-)
-
-export const executablePath = process.env.CHROMIUM_PATH || onPath.find((path) => existsSync(path))
+export const executablePath =
+  process.env.CHROMIUM_PATH || findProgram('chromium-headless-shell', 'chromium', 'chromium-browser')
 
 export const launch = () => chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] })
 

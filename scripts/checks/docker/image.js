@@ -1,13 +1,12 @@
-// Follows the committed Dockerfile without a Docker engine. Each stage is a folder that stands for its root, and the
+// Builds the committed Dockerfile without a Docker engine. Each stage is a folder that stands for its root, and the
 // base image is this machine with the same major version of Node.
 import assert from 'node:assert/strict'
 import { chmodSync, cpSync, existsSync, mkdirSync, readFileSync, statSync } from 'node:fs'
 import { basename, dirname, join, posix } from 'node:path'
-import { assertNoDevTools, assertServes } from './production.js'
-import { cloneHead, envWithNode, reportSkip, run, workspace } from './workspace.js'
+import { cloneHead, envWithNode, reportSkip, run, workspace } from '../workspace.js'
 
-const isRoot = process.getuid() === 0
-const clone = cloneHead()
+export const isRoot = process.getuid() === 0
+export const clone = cloneHead()
 const linesOf = (file) =>
   readFileSync(join(clone, file), 'utf8')
     .replace(/\\\n/g, ' ')
@@ -25,8 +24,8 @@ for (const path of exceptions.map((line) => line.replace(/^!/, ''))) {
 const stages = new Map()
 let stage
 /** Moves the absolute paths in a command or a value into the stage's folder. */
-const rooted = (text) => text.replace(/(?<=^|\s)\/(?=\w)/g, `${stage.root}/`)
-const inStage = (path) => join(stage.root, posix.resolve(stage.workdir, path))
+export const rooted = (text) => text.replace(/(?<=^|\s)\/(?=\w)/g, `${stage.root}/`)
+export const inStage = (path) => join(stage.root, posix.resolve(stage.workdir, path))
 
 const INSTRUCTIONS = {
   FROM(text) {
@@ -75,12 +74,6 @@ for (const line of linesOf('Dockerfile')) {
   INSTRUCTIONS[name](text)
 }
 
-const cwd = inStage('.')
-assertNoDevTools(cwd)
-assert.ok(stage.uid > 0, 'the service does not run as root')
-assert.equal(stage.env.HOST, '0.0.0.0')
-assert.equal(dirname(stage.env.DATABASE_URL), stage.volume)
-
 // The image's user must be able to reach its files, and a Node that may lie in root's home.
 chmodSync(workspace, 0o755)
 const node = run(['node', '-p', 'process.execPath'], { env: stage.base }).trim()
@@ -88,12 +81,6 @@ const node = run(['node', '-p', 'process.execPath'], { env: stage.base }).trim()
 const isConda = existsSync(join(node, '../../conda-meta'))
 const bin = isConda ? dirname(node) : join(stage.root, 'bin')
 if (!isConda) cpSync(node, join(bin, 'node'))
-const env = await assertServes([...stage.entrypoint, ...stage.command], {
-  cwd,
-  env: { PATH: bin, ...stage.env },
-  uid: isRoot ? stage.uid : undefined,
-  whileUp: (env) => run(stage.health, { cwd, env }),
-})
-assert.throws(() => run(stage.health, { cwd, env }), /ECONNREFUSED/)
-assert.ok(existsSync(stage.env.DATABASE_URL), 'the database is on the volume')
-console.log(`ok: the Dockerfile's commands build and run the service${isRoot ? ` as user ${stage.uid}` : ''}`)
+
+/** The last stage. Its `env` is all that a container starts with. */
+export const image = { ...stage, cwd: inStage('.'), env: { PATH: bin, ...stage.env } }
