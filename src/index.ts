@@ -6,7 +6,7 @@ export { type Address, type Attachment, formatAddress, type Mail } from './messa
 export { type ErrorCode, type Failure, failure, type Outcome, type Success } from './message/outcome.ts'
 export { loadEnvironment } from './node/env-file.ts'
 export { type Listening, listen } from './node/server.ts'
-export { openService, type ServiceOptions } from './node/service.ts'
+export { type NodeApp, openService, type ServiceOptions } from './node/service.ts'
 export type { Finding, Provider, WebhookRequest } from './providers/contract.ts'
 export { SettingsError } from './settings/reader.ts'
 export { readSettings, type Settings } from './settings/settings.ts'

@@ -1,6 +1,7 @@
+import { isatty } from 'node:tty'
 import type { App } from '../app.ts'
 import { Problem } from '../http/problem.ts'
-import { loadEnvironment } from '../node/env-file.ts'
+import { readEnvFile } from '../node/env-file.ts'
 import { listen, listenOn } from '../node/server.ts'
 import { openService } from '../node/service.ts'
 import { flushLog } from '../node/telemetry/logger.ts'
@@ -30,14 +31,26 @@ function listenAsWorker(app: App) {
   return workerPort === undefined ? undefined : listenOn({ ...app, fetch }, 'WORKER_PORT', workerPort)
 }
 
-/** Runs the service until SIGTERM or SIGINT. */
+/** Runs the service until SIGTERM or SIGINT. SIGHUP reloads it. */
 export async function serve({ dev = false, worker = true, http = true, port }: ServeOptions): Promise<void> {
-  // The handlers are installed first, so that a signal during start-up also ends in an orderly stop.
+  const readEnv = () => ({ ...readEnvFile(), ...(port && { WORKER_PORT: port }) })
+  // The handlers are installed first, so that a signal during start-up is heeded too.
   const signal = new Promise<string>((resolve) => {
     for (const name of ['SIGTERM', 'SIGINT']) process.on(name, resolve)
+    process.on('SIGHUP', () => {
+      // A terminal that is closed sends the same signal, and its service must not stay behind unseen.
+      if (isInTerminal && !isatty(0)) resolve('SIGHUP')
+      else
+        opening.then(
+          (opened) => opened.reload(),
+          () => {},
+        )
+    })
   })
+  const isInTerminal = isatty(0)
   tuneHeap()
-  const app = await openService({ env: { ...loadEnvironment(), ...(port && { WORKER_PORT: port }) }, dev, worker })
+  const opening = openService({ env: readEnv(), readEnv, dev, worker })
+  const app = await opening
   const { logger, settings } = app.services
   const server = await (http ? listen(app, dev ? MAIL_CATCHER : undefined) : listenAsWorker(app))
 

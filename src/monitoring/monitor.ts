@@ -15,6 +15,10 @@ export interface Monitor {
   health(): Promise<Health[]>
   onCall(report: CallReport): void
   onSafeguardHit(hit: SafeguardHit): void
+  /** Hears how a reload has ended. `cause` names what was wrong, and is `undefined` if it worked. */
+  onReload(cause?: string): void
+  /** Whether this process's latest reload was refused. */
+  reloadFailed(): boolean
   close(): Promise<void>
 }
 
@@ -53,6 +57,7 @@ export async function createMonitor({
       dashboard: settings.publicUrl && `${settings.publicUrl}/dashboard`,
       isReporter: async () => (await reports?.isYoungest()) ?? true,
     })
+  let reloadFailed = false
   let reviewing: Promise<void> | undefined
 
   // The alerts and every request already report a store that is down, so this logs it only at debug level.
@@ -69,6 +74,11 @@ export async function createMonitor({
     health: async () => (await reports?.health()) ?? ownHealth(),
     onCall: (report) => alerts?.onCall(report),
     onSafeguardHit: (hit) => alerts?.onSafeguardHit(hit),
+    onReload(cause) {
+      reloadFailed = cause !== undefined
+      alerts?.onReload(cause)
+    },
+    reloadFailed: () => reloadFailed,
     async close() {
       await reviewing
       await Promise.all([quietly(reports?.withdraw()), transport?.close()])

@@ -49,7 +49,7 @@ export function createAlerts(options: AlertOptions) {
   let down: { since: number; posted?: boolean } | undefined
 
   async function post(
-    { alert, provider, caller, scope, value }: Alert,
+    { alert, provider, caller, scope, cause, value }: Alert,
     since: number,
     isFiring: boolean,
   ): Promise<boolean> {
@@ -59,9 +59,10 @@ export function createAlerts(options: AlertOptions) {
       provider,
       caller,
       scope,
+      cause,
       value: isFiring ? value : undefined,
     }
-    const text = textOf({ alert, provider, caller, scope, value }, isFiring, options.service, options.dashboard)
+    const text = textOf({ alert, provider, caller, scope, cause, value }, isFiring, options.service, options.dashboard)
     const body = JSON.stringify({ text, ...fields, service: options.service, since: iso(since), at: iso(clock.now()) })
     const headers = { 'content-type': 'application/json', 'user-agent': 'postern' }
     const reply = await transport.request({ method: 'POST', path: '', headers, body })
@@ -130,5 +131,5 @@ export function createAlerts(options: AlertOptions) {
     }
   }
 
-  return { review, onCall: conditions.onCall, onSafeguardHit: conditions.onSafeguardHit }
+  return { review, onCall: conditions.onCall, onSafeguardHit: conditions.onSafeguardHit, onReload: conditions.onReload }
 }

@@ -21,6 +21,10 @@ export function watchConditions(store: Store, clock: Clock, { waitMs }: AlertSet
     // An alert that begins and ends between two reviews is still posted.
     events.set(key, condition.ends ? { ...events.get(key), ...condition } : condition)
   }
+  const onReload = (cause?: string) =>
+    note(cause === undefined ? { alert: 'reload_failed', ends: true } : { alert: 'reload_failed', cause, begins: true })
+  // A start has loaded everything, which ends the alert of an earlier process.
+  onReload()
   const providers = watchProviders({ clock, defaultSender, waitMs, note })
   let rates = { at: Number.NEGATIVE_INFINITY, complaintsAndBounces: -1, conditions: [] as Condition[] }
 
@@ -44,6 +48,7 @@ export function watchConditions(store: Store, clock: Clock, { waitMs }: AlertSet
 
   return {
     onCall: providers.onCall,
+    onReload,
 
     onSafeguardHit: ({ safeguard, caller }: SafeguardHit) => void note({ alert: safeguard, caller, begins: true }),
 

@@ -15,6 +15,7 @@ export type AlertName =
   | 'backlog_full'
   | 'bounce_rate'
   | 'complaint_rate'
+  | 'reload_failed'
 
 /** One alert. It never holds an address or a provider's words, which may quote one. */
 export interface Alert {
@@ -23,6 +24,8 @@ export interface Alert {
   caller?: string
   /** Set if the provider does not refuse the whole account, but only the address in `FROM_EMAIL`, or its domain. */
   scope?: 'sender' | 'domain'
+  /** For `reload_failed`, the settings or the template file that were wrong. */
+  cause?: string
   /** The measured value: minutes, or a share from 0 to 1. */
   value?: number
 }

@@ -41,6 +41,10 @@ const WORDS: Record<AlertName, (alert: Alert) => [string, string]> = {
     `${percent(value)} of the last day's mail has drawn a complaint. Providers suspend accounts at that rate.`,
     'The complaint rate is low again.',
   ],
+  reload_failed: ({ cause }) => [
+    `A reload was refused because of ${cause}, so the old settings and templates stay. The log has more.`,
+    'The settings and templates have been loaded.',
+  ],
 }
 
 /** Slack reads these three as markup. */
