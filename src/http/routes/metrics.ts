@@ -1,91 +1,94 @@
 import { Hono } from 'hono'
-import type { CallReport } from '../../delivery/sending/context.ts'
 import { ERROR_CODES } from '../../message/outcome.ts'
+import { type CallMeter, createCallMeter } from '../../monitoring/metrics/call-meter.ts'
+import { CONTENT_TYPE, family, type Sample, samplesBy } from '../../monitoring/metrics/text-format.ts'
+import { callerNames } from '../../settings/access.ts'
+import { CALLER_TOTALS } from '../../store/contract.ts'
 import type { Guards } from '../auth.ts'
 import type { Env, Services } from '../context.ts'
 
-// The text format is written here because prom-client needs Node's modules, which Workers lack.
+/** The statuses whose refusals have a series before the first one: without a known key, and for each caller. */
+const USUAL_REFUSALS = { anonymous: ['401', '500', '503'], caller: ['403', '422', '429', '500', '503'] }
 
-type Labels = Record<string, string>
-type Sample = [value: number, labels?: Labels, suffix?: string]
+const sum = (values: Record<string, number> = {}) => Object.values(values).reduce((total, n) => total + n, 0)
 
-const BOUNDS_SECONDS = [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, Number.POSITIVE_INFINITY]
+/** The metrics that are read from the store, and so are the same in every process. */
+async function storeMetrics({ store, clock, pauses, settings }: Services): Promise<string[]> {
+  const now = clock.now()
+  const [{ counts, totals, waiting, byCaller = {} }, oldest = now, standing] = await Promise.all([
+    store.stats(),
+    store.oldestWaiting(now),
+    pauses.standing(),
+  ])
+  const counter = (name: string, help: string, samples: Sample[]) =>
+    family(`${name}_total`, 'counter', `${help} Store-wide.`, samples)
+  const gauge = (name: string, help: string, samples: Sample[]) => family(name, 'gauge', `${help} Store-wide.`, samples)
+  const perCaller = (values?: Record<string, number>) => samplesBy('caller', values, callerNames(settings.access))
 
-/** No label holds a caller's text: each is a fixed word or a checked name, so none needs escaping. */
-function family(name: string, type: 'counter' | 'gauge' | 'histogram', help: string, samples: Sample[]): string {
-  const lines = samples.map(([value, labels = {}, suffix = '']) => {
-    const pairs = Object.entries(labels).map(([label, text]) => `${label}="${text}"`)
-    return `postern_${name}${suffix}${pairs.length ? `{${pairs}}` : ''} ${value}\n`
-  })
-  return `# HELP postern_${name} ${help}\n# TYPE postern_${name} ${type}\n${lines.join('')}`
+  return [
+    counter('accepted', 'Mail accepted.', [[totals.accepted]]),
+    counter('sent', 'Mail that a provider took.', [[totals.sent]]),
+    counter('failed', 'Mail that failed, by error code.', samplesBy('code', totals.failed, Object.keys(ERROR_CODES))),
+    counter('bounced', 'Mail that bounced.', [[sum(byCaller.bounced)]]),
+    counter('complained', 'Mail that drew a complaint.', [[sum(byCaller.complained)]]),
+    ...CALLER_TOTALS.map((name) =>
+      counter(`caller_${name}`, `Mail counted as ${name}, by caller.`, perCaller(byCaller[name])),
+    ),
+    gauge('messages', 'Mail in the store, by status.', samplesBy('status', counts)),
+    gauge('backlog', 'Mail that is queued or being sent.', [[counts.queued + counts.sending]]),
+    gauge('caller_backlog', 'Mail that is queued or being sent, by caller.', perCaller(waiting)),
+    gauge('backlog_age_seconds', 'The longest wait of due mail.', [[(now - oldest) / 1000]]),
+    gauge('paused', 'Pauses that stand.', [[standing.size]]),
+  ]
 }
 
-const by = (label: string, values: Record<string, number>, labels?: Labels) =>
-  Object.entries(values).map(([key, value]): Sample => [value, { ...labels, [label]: key }])
+function refusedRequests({ refusals, settings }: Services): Sample[] {
+  const counts = refusals.counts()
+  const zeros = ['', ...settings.access.callers.map(({ name }) => name)].flatMap((caller) =>
+    USUAL_REFUSALS[caller ? 'caller' : 'anonymous'].map((status) => ({ status, caller, n: 0 })),
+  )
+  const series = new Map([...zeros, ...counts].map((each) => [`${each.status} ${each.caller}`, each]))
+  return [...series.values()].map(({ n, ...labels }) => [n, labels])
+}
 
-/** Counts and times the calls that this process makes. */
-function createCallMeter() {
-  const meters = new Map<string, { labels: Labels; sum: number; buckets: number[]; outcomes: Record<string, number> }>()
-  return {
-    record({ kind, provider, durationMs, outcome }: CallReport) {
-      const key = `${kind} ${provider}`
-      const meter = meters.get(key) ?? { labels: { kind, provider }, sum: 0, buckets: [], outcomes: {} }
-      meters.set(key, meter)
-      const result = outcome.ok ? 'ok' : outcome.code
-      const bucket = BOUNDS_SECONDS.findIndex((bound) => durationMs / 1000 <= bound)
-      meter.outcomes[result] = (meter.outcomes[result] ?? 0) + 1
-      meter.buckets[bucket] = (meter.buckets[bucket] ?? 0) + 1
-      meter.sum += durationMs / 1000
-    },
-    counts: () => [...meters.values()].flatMap(({ labels, outcomes }) => by('outcome', outcomes, labels)),
-    durations: () =>
-      [...meters.values()].flatMap(({ labels, sum, buckets }): Sample[] => {
-        let count = 0
-        const upTo = BOUNDS_SECONDS.map((bound, index): Sample => {
-          count += buckets[index] ?? 0
-          return [count, { ...labels, le: Number.isFinite(bound) ? `${bound}` : '+Inf' }, '_bucket']
-        })
-        return [...upTo, [sum, labels, '_sum'], [count, labels, '_count']]
-      }),
+/** Sums the messages that came back to each SMTP account's return path. */
+function smtpReports({ providers }: Services): Sample[] {
+  const totals: Record<string, number> = {}
+  for (const [kind, n] of providers.flatMap((provider) => Object.entries(provider.webhookCounts?.() ?? {}))) {
+    totals[kind] = (totals[kind] ?? 0) + n
   }
+  return samplesBy('kind', totals)
 }
 
-export function metricsRoutes(
-  { store, dispatcher, clock, logger, refusals, pauses, providers, onCall }: Services,
-  guards: Guards,
-) {
+/** The metrics that this process keeps in its memory. */
+function processMetrics(services: Services, calls: CallMeter): string[] {
+  const { dispatcher, logger, monitor } = services
+  const counter = (name: string, help: string, samples: Sample[]) =>
+    family(`${name}_total`, 'counter', `${help} This process.`, samples)
+  const gauge = (name: string, help: string, samples: Sample[]) =>
+    family(name, 'gauge', `${help} This process.`, samples)
+  const health = dispatcher.health()
+  const up = health.map(({ name, state }): Sample => [Number(state === 'ok'), { provider: name }])
+  const inFlight = health.map(({ name, inFlight }): Sample => [inFlight, { provider: name }])
+
+  return [
+    counter('provider_calls', 'Calls, by outcome.', calls.counts(health.map(({ name }) => name))),
+    family('provider_call_duration_seconds', 'histogram', 'How long calls took. This process.', calls.durations()),
+    gauge('provider_up', '0 while a provider is failing, throttled or out of quota.', up),
+    gauge('provider_in_flight', 'Calls under way.', inFlight),
+    counter('requests_refused', 'Requests that got an error.', refusedRequests(services)),
+    counter('smtp_reports', "Messages posted to an SMTP account's webhook, by kind.", smtpReports(services)),
+    counter('log_lines_dropped', 'Log lines that nobody read in time.', [[logger.dropped?.() ?? 0]]),
+    gauge('reload_failed', '1 while the last reload was refused.', [[Number(monitor.reloadFailed())]]),
+  ]
+}
+
+export function metricsRoutes(services: Services, guards: Guards) {
   const calls = createCallMeter()
-  onCall(calls.record)
-  // A counter that first appears at 1 would hide that first failure from `increase()`.
-  const noFailures = Object.fromEntries(Object.keys(ERROR_CODES).map((code) => [code, 0]))
+  services.onCall(calls.record)
 
   return new Hono<Env>().get('/metrics', guards.admin, async (c) => {
-    const now = clock.now()
-    const [{ counts, totals }, oldest = now] = await Promise.all([store.stats(), store.oldestWaiting(now)])
-    const failed = by('code', { ...noFailures, ...totals.failed })
-    const health = dispatcher.health()
-    const up = health.map(({ name, state }): Sample => [Number(state === 'ok'), { provider: name }])
-    const inFlight = health.map(({ name, inFlight }): Sample => [inFlight, { provider: name }])
-    const refused = refusals.counts().map(({ n, ...labels }): Sample => [n, labels])
-    const reports = by('kind', providers.find(({ name }) => name === 'smtp')?.webhookCounts?.() ?? {})
-    const text = [
-      family('accepted_total', 'counter', 'Mail accepted. Store-wide.', [[totals.accepted]]),
-      family('sent_total', 'counter', 'Mail that a provider took. Store-wide.', [[totals.sent]]),
-      family('failed_total', 'counter', 'Mail that failed, by error code. Store-wide.', failed),
-      family('messages', 'gauge', 'Mail in the store, by status. Store-wide.', by('status', counts)),
-      family('backlog', 'gauge', 'Mail that is queued or being sent. Store-wide.', [[counts.queued + counts.sending]]),
-      family('backlog_age_seconds', 'gauge', 'The longest wait of due mail. Store-wide.', [[(now - oldest) / 1000]]),
-      family('provider_calls_total', 'counter', 'Calls, by outcome. This process.', calls.counts()),
-      family('provider_call_duration_seconds', 'histogram', 'How long calls took. This process.', calls.durations()),
-      family('provider_up', 'gauge', '0 while a provider is failing, throttled or out of quota. This process.', up),
-      family('provider_in_flight', 'gauge', 'Calls under way. This process.', inFlight),
-      family('requests_refused_total', 'counter', 'Requests that got an error. This process.', refused),
-      family('smtp_reports_total', 'counter', 'Messages posted to /webhooks/smtp, by kind. This process.', reports),
-      family('paused', 'gauge', 'Pauses that stand. Store-wide.', [[(await pauses.standing()).size]]),
-      family('log_lines_dropped_total', 'counter', 'Log lines that nobody read in time. This process.', [
-        [logger.dropped?.() ?? 0],
-      ]),
-    ].join('')
-    return c.body(text, 200, { 'content-type': 'text/plain; version=0.0.4; charset=utf-8' })
+    const text = [...(await storeMetrics(services)), ...processMetrics(services, calls)].join('')
+    return c.body(text, 200, { 'content-type': CONTENT_TYPE })
   })
 }
