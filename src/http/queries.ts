@@ -159,8 +159,10 @@ export const auditQuery = fields({
   cursor: jobCursor.optional(),
   actor: line(400).trim().optional(),
   action: searchFor(AUDIT_ACTIONS).optional(),
-  target: restoring(/ (?=[^=]*@)/g, line(1000).toLowerCase())
-    .describe("A message's id or an address.")
+  target: restoring(/ (?=[^=]*@)/g, line(1000))
+    // An id or an address is in lower case. A filter keeps the case of its names.
+    .transform((text) => (text.includes('=') ? text : text.toLowerCase()))
+    .describe("The whole target, such as a message's id or an address.")
     .optional(),
 })
 

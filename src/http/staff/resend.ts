@@ -4,6 +4,7 @@ import { type AuditAction, auditOf } from '../../delivery/record/audit.ts'
 import { addressKey } from '../../message/address.ts'
 import { type Job, recipientsOf } from '../../message/job.ts'
 import type { Address } from '../../message/mail.ts'
+import { InvalidInput } from '../../message/request/invalid-input.ts'
 import { ALL_TOPICS } from '../../message/topic.ts'
 import type { Store } from '../../store/contract.ts'
 import type { Caller, Services } from '../context.ts'
@@ -57,6 +58,13 @@ export async function resend(services: Services, caller: Caller, job: Job, reque
     ...auditOf(caller, 'resend', { target: job.id }, now),
     ...strangers.flatMap((email) => about('redirect', email, `${job.id} to=${email}`)),
   ]
-  const accepted = await services.resends.resend(job, { ...rest, ...lifted, to, audit, actor: caller.name })
-  return { ...accepted, warnings: accepted.warnings && warningsFor(services, caller, job, accepted.warnings) }
+  try {
+    const accepted = await services.resends.resend(job, { ...rest, ...lifted, to, audit, actor: caller.name })
+    return { ...accepted, warnings: accepted.warnings && warningsFor(services, caller, job, accepted.warnings) }
+  } catch (error) {
+    // A provider that cannot carry the mail names the header, file or address that it cannot take.
+    if (!(error instanceof InvalidInput && error.code === 'unsupported' && caller.role === 'support')) throw error
+    const message = 'None of its providers can carry this mail now. An admin who resends it is told why.'
+    throw new InvalidInput([{ path: '', message }], error.code)
+  }
 }

@@ -59,6 +59,8 @@ const CODE_NAME = '(?:code|c[oó]digo|pin|otp|token|key|password|passcode|passph
 const IS = '(?:is|ist|lautet|est|es|é)'
 /** A code of lower-case letters looks like a word, so it is known only by the words around it. */
 const AFTER_ITS_NAME = new RegExp(String.raw`(${CODE_NAME}(?: ?[:=] ?| ${IS}:? ))[^.,;\n]{1,200}`, 'giu')
+const NEXT_TO_ITS_NAME =
+  /(?<=(?:code|c[oó]digo|\bpin|\botp) )(?!(?:from|expires|lautet|para|pour)\b)\p{Script=Latin}{4,}/giu
 const BEFORE_ITS_NAME = new RegExp(String.raw`(?<!\S)\S{1,200}(?= ${IS} (?:\S{1,30} ){1,4}\S{0,30}${CODE_NAME})`, 'giu')
 
 /** Whether a token reads as an ordinary word, or as two that are joined, like "sign-in". */
@@ -75,6 +77,7 @@ export const maskCodes = (text: string, isHarmless: (token: string) => boolean =
       return link ? link.before + MASK + link.after : run
     })
     .replace(AFTER_ITS_NAME, `$1${MASK}`)
+    .replace(NEXT_TO_ITS_NAME, MASK)
     .replace(BEFORE_ITS_NAME, MASK)
     .replace(SPACED_LETTERS, MASK)
     .replace(TOKEN, (token) => (isWord(token) || isHarmless(token) ? token : MASK))

@@ -59,6 +59,15 @@ test('support sends a receipt to another address, which erasure then blanks in t
   expect(await audit('action=redirect')).toEqual([`sam support redirect ${id} to=[erased]`])
 })
 
+test("a provider's refusal of the stored mail does not quote it to support", async () => {
+  const { send, support, lee, settle } = await startDesk()
+  const id = await send(receipt())
+  await settle()
+  const refusal = async (key) => (await key.post(`/messages/${id}/resend`, { to: 'pepé@example.com' })).body
+  expect(await refusal(lee)).toMatchObject({ code: 'unsupported', detail: expect.stringContaining('pepé') })
+  expect(await refusal(support)).toMatchObject({ code: 'unsupported', detail: expect.not.stringContaining('pepé') })
+})
+
 test('a suppressed address is allowed in the same change as the resend', async () => {
   const { send, support, settle, until, audit, app } = await startDesk()
   await support.post('/suppressions', { email: 'jane@example.com' })

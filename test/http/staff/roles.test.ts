@@ -115,7 +115,7 @@ test('no route or page shows support a secret, or a monitor an address or subjec
       tags: { code: 'tagtoken' },
       ...more,
     })
-  const quoting = `550 5.7.1 Refused "Hello again, 839201 is your code" for ${link} to jane@example.com`
+  const quoting = `550 5.1.1 Refused "Hello again, 839201 is your code" for ${link} to jane@example.com`
 
   const ids = [await send(secret({ to: 'bounced@example.com' }))]
   await settle()
@@ -167,8 +167,11 @@ test('no route or page shows support a secret, or a monitor an address or subjec
   expect(secrets.filter((each) => !each.test(toAdmin))).toEqual([])
   const all = ['GET', 'POST', 'PATCH', 'DELETE']
   expect(leaks(await seenBy(desk.monitor, all), [...secrets, /@example\.com/, /Hello again/])).toEqual([])
+  expect((await desk.support.post('/suppressions', { email: 'bounced@example.com' })).body.detail).toMatch(
+    /^550 5.1.1 Refused [^\d/]+$/,
+  )
   const toSupport = (await seenBy(desk.support, ['GET'])) + (await seenBy(desk.support, all.slice(1)))
   expect(leaks(toSupport, secrets)).toEqual([])
-  for (const shown of ['Hello again', '550 5.7.1 Refused', 'https://pay.acme.test/', '$19.99'])
+  for (const shown of ['Hello again', '550 5.1.1 Refused', 'https://pay.acme.test/', '$19.99'])
     expect(toSupport).toContain(shown)
 })

@@ -16,6 +16,7 @@ test.for([
   ['Enter aKePoQ now', 'Enter # now'],
   ['Enter apple-horse-staple now', 'Enter # now'],
   ['Your login code is apple horse', 'Your login code is #'],
+  ['Use code akepo to sign in', 'Use code # to sign in'],
   ['akepo is your sign-in code', '# is your sign-in code'],
   ['Dein Bestätigungscode lautet akepo', 'Dein Bestätigungscode lautet #'],
   ['認証コードは８３９２０１です', '認証コードは#です'],
