@@ -1,6 +1,5 @@
 // Only types come from the rest of the package, so that the client bundles to a few kilobytes.
 import type { z } from 'zod'
-import type { optOutView } from '../delivery/record/callbacks.ts'
 import type * as reply from '../http/openapi/replies.ts'
 import type { problemBody } from '../http/problem.ts'
 import type { Status } from '../message/job.ts'
@@ -20,7 +19,7 @@ export type SuppressionImport = Pick<Suppression, 'email'> & {
   detail?: string
   createdAt?: Date | string
 }
-export type Unsubscribe = ReturnType<typeof optOutView>
+export type Unsubscribe = z.infer<typeof reply.unsubscribe>
 export interface UnsubscribeKey {
   email: string
   /** A topic's name, or `*` for all topics. */

@@ -114,3 +114,34 @@ test('the built client imports only its own files', () => {
   })
   expect(new Set(imports)).toEqual(new Set(['./request.js', './error.js']))
 })
+
+test('reaches opt-outs, and what the support desk needs', async () => {
+  const topics = { PUBLIC_URL: 'https://mail.acme.test', UNSUBSCRIBE_SECRET: 's'.repeat(32) }
+  const service = await startWith(['resend'], { STAFF_KEYS: 'sam:support:sam-key', ...topics })
+  const [client, sam, admin] = ['shop-key', 'sam-key', 'admin-key'].map((key) => clientOf(service, { key }))
+  const weekly = { email: 'maria+x@example.com', topic: 'weekly' }
+  expect(await client.unsubscribes.add(weekly)).toMatchObject({ ...weekly, brand: null, source: 'api' })
+  expect((await client.unsubscribes.list({ email: weekly.email })).data).toMatchObject([weekly])
+  const stopped = await client.send(plain('Hi', { to: weekly.email, topic: 'weekly', brand: 'default' }), { wait: 20 })
+  expect(stopped.status).toBe('suppressed')
+
+  expect(await sam.messages.list({ q: 'MARIA+', topic: 'weekly' })).toMatchObject({
+    data: [{ id: stopped.id }],
+    cutShort: false,
+  })
+  await sam.unsubscribes.remove(weekly)
+  const again = await sam.messages.resend(stopped.id, { idempotencyKey: 'once' })
+  expect((await sam.messages.resend(stopped.id, { idempotencyKey: 'once' })).id).toBe(again.id)
+  await client.messages.resend(stopped.id, { to: 'maria@example.org' })
+  await service.settle()
+  expect(service.fake.delivered.flatMap(({ to }) => to).sort()).toEqual([weekly.email, 'maria@example.org'])
+  expect(await client.messages.get(again.id)).toMatchObject({ resendOf: stopped.id })
+  expect((await admin.audit.list({ actor: 'sam', action: 'resend' })).data).toMatchObject([{ target: stopped.id }])
+
+  expect(await admin.unsubscribes.import([{ ...weekly, topic: '*', createdAt: new Date(1000) }])).toEqual({
+    added: 1,
+    known: 0,
+  })
+  expect(await admin.unsubscribes.export()).toContain(`${weekly.email},*,`)
+  await expect(sam.unsubscribes.export()).rejects.toMatchObject({ status: 403 })
+})

@@ -9,7 +9,7 @@ import { connect, explain } from '../send/connection.ts'
 import { readCsvFile } from '../send/csv-text.ts'
 import { describePlace, type Fault } from './entries.ts'
 import { type ReadOptions, readSuppressions } from './read.ts'
-import { readUnsubscribes, type UnsubscribeDefaults } from './unsubscribes.ts'
+import { type PlacedUnsubscribe, readUnsubscribes, type UnsubscribeDefaults } from './unsubscribes.ts'
 
 interface FileOptions {
   url?: string
@@ -41,12 +41,15 @@ export async function exportUnsubscribes(file: string, { url }: FileOptions): Pr
   writeExport(file, await client.unsubscribes.export().catch(explained), 'opt-out')
 }
 
-async function importAll<Row>(rows: Row[], importSome: (rows: Row[]) => Promise<Tally>): Promise<Tally> {
+/** Imports each group's rows, as many in one call as the service takes. */
+async function importAll<Row>(groups: Iterable<Row[]>, importSome: (rows: Row[]) => Promise<Tally>): Promise<Tally> {
   const total = { added: 0, known: 0 }
-  for (let at = 0; at < rows.length; at += LIMITS.batchMessages) {
-    const { added, known } = await importSome(rows.slice(at, at + LIMITS.batchMessages)).catch(explained)
-    total.added += added
-    total.known += known
+  for (const rows of groups) {
+    for (let at = 0; at < rows.length; at += LIMITS.batchMessages) {
+      const { added, known } = await importSome(rows.slice(at, at + LIMITS.batchMessages)).catch(explained)
+      total.added += added
+      total.known += known
+    }
   }
   return total
 }
@@ -70,7 +73,7 @@ export async function importSuppressions(
   const notes: string[] = []
   const text = await readCsvFile(file, options.encoding, notes)
   const { found, errors, temporary, ...read } = readSuppressions(text, options.reason, options)
-  const { added, known } = await importAll(found, client.suppressions.import)
+  const { added, known } = await importAll([found], client.suppressions.import)
   const result = { added, known, temporary, faults: errors, notes: [...notes, ...read.notes] }
   report(
     options.json,
@@ -79,16 +82,36 @@ export async function importSuppressions(
   )
 }
 
+function groupedByBrand(rows: PlacedUnsubscribe[]): Iterable<PlacedUnsubscribe[]> {
+  const groups = new Map<string | undefined, PlacedUnsubscribe[]>()
+  for (const row of rows) {
+    const group = groups.get(row.brand) ?? []
+    group.push(row)
+    groups.set(row.brand, group)
+  }
+  return groups.values()
+}
+
 /** Stores every opt-out that can be read, and lists the rows that cannot. */
 export async function importUnsubscribes(file: string, options: FileOptions & UnsubscribeDefaults): Promise<void> {
   const { client } = connect(options.url, { admin: true })
   const notes: string[] = []
   const text = await readCsvFile(file, options.encoding, notes)
   const { found, faults, ...read } = readUnsubscribes(text, options)
-  const { added, known } = await importAll(found, client.unsubscribes.import)
-  report(
-    options.json,
-    { added, known, faults, notes: [...notes, ...read.notes] },
-    `${added} added, ${known} known already`,
-  )
+
+  async function importSome(rows: PlacedUnsubscribe[]): Promise<Tally> {
+    try {
+      return await client.unsubscribes.import(rows.map(({ place, ...row }) => row))
+    } catch (error) {
+      const refusal = error instanceof PosternError && error.errors.find(({ path }) => path.endsWith('.brand'))
+      if (!refusal) throw error
+      faults.push(...rows.map(({ place }) => ({ ...place, message: `brand: ${refusal.message}` })))
+      return { added: 0, known: 0 }
+    }
+  }
+
+  // The service refuses a whole call for one unknown brand, so each brand's rows go in calls of their own.
+  const { added, known } = await importAll(groupedByBrand(found), importSome)
+  const result = { added, known, faults, notes: [...notes, ...read.notes] }
+  report(options.json, result, `${added} added, ${known} known already`)
 }

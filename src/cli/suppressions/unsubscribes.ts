@@ -4,7 +4,7 @@ import { ALL_TOPICS, isTopic, TOPIC_RULE } from '../../message/topic.ts'
 import { usageError } from '../output.ts'
 import type { DateOrder } from '../send/sheet-date.ts'
 import { dateOrderOf, readDates } from './dates.ts'
-import { readEntries, valuesOf } from './entries.ts'
+import { type Place, readEntries, valuesOf } from './entries.ts'
 
 /** The later names are Resend's and SendGrid's, whose ids are the topics of the mail that comes by their APIs. */
 const TOPIC_NAMES = ['topic', 'topicid', 'groupid', 'asmgroupid']
@@ -15,6 +15,8 @@ export interface UnsubscribeDefaults {
   brand?: string
   dateOrder?: DateOrder
 }
+
+export type PlacedUnsubscribe = UnsubscribeImport & { place: Place }
 
 const isValid = (topic: string) => topic === ALL_TOPICS || isTopic(topic)
 
@@ -33,9 +35,9 @@ export function readUnsubscribes(text: string, defaults: UnsubscribeDefaults) {
     return []
   })
   const dates = readDates(kept, defaults.dateOrder ?? dateOrderOf(entries), notes)
-  const found = kept.flatMap(({ emails, topic, fields }, at): UnsubscribeImport[] => {
+  const found = kept.flatMap(({ emails, topic, fields, place }, at): PlacedUnsubscribe[] => {
     const brand = fields.get('brand') ?? defaults.brand
-    return emails.map((email) => ({ email, topic, brand, createdAt: dates[at] }))
+    return emails.map((email) => ({ place, email, topic, brand, createdAt: dates[at] }))
   })
   return { found, faults, notes }
 }
