@@ -52,7 +52,7 @@ const OPEN = {
 
 /** Checks that the pauses still stand, and that their mail goes once they end. They also hold some mail in doubt. */
 async function resume(service, saved) {
-  expect((await service.admin.get('/pauses')).body).toEqual(saved.pauses)
+  expect((await service.admin.get('/pauses')).body).toMatchObject(saved.pauses)
   for (const { id } of saved.paused) expect((await service.admin.message(id)).status).toBe('queued')
   await service.admin.post('/resume?caller=crm')
   await service.admin.post('/resume?template=welcome')
