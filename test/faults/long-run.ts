@@ -2,7 +2,7 @@
 
 import { isDeepStrictEqual, parseArgs } from 'node:util'
 import { FAKES } from '../fakes/index.ts'
-import { promised, storm } from './storm.ts'
+import { promised, storm } from './storm/storm.ts'
 
 const { values } = parseArgs({
   options: {
@@ -14,6 +14,7 @@ const { values } = parseArgs({
 })
 
 for (const provider of values.provider.filter((name) => name !== 'smtp' || values.store !== 'durable-object')) {
+  const began = Date.now()
   const report = await storm({
     provider,
     store: values.store,
@@ -22,6 +23,9 @@ for (const provider of values.provider.filter((name) => name !== 'smtp' || value
     timeoutMs: 3_600_000,
   })
   const kept = isDeepStrictEqual(report, { ...report, ...promised(report) })
-  console.log(kept ? 'kept  ' : 'BROKEN', JSON.stringify(report))
+  console.log(
+    kept ? 'kept  ' : 'BROKEN',
+    JSON.stringify({ ...report, seconds: Math.round((Date.now() - began) / 1000) }),
+  )
   if (!kept) process.exitCode = 1
 }
