@@ -1,12 +1,26 @@
-import { overload as measure } from '../../test/faults/overload.ts'
-import { LOADS } from '../../test/faults/overload-caller.ts'
+import { LOADS } from '../../test/faults/overload/caller.ts'
+import { overload as measure } from '../../test/faults/overload/overload.ts'
+import { SINGLE_REQUESTS } from '../../test/faults/overload/single-requests.ts'
 import { round } from '../figures.ts'
 
-/** The longest stall and the peak memory under each kind of overload, at its usual size and at ten times it. */
+/**
+ * The longest stall and the peak memory under each kind of overload, at its usual size and at ten times it, and then
+ * under each single request. `--only single` names all the single requests.
+ */
 export async function overload({ quick, only }: { quick: boolean; only?: string[] }) {
   const result = {}
   const rows = {}
-  for (const name of only ?? (quick ? ['mix'] : Object.keys(LOADS))) {
+  const asked = only ?? [...(quick ? ['mix'] : Object.keys(LOADS)), 'single']
+  for (const name of asked.flatMap((each) => (each === 'single' ? Object.keys(SINGLE_REQUESTS) : each))) {
+    if (SINGLE_REQUESTS[name]) {
+      result[name] = await measure(name)
+      rows[name] = { ...result[name], answers: JSON.stringify(result[name].answers) }
+      continue
+    }
+    if (!LOADS[name])
+      throw new Error(
+        `There is no load "${name}". They are: ${Object.keys({ ...LOADS, ...SINGLE_REQUESTS }).join(', ')}.`,
+      )
     const [usual, tenfold] = [await measure(name, 1), await measure(name, 10)]
     const ratio = (figure) => round(tenfold[figure] / usual[figure])
     result[name] = {

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { overload } from './overload.ts'
+import { overload } from './overload/overload.ts'
 
 test('huge batches, attachments and structures at once leave it alive in 700 MB, and other mail goes once', {
   timeout: 240_000,

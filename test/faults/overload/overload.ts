@@ -9,9 +9,10 @@ import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { Worker } from 'node:worker_threads'
-import { compile } from '../support/compile.ts'
-import { spawnCommand } from '../support/process.ts'
-import { call, json, type LOADS } from './overload-caller.ts'
+import { compile } from '../../support/compile.ts'
+import { spawnCommand } from '../../support/process.ts'
+import { call, callBySmtp } from './caller.ts'
+import { json } from './single-requests.ts'
 
 const MARK = Buffer.from('"subject":"')
 
@@ -43,20 +44,22 @@ async function startSink() {
 }
 
 /** Builds the load. `send` sends it all at once, and counts the answers by status. */
-async function prepareLoad(name: keyof typeof LOADS, scale: number) {
-  const caller = compile(fileURLToPath(new URL('overload-caller.ts', import.meta.url)))
+async function prepareLoad(name: string, scale: number) {
+  const caller = compile(fileURLToPath(new URL('caller.ts', import.meta.url)))
   const thread = new Worker(caller, { workerData: { overload: name, scale }, execArgv: [] })
   await once(thread, 'message')
   return {
-    async send(url: string) {
-      thread.postMessage(url)
+    async send(urls: { url: string; smtpUrl?: string }) {
+      thread.postMessage(urls)
       return (await once(thread, 'message'))[0]
     },
     close: () => thread.terminate(),
   }
 }
 
-export async function overload(name: keyof typeof LOADS, scale: number) {
+/** `name` is one of `LOADS` or `SINGLE_REQUESTS`. Where it begins with `smtp`, the other caller uses SMTP too. */
+export async function overload(name: string, scale = 1) {
+  const isSmtp = name.startsWith('smtp')
   const load = await prepareLoad(name, scale)
   const sink = await startSink()
   const cwd = mkdtempSync(join(tmpdir(), 'postern-overload-'))
@@ -69,6 +72,8 @@ export async function overload(name: keyof typeof LOADS, scale: number) {
     EMAIL_PROVIDER: 'resend',
     RESEND_API_KEY: 're_loopback',
     RESEND_BASE_URL: sink.url,
+    TEMPLATES_DIR: fileURLToPath(new URL('templates', import.meta.url)),
+    ...(isSmtp && { SMTP_LISTEN: '127.0.0.1:0' }),
   }
   const service = spawnCommand(['serve'], { env, cwd, keep: false })
   try {
@@ -88,16 +93,17 @@ export async function overload(name: keyof typeof LOADS, scale: number) {
       }
       return times
     }
-    const probes = Promise.all([
-      probe(() => call(`${url}/health`)),
-      probe((n) =>
-        call(`${url}/send`, 'shop-key', json({ to: 'jane@example.com', subject: `Order ${n}`, text: 'Hi' })),
-      ),
-    ])
+    function sendOrder(n) {
+      const [from, to, subject] = [env.FROM_EMAIL, 'jane@example.com', `Order ${n}`]
+      if (!isSmtp) return call(`${url}/send`, 'shop-key', json({ to, subject, text: 'Hi' }))
+      const raw = `From: ${from}\r\nTo: ${to}\r\nSubject: ${subject}\r\n\r\nHi\r\n`
+      return callBySmtp(service.smtpUrl(), 'shop-key', { raw, envelope: { from, to: [to] } })
+    }
+    const probes = Promise.all([probe(() => call(`${url}/health`)), probe(sendOrder)])
 
     let answers: Record<string, number>
     try {
-      answers = await load.send(url)
+      answers = await load.send({ url, smtpUrl: service.smtpUrl() })
       while ((await isWaiting('queued')) || (await isWaiting('sending'))) await sleep(100)
     } finally {
       loaded = false
