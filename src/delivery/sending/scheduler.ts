@@ -1,24 +1,21 @@
-import { yieldToEventLoop } from '../../base/environment.ts'
-import { type Job, recipientsOf } from '../../message/job.ts'
+import type { Job } from '../../message/job.ts'
 import type { Destination } from '../../providers/contract.ts'
-import type { Change } from '../../store/contract.ts'
 import { updating } from '../record/repository.ts'
 import { movedToLane } from '../record/transitions.ts'
 import type { Pause } from '../safeguards/pauses.ts'
-import { attempt, logChange } from './call/attempt.ts'
 import { type Capacity, planCalls, sizeOf } from './call/plan.ts'
-import { type PreparedCall, prepareCalls } from './call/prepare.ts'
-import { type Triage, triage } from './call/triage.ts'
-import type { DeliveryContext, Target } from './context.ts'
+import type { PreparedCall } from './call/prepare.ts'
+import { capacityOf, NEVER, type OpenCalls, onClock, startCalls } from './call/start.ts'
+import { triage } from './call/triage.ts'
+import type { DeliveryContext } from './context.ts'
 import { chooseDestination, DestinationState, type Health } from './destination-state.ts'
 import { addToFeed, type DueLane, type Feed, sortLanes } from './lanes.ts'
-import { afterCalls, type History, inOrder, NO_HISTORY } from './order.ts'
+import { afterCalls, type History, inOrder, NO_HISTORY, type Slots } from './order.ts'
 import { absentDestination, orderOf, type Route } from './route.ts'
-import { backlogsOf, callerOfLane, takeNext } from './take.ts'
+import { backlogsOf, callerOfLane, type Demand, takeNext } from './take.ts'
 
-export const NEVER = Number.POSITIVE_INFINITY
-/** A call is stored this long before its slot, so that the write does not make it late. */
-const LOOKAHEAD_MS = 25
+export { NEVER }
+
 /** The most jobs that one round reads, and the most callers among whom it shares them. */
 const MAX_TAKE = 500
 const MAX_CALLERS = 5
@@ -41,6 +38,19 @@ const turnsOf = ({ taken }: PreparedCall) =>
 const LONGEST_ROUND_MS = 1600
 const NO_PAUSES = new Map<string, Pause>()
 
+const slotsOf = ({ calls, mixed, batchSize }: Capacity): Slots => ({ calls, turnSize: mixed ? 1 : batchSize })
+
+/** What a round reads from the queue: enough to fill its calls, or `inBulk` jobs if that is given. */
+function demandOf(capacity: Capacity, callers: number, inBulk?: number): Demand {
+  const jobs = inBulk ?? Math.min(capacity.calls * capacity.batchSize, MAX_TAKE)
+  return {
+    ...slotsOf(capacity),
+    jobs,
+    callers: capacity.mixed ? callers : Math.min(MAX_CALLERS, Math.ceil(jobs / capacity.batchSize)),
+    fits: (job) => capacity.bytes[sizeOf(job)] > 0,
+  }
+}
+
 /** What the scheduler remembers of a feed from one round to the next. */
 interface FeedMemory {
   history: History
@@ -49,12 +59,6 @@ interface FeedMemory {
   gatherUntil: number
   /** Whether its last jobs mostly needed no call, as under a pause. The next are then read in bulk. */
   clearing: boolean
-}
-
-export interface OpenCalls {
-  /** Keeps track of a call until it has been recorded. */
-  add(call: Promise<void>): void
-  stopping(): boolean
 }
 
 export interface Scheduler {
@@ -67,12 +71,11 @@ export interface Scheduler {
 
 /** Moves one route's jobs from their lanes into calls. */
 export function createScheduler(context: DeliveryContext, given: Route, openCalls: OpenCalls): Scheduler {
-  const { queue, limiter, repository, clock, elapsed } = context
+  const { queue, repository, clock, elapsed } = context
   let route = given
   const { baseMs, windowMs } = context.policy
   // The rules for blind repeats and refused accounts are about mail.
   const policy = { ...(route.kind === 'mail' ? context.policy : { baseMs, windowMs }), ...route.policy }
-  const onClock = (time: number) => clock.now() + time - elapsed()
   // Only providers are built for a crowd of calls; a callback's receiver may not be.
   const range = {
     min: context.concurrency,
@@ -99,65 +102,6 @@ export function createScheduler(context: DeliveryContext, given: Route, openCall
 
   const stateOf = (name: string) => states.get(name) ?? adopt(absentDestination(name))
 
-  /** What the destination can take now, or when to ask again. The end of a call wakes the dispatcher by itself. */
-  async function capacityOf(state: DestinationState, probe: boolean): Promise<Capacity | number> {
-    const cautious = elapsed() < state.cautiousUntil
-    if (cautious && state.inFlight) return onClock(state.cautiousUntil)
-    const free = cautious ? 1 : state.cap.free(state.inFlight, elapsed())
-    const share = context.bytesInFlight / 2
-    const bytes = { small: share - state.bytesInFlight.small, large: share - state.bytesInFlight.large }
-    if (free <= 0 || bytes.small <= 0) return NEVER
-
-    const wait = await limiter.wait(state.destination.name)
-    if (wait > LOOKAHEAD_MS) return clock.now() + wait - LOOKAHEAD_MS
-    const slots = state.intervalMs ? Math.floor((LOOKAHEAD_MS - wait) / state.intervalMs) + 1 : free
-    if (probe) return { calls: 1, batchSize: 1, bytes }
-    return { calls: Math.min(free, slots), batchSize: state.destination.batch?.max ?? 1, bytes }
-  }
-
-  function start(target: Target, prepared: PreparedCall, startAt: number) {
-    const size = sizeOf(prepared.jobs[0] as Job)
-    target.state.enter(size, prepared.bytes, elapsed())
-    const run = async () => {
-      const early = startAt - performance.now()
-      if (early >= 1) await yieldToEventLoop(early)
-      await attempt(context, target, prepared, openCalls.stopping)
-    }
-    openCalls.add(
-      run().finally(() => {
-        target.state.leave(size, prepared.bytes)
-        return queue.release(prepared.taken)
-      }),
-    )
-  }
-
-  /** Marks the planned jobs as `sending`, stores what became of the others, and starts the calls. Returns those calls. */
-  async function startCalls(target: Target, plan: Job[][], triaged: Triage): Promise<PreparedCall[]> {
-    const { state } = target
-    const { name, rateCountsRecipients } = state.destination
-    const { calls, changes } = await prepareCalls(context, target, plan, triaged.leftOut)
-    const { intervalMs } = state
-    const slotOf = ({ jobs }: PreparedCall) =>
-      intervalMs * (rateCountsRecipients ? jobs.flatMap(recipientsOf).length : 1)
-    const bookedMs = calls.reduce((sum, call) => sum + slotOf(call), 0)
-    const ahead = calls.length ? await limiter.reserve(name, bookedMs) : 0
-    let slot = performance.now() + ahead
-    // The provider may have asked for a pause since the capacity was measured. A wait that other workers cannot explain is one.
-    const going = ahead > LOOKAHEAD_MS + Math.min(8 * intervalMs, 5000) + 250 ? [] : calls
-
-    const others = [...triaged.changes, ...changes]
-    const results = await repository.save([...going.map(({ start }) => start), ...others])
-    for (const [index, result] of results.slice(going.length).entries()) {
-      if (result.ok) logChange(context, others[index] as Change)
-    }
-    const stored = going.filter((_, index) => results[index]?.ok)
-    for (const prepared of stored) {
-      start(target, prepared, slot)
-      slot += slotOf(prepared)
-    }
-    return stored
-  }
-
   /** Finds each lane's destination. `next` is when a lane that has none now may have one. */
   function feedsOf(lanes: DueLane[]): { feeds: Map<string, Feed>; next: number } {
     const feeds = new Map<string, Feed>()
@@ -172,7 +116,11 @@ export function createScheduler(context: DeliveryContext, given: Route, openCall
       const candidates = lane.providers ? orderOf(route, lane.providers).map(stateOf) : active
       const choice = chooseDestination(candidates, elapsed())
       if (choice) addToFeed(feeds, lane, choice.state, choice.probe ? 'probe' : 'normal')
-      else next = Math.min(next, ...candidates.map((state) => (state.inFlight ? NEVER : onClock(state.backoffUntil))))
+      else
+        next = Math.min(
+          next,
+          ...candidates.map((state) => (state.inFlight ? NEVER : onClock(context, state.backoffUntil))),
+        )
     }
     return { feeds, next }
   }
@@ -181,30 +129,23 @@ export function createScheduler(context: DeliveryContext, given: Route, openCall
   async function serveFeed(feed: Feed, memory: FeedMemory, pauses: Map<string, Pause>): Promise<number> {
     const { state, mode } = feed
     if (mode !== 'normal' && state.inFlight) return NEVER
-    if (mode === 'blind-probe' && elapsed() < state.blindBackoffUntil) return onClock(state.blindBackoffUntil)
+    if (mode === 'blind-probe' && elapsed() < state.blindBackoffUntil) return onClock(context, state.blindBackoffUntil)
     const gathering = memory.gatherUntil - performance.now()
     if (gathering > 0 && state.inFlight) return clock.now() + gathering
-    const capacity = await capacityOf(state, mode !== 'normal')
+    const capacity = await capacityOf(context, state, mode !== 'normal')
     if (typeof capacity === 'number') return capacity
 
     const backlogs = await backlogsOf(queue, feed.lanes, clock.now())
     const callers = new Set(backlogs.map(({ caller }) => caller)).size
     capacity.mixed = callers * state.intervalMs > LONGEST_ROUND_MS
+    // Batches that no key covers are worth their risk only behind a backlog, with more mail than single calls can carry.
     const behindMs = state.destination.batch?.onlyBehindMs
     if (behindMs !== undefined && (state.silent || clock.now() - feed.since < behindMs)) capacity.batchSize = 1
-    const slots = () => ({ calls: capacity.calls, turnSize: capacity.mixed ? 1 : capacity.batchSize })
     const inBulk = mode === 'blind-probe' ? PROBE_CHOICE : memory.clearing ? MAX_TAKE : undefined
-    const jobs = inBulk ?? Math.min(capacity.calls * capacity.batchSize, MAX_TAKE)
-    const demand = {
-      ...slots(),
-      jobs,
-      callers: capacity.mixed ? callers : Math.min(MAX_CALLERS, Math.ceil(jobs / capacity.batchSize)),
-      fits: (job: Job) => capacity.bytes[sizeOf(job)] > 0,
-    }
+    const demand = demandOf(capacity, callers, inBulk)
     const taken = await takeNext(queue, backlogs, memory.history, demand, clock.now())
     if (!taken.length) return clock.now() + RECHECK_MS
 
-    // Batches that no key covers are worth their risk only when there is more mail than single calls can carry.
     const isShort = taken.length <= capacity.calls || taken.length < capacity.batchSize
     if (behindMs !== undefined && isShort) capacity.batchSize = 1
     const isStreaming = taken.length >= STREAM_MAILS && taken.length < capacity.batchSize
@@ -215,10 +156,10 @@ export function createScheduler(context: DeliveryContext, given: Route, openCall
       const mayGo = ({ providers }: Job) =>
         providers ? orderOf(route, providers).includes(state.destination.name) : active.includes(state)
       const triaged = await triage(context, taken, mayGo, pauses)
-      const ready = inOrder(triaged.ready, memory.history, slots())
+      const ready = inOrder(triaged.ready, memory.history, slotsOf(capacity))
       if (mode === 'blind-probe') ready.sort((a, b) => repeatsSpent(a) - repeatsSpent(b))
       const plan = planCalls(ready, capacity)
-      const calls = await startCalls({ route, state, policy }, plan, triaged)
+      const calls = await startCalls(context, openCalls, { route, state, policy }, plan, triaged)
       inCalls = new Set(calls.flatMap((call) => call.taken))
       memory.history = afterCalls(memory.history, calls.map(turnsOf), backlogs)
       memory.clearing = triaged.changes.length >= Math.max(plan.length, 1)
@@ -247,6 +188,7 @@ export function createScheduler(context: DeliveryContext, given: Route, openCall
     reroute(next) {
       for (const name of states.keys()) adopt(absentDestination(name))
       route = next
+      Object.assign(policy, next.policy)
       ;[active, standby] = [next.destinations.map(adopt), (next.standby ?? []).map(adopt)]
     },
 
