@@ -39,7 +39,18 @@ async function fill(store, numbers) {
     const [type, outcome] = rare(n) ? ['rare', 'failed'] : n % 2 ? ['paid', 'queued'] : ['other', 'ignored']
     return { stripeEvent: { id: `evt_${n}`, type, receivedAt: T + n, outcome, detail: '', jobId: null } }
   })
-  await store.commit([{ update, suppress }, ...events])
+  const some = numbers.filter((n) => rare(n) || n % 3 === 0)
+  const optOut = some.map((n) => ({
+    ...suppress[n - numbers[0]],
+    brand: rare(n) ? 'birch' : '',
+    topic: '*',
+    source: 'api',
+  }))
+  const audit = some.map((n) => {
+    const name = rare(n) ? 'rare' : 'common'
+    return { id: `aud_${n}`, at: T + n, actor: name, role: 'admin', action: name, target: name }
+  })
+  await store.commit([{ update, suppress, optOut, audit }, ...events])
   return jobs
 }
 
@@ -74,6 +85,20 @@ function queriesOf(store, size, oldId) {
       stripe.map((each) => [`Stripe events ${JSON.stringify(each)}`, () => store.stripeEvents(PAGE, each)]),
     ),
     'Stripe events, last page': () => store.stripeEvents({ ...PAGE, cursor: 'evt_30' }),
+    'opt-outs, last page': () => store.optOuts.list({ ...PAGE, cursor: `,*,${address(size - 90)}` }),
+    'opt-outs of one address': () => store.optOuts.list(PAGE, { email: address(3), brands: ['', 'birch'] }),
+    'opt-outs of a small brand': () => store.optOuts.list(PAGE, { brands: ['birch'] }),
+    ...Object.fromEntries(
+      ['target', 'actor', 'action'].map((name) => [
+        `audit by ${name}`,
+        () => store.audit.list(PAGE, { [name]: 'rare' }),
+      ]),
+    ),
+    'audit, last page': () => store.audit.list({ ...PAGE, cursor: 'aud_90' }),
+    'audit by a common actor, last page': () => store.audit.list({ ...PAGE, cursor: 'aud_90' }, { actor: 'common' }),
+    'messages by a rare cause': list({ status: 'failed', code: 'expired' }),
+    'messages by brand and topic': list({ brand: 'birch', topic: 'weekly' }),
+    'messages of the default brand': list({ brand: '' }),
     stats: () => store.stats(),
     series: () => store.series(T),
     rates: () => store.measured(T),
