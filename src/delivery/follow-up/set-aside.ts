@@ -7,7 +7,7 @@ import { stopped } from '../record/transitions.ts'
 
 const RESTORED = {
   code: 'restored',
-  message: 'It was waiting when the backup was made, and may have gone out since. Retry it if it has not.',
+  message: 'It was waiting when the store was backed up or moved, and may have gone out since. Retry it if it has not.',
 } as const
 
 /** Callbacks are left to go, since a receiver recognises a repeat by its id. Look-ups are set aside, since they make mail. */

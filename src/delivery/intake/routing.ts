@@ -7,8 +7,8 @@ export const isInboxAlone = (order: string[]) => order.length === 1 && order[0] 
 
 const unknownIn = (names: string[] | undefined, known: string[]) => names?.find((name) => !known.includes(name))
 
-const notInUse = (name: string, order: string[]) =>
-  `names the provider "${name}", and EMAIL_PROVIDER has only ${order.join(', ')}.${didYouMean(name, order)}`
+const notInUse = (name: string, order: string[], allowed = order) =>
+  `names the provider "${name}", and EMAIL_PROVIDER has only ${order.join(', ')}.${didYouMean(name, allowed)}`
 
 /** What is wrong with the providers that a template names, or `undefined` if nothing is. */
 export function templateRouteError({ name, providers }: TemplateInfo, order: string[]): string | undefined {
@@ -42,7 +42,7 @@ export function chooseProviders(named: NamedProviders, order: string[], accounts
   const allowed = [...order, ...(brand?.providers ?? []), ...(caller ?? [])]
   const isStoodIn = (name: string) => isInboxAlone(order) && PROVIDER_NAMES.includes(name.split('-')[0] as string)
   const unknown = send?.find((name) => !allowed.includes(name) && !isStoodIn(name))
-  if (unknown !== undefined) throw new InvalidInput([{ path: 'providers', message: notInUse(unknown, order) }])
+  if (unknown !== undefined) throw new InvalidInput([{ path: 'providers', message: notInUse(unknown, order, allowed) }])
   const errors = {
     template: !send && template && templateRouteError(template, order),
     brand: brand && brandRouteError(brand, order, accounts),
