@@ -102,7 +102,7 @@ export async function listenForSmtp(
     clearTimeout(client.loginTimer)
   }
 
-  /** A reload may have withdrawn the key since the login, or set keys where there were none. */
+  /** A reload may have withdrawn the key since the login, or given it to another caller. */
   const maySend = (session: SMTPServerSession) =>
     senderOf(settings, clientsBySession.get(session)?.key ?? '')?.name === (session.user || 'local')
 
@@ -145,7 +145,7 @@ export async function listenForSmtp(
       if (isClosing) return done(reply(421, 'Shutting down. Try again'))
       if (maySend(session)) return done()
       refusals.count(401, undefined)
-      done(session.user ? reply(421, KEY_WITHDRAWN) : reply(530, 'Authentication required'))
+      done(reply(421, KEY_WITHDRAWN))
     },
     onRcptTo(recipient, _session, done) {
       const parsed = parseEmail(recipient.address)
