@@ -31,7 +31,8 @@ async function startPooler(databaseUrl, size) {
 
 const LEFT_BEHIND = `SELECT name FROM pg_settings WHERE source = 'session' AND name <> 'application_name'
   UNION ALL SELECT name FROM pg_prepared_statements
-  UNION ALL SELECT locktype FROM pg_locks WHERE locktype = 'advisory'`
+  UNION ALL SELECT locktype FROM pg_locks JOIN pg_database ON pg_database.oid = database
+    WHERE locktype = 'advisory' AND datname = current_database()`
 
 test.for([1, 4])(
   'two instances work through a pool of %i, and leave nothing on a connection',

@@ -103,7 +103,7 @@ test('a name that is not in EMAIL_PROVIDER is refused, and so is mail that the n
   )
   await expect(startService({ ...env, ...templates('postmark') })).rejects.toThrow(/must be a list/)
   await expect(startService({ ...env, CALLER_PROVIDERS: 'shop:sendgrid,shpo:resend' })).rejects.toThrow(
-    /names "sendgrid".*names "shpo"/s,
+    /names "shpo".*names "sendgrid"/s,
   )
 })
 
