@@ -10,11 +10,15 @@ import { round } from '../figures.ts'
 export async function overload({ quick, only }: { quick: boolean; only?: string[] }) {
   const result = {}
   const rows = {}
+  function addRow(label: string, { answers, refusal, ...figures }) {
+    rows[label] = { ...figures, answers: JSON.stringify(answers) }
+    console.error(`${label}: ${rows[label].answers} ${refusal ?? ''}`)
+  }
   const asked = only ?? [...(quick ? ['mix'] : Object.keys(LOADS)), 'single']
   for (const name of asked.flatMap((each) => (each === 'single' ? Object.keys(SINGLE_REQUESTS) : each))) {
     if (SINGLE_REQUESTS[name]) {
       result[name] = await measure(name)
-      rows[name] = { ...result[name], answers: JSON.stringify(result[name].answers) }
+      addRow(name, result[name])
       continue
     }
     if (!LOADS[name])
@@ -28,9 +32,8 @@ export async function overload({ quick, only }: { quick: boolean; only?: string[
       tenfold,
       ratios: { longestStall: ratio('longestStallMs'), peakMemory: ratio('peakMemoryMb') },
     }
-    for (const [label, { answers, ...figures }] of Object.entries({ [name]: usual, [`${name} × 10`]: tenfold })) {
-      rows[label] = { ...figures, answers: JSON.stringify(answers) }
-    }
+    addRow(name, usual)
+    addRow(`${name} × 10`, tenfold)
   }
   console.table(rows)
   return result

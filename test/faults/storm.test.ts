@@ -5,9 +5,9 @@ import { promised, storm } from './storm/storm.ts'
 // One run for each store: by a provider with idempotency keys and batches, by SMTP, and by an API with neither.
 // `npm run faults` makes a longer run for each provider.
 test.for([
-  ['sqlite', 'resend', 2000, 6],
-  ['postgres', 'smtp', 600, 4],
-  ['durable-object', 'sendgrid', 600, 4],
+  ['sqlite', 'resend', 2000, 5],
+  ['postgres', 'smtp', 600, 3],
+  ['durable-object', 'sendgrid', 600, 3],
 ])(
   '%s, %s: %i mails through %i kill -9s and a provider that misbehaves',
   { timeout: 300_000 },

@@ -2,6 +2,7 @@
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { request } from 'node:http'
+import { text } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { parentPort, workerData } from 'node:worker_threads'
 import SMTPConnection from 'nodemailer/lib/smtp-connection'
@@ -36,12 +37,17 @@ export const LOADS = {
   mix: (scale) => [LOADS.batch, LOADS.attachments, LOADS.structure].flatMap((load) => load(scale)),
 }
 
+/** The words of the last refusal that this thread got. */
+let refusal: string | undefined
+
 export function call(url, key, body?) {
   return new Promise((resolve) => {
     const headers = { authorization: `Bearer ${key}`, 'content-type': 'application/json' }
-    const sent = request(url, { method: body ? 'POST' : 'GET', headers, agent: false }, (reply) =>
-      reply.resume().on('close', () => resolve(reply.statusCode)),
-    )
+    const sent = request(url, { method: body ? 'POST' : 'GET', headers, agent: false }, async (reply) => {
+      const words = await text(reply).catch(() => '')
+      if (reply.statusCode >= 400) refusal = words
+      resolve(reply.statusCode)
+    })
     sent.on('error', (error) => resolve(error.code)).end(body)
   })
 }
@@ -51,7 +57,10 @@ export function callBySmtp(url, key, message?) {
   const { hostname: host, port } = new URL(url)
   const connection = new SMTPConnection({ host, port: Number(port) })
   return new Promise((resolve) => {
-    const fail = (error) => resolve(error.responseCode ?? error.code)
+    function fail(error) {
+      refusal = error.message
+      resolve(error.responseCode ?? error.code)
+    }
     function proceed() {
       if (message) connection.send(message.envelope, message.raw, (error) => (error ? fail(error) : resolve(250)))
       else void sleep(HOLD_MS).then(() => resolve(235))
@@ -72,5 +81,5 @@ if (workerData?.overload) {
   )
   const answers = {}
   for (const status of await Promise.all(calls)) answers[status] = (answers[status] ?? 0) + 1
-  parentPort.postMessage(answers)
+  parentPort.postMessage({ answers, refusal: refusal?.slice(0, 400) })
 }

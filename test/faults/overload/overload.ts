@@ -43,7 +43,7 @@ async function startSink() {
   }
 }
 
-/** Builds the load. `send` sends it all at once, and counts the answers by status. */
+/** Builds the load. `send` sends it all at once, and counts the answers by status and keeps the last refusal. */
 async function prepareLoad(name: string, scale: number) {
   const caller = compile(fileURLToPath(new URL('caller.ts', import.meta.url)))
   const thread = new Worker(caller, { workerData: { overload: name, scale }, execArgv: [] })
@@ -101,9 +101,9 @@ export async function overload(name: string, scale = 1) {
     }
     const probes = Promise.all([probe(() => call(`${url}/health`)), probe(sendOrder)])
 
-    let answers: Record<string, number>
+    let replies: { answers: Record<string, number>; refusal?: string }
     try {
-      answers = await load.send({ url, smtpUrl: service.smtpUrl() })
+      replies = await load.send({ url, smtpUrl: service.smtpUrl() })
       while ((await isWaiting('queued')) || (await isWaiting('sending'))) await sleep(100)
     } finally {
       loaded = false
@@ -113,7 +113,7 @@ export async function overload(name: string, scale = 1) {
     for (let waited = 0; new Set(orders()).size < sends.length && waited < 10_000; waited += 50) await sleep(50)
     const longest = (times) => Math.round(Math.max(...times.map(({ ms }) => ms)))
     return {
-      answers,
+      ...replies,
       longestStallMs: longest(health),
       slowestSendMs: longest(sends),
       peakMemoryMb: Math.round(
