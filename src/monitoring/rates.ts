@@ -10,6 +10,8 @@ export interface Rates {
   delivered: number
   bounced: number
   complained: number
+  /** The number of mails whose reader used their unsubscribe link. */
+  unsubscribed: number
   /** The time from a mail's acceptance, or its `sendAt`, until a provider took it. */
   handover: Times
   /** The time from the same moment until its delivery event. */
@@ -40,7 +42,12 @@ export function ratesBy(rows: Measured[], nameOf: (row: Measured) => string): Ra
   const all = [...groups].map(([name, sums]): Rates => {
     // Mail from before these counts began can leave a status that it was never counted into.
     const n = (measure: string) => Math.max(0, sums.get(measure) ?? 0)
-    const outcomes = { delivered: n('delivered'), bounced: n('bounced'), complained: n('complained') }
+    const outcomes = {
+      delivered: n('delivered'),
+      bounced: n('bounced'),
+      complained: n('complained'),
+      unsubscribed: n('unsubscribed'),
+    }
     const times = { handover: timesOf(sums, 'handover'), delivery: timesOf(sums, 'delivery') }
     return { name, sent: n('sent'), failed: n('failed'), ...outcomes, ...times }
   })

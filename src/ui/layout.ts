@@ -1,11 +1,13 @@
 import { html } from 'hono/html'
 import type { Pause } from '../delivery/safeguards/pauses.ts'
+import type { Staff } from '../http/context.ts'
+import { may } from '../http/staff/roles.ts'
 import type { Settings } from '../settings/settings.ts'
 import type { Script } from './assets.ts'
 import { basePathOf } from './base-path.ts'
 import { current, type Html, hidden, time } from './parts.ts'
 import type { PageContext } from './request.ts'
-import { isAdmin } from './session.ts'
+import { visitorOf } from './session.ts'
 
 interface PageContent {
   title: string
@@ -18,7 +20,8 @@ interface PageContent {
 /** Whether all mail stays in the local inbox, so that none is really sent. */
 export const isInboxOnly = ({ providers }: Settings) => providers.order.join() === 'inbox'
 
-const sectionsOf = (settings: Settings) =>
+/** The menu. Whoever is not signed in sees the admin's, whose links lead to the sign-in form. */
+const sectionsOf = (settings: Settings, staff?: Staff) =>
   Object.entries({
     '/dashboard': 'Overview',
     '/dashboard/messages': isInboxOnly(settings) ? 'Inbox' : 'Messages',
@@ -26,34 +29,38 @@ const sectionsOf = (settings: Settings) =>
     '/dashboard/suppressions': 'Suppressions',
     '/dashboard/safeguards': 'Safeguards',
     '/dashboard/stripe': 'Stripe',
+    '/dashboard/audit': 'Audit',
     ...(settings.previews && { '/preview': 'Templates' }),
     '/docs': 'API',
-  })
+  }).filter(([path]) => !staff || !path.startsWith('/dashboard') || may(staff, `GET ${path}`))
 
-/** Only the admin sees the pauses. Errors are ignored, since the page that reports a failed store must still open. */
-async function visiblePauses(c: PageContext): Promise<Pause[]> {
-  try {
-    return (await isAdmin(c)) ? [...(await c.env.services.pauses.standing()).values()] : []
-  } catch {
-    return []
-  }
+/** Only staff see the pauses. Errors are ignored, since the page that reports a failed store must still open. */
+async function visitorAndPauses(c: PageContext): Promise<{ staff?: Staff; pauses: Pause[] }> {
+  const staff = await visitorOf(c).catch(() => undefined)
+  const standing = staff && (await c.env.services.pauses.standing().catch(() => undefined))
+  return { staff, pauses: [...(standing?.values() ?? [])] }
 }
 
-function pauseBanner({ caller, template, reason, since }: Pause) {
-  const scope =
-    caller || template ? `${template ? `${template} mail` : 'mail'}${caller ? ` from ${caller}` : ''}` : 'all mail'
+function pauseBanner({ caller, template, brand, reason, since }: Pause, mayResume: boolean) {
+  const words = [template, 'mail', brand && `of the brand ${brand}`, caller && `from ${caller}`].filter(Boolean)
+  const scope = words.length > 1 ? words.join(' ') : 'all mail'
   return html`<form class="paused warn" role="status" method="post" action="/dashboard/resume">
-    <span><strong>Delivery of ${scope} is paused</strong> since ${time(since)}${reason && `: ${reason}`}</span>
-    ${hidden({ caller, template })}<button aria-label="Resume ${scope}">Resume</button>
+    <span><strong>Delivery of ${scope} is paused</strong> since ${time(since)}${mayResume && reason && `: ${reason}`}</span>
+    ${mayResume && html`${hidden({ caller, template, brand })}<button aria-label="Resume ${scope}">Resume</button>`}
   </form>`
 }
 
 /** Responds with `body` inside the frame that all pages share. */
 export async function renderPage(c: PageContext, { title, body, script, wide }: PageContent): Promise<Response> {
   const { settings } = c.env.services
-  const sections = sectionsOf(settings)
-  const pauses = await visiblePauses(c)
-  const [here] = sections.findLast(([path]) => c.req.path.startsWith(path)) ?? []
+  const { staff, pauses } = await visitorAndPauses(c)
+  const sections = sectionsOf(settings, staff)
+  const mayResume = staff !== undefined && may(staff, 'POST /dashboard/resume')
+  // These pages have no entry in the menu, and belong to the list of mail.
+  const sectionPath = c.req.path
+    .replace(/^\/dashboard\/(?:retry|cancel|people)\b/, '/dashboard/messages')
+    .replace('/opt-outs', '/suppressions')
+  const [here] = sections.findLast(([path]) => sectionPath.startsWith(path)) ?? []
   return c.html(html`<!doctype html>
 <html lang="en" data-base="${basePathOf(settings)}">
 <head>
@@ -73,9 +80,10 @@ export async function renderPage(c: PageContext, { title, body, script, wide }: 
       ${sections.map(([path, label]) => html`<a href="${path}" ${current(path === here)}>${label}</a>`)}
     </nav>
     <span id="connection" class="connection" role="status"></span>
+    ${staff && settings.access.staff.length + settings.access.staffRoles.length > 0 && html`<small title="Role: ${staff.role}">${staff.name}</small>`}
     ${c.get('signedIn') && html`<form method="post" action="/dashboard/sign-out"><button class="quiet">Sign out</button></form>`}
   </header>
-  <div id="pauses" data-live>${pauses.map(pauseBanner)}</div>
+  <div id="pauses" data-live>${pauses.map((pause) => pauseBanner(pause, mayResume))}</div>
   <main id="main" class="${wide ? 'wide' : 'page'}">${body}</main>
 </body>
 </html>`)

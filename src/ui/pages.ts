@@ -4,16 +4,20 @@ import type { Services } from '../http/context.ts'
 import { Problem, toProblem } from '../http/problem.ts'
 import { assetRoutes } from './assets.ts'
 import { basePathOf, underBasePath } from './base-path.ts'
-import { bulkRoutes } from './dashboard/bulk.ts'
-import { contentRoutes } from './dashboard/content.ts'
-import { messageRoutes } from './dashboard/message.ts'
+import { auditRoutes } from './dashboard/audit.ts'
+import { bulkCancelRoutes } from './dashboard/bulk/cancel.ts'
+import { bulkRetryRoutes } from './dashboard/bulk/retry.ts'
+import { contentRoutes } from './dashboard/mail/content.ts'
+import { messageRoutes } from './dashboard/mail/message.ts'
+import { searchRoutes } from './dashboard/mail/search.ts'
 import { overviewRoutes } from './dashboard/overview.ts'
+import { optOutRoutes } from './dashboard/people/opt-outs.ts'
+import { personRoutes } from './dashboard/people/person.ts'
+import { suppressionRoutes } from './dashboard/people/suppressions.ts'
 import { rateRoutes } from './dashboard/rates.ts'
 import { safeguardRoutes } from './dashboard/safeguards.ts'
-import { searchRoutes } from './dashboard/search.ts'
 import { signInRoutes } from './dashboard/sign-in.ts'
 import { stripeRoutes } from './dashboard/stripe-events.ts'
-import { suppressionRoutes } from './dashboard/suppressions.ts'
 import { docsRoutes } from './docs/routes.ts'
 import { renderPage } from './layout.ts'
 import { sameOriginActions, strictHeaders } from './protection.ts'
@@ -46,10 +50,14 @@ export function createPages(services: Services): Hono<PageEnv> {
     .route('/dashboard', signInRoutes(services))
     .route('/dashboard', overviewRoutes(services))
     .route('/dashboard', searchRoutes(services))
-    .route('/dashboard', bulkRoutes(services))
+    .route('/dashboard', bulkRetryRoutes(services))
+    .route('/dashboard', bulkCancelRoutes(services))
     .route('/dashboard', rateRoutes(services))
     .route('/dashboard', safeguardRoutes(services))
-    .route('/dashboard', messageRoutes(services))
+    .route('/dashboard', messageRoutes())
+    .route('/dashboard', personRoutes(services))
+    .route('/dashboard', optOutRoutes(services))
+    .route('/dashboard', auditRoutes(services))
     .route('/dashboard', contentRoutes(services))
     .route('/dashboard', suppressionRoutes(services))
     .route('/dashboard', stripeRoutes(services))

@@ -11,7 +11,16 @@ type Content = Html | string | false | null | undefined
 const TONES: Partial<Record<Tone, string[]>> = {
   good: ['sent', 'delivered', 'ok', 'mailed'],
   busy: ['queued', 'sending', 'looking_up', 'opened', 'clicked'],
-  warn: ['complained', 'deferred', 'soft_bounced', 'rate_limited', 'quota_exceeded', 'no_address', 'warning'],
+  warn: [
+    'complained',
+    'deferred',
+    'soft_bounced',
+    'rate_limited',
+    'quota_exceeded',
+    'no_address',
+    'warning',
+    'suppressed',
+  ],
   bad: ['failed', 'bounced', 'dropped', 'failing', 'invalid', 'lookup_failed', 'error'],
 }
 
@@ -71,10 +80,10 @@ export function switcher(name: string, title: string, choices: Record<string, st
   )}</div>`
 }
 
-/** Links that choose a range of time, such as a day or a week. */
-export const rangeSwitcher = (ranges: readonly { name: string; title: string }[], chosen: string) =>
+/** Links that choose a range of time, such as a day or a week. `kept` holds the page's other choices. */
+export const rangeSwitcher = (ranges: readonly { name: string; title: string }[], chosen: string, kept: Fields = {}) =>
   html`<nav class="switcher end" aria-label="Range">${ranges.map(
-    ({ name, title }) => html`<a href="?range=${name}" ${current(name === chosen)}>${title}</a>`,
+    ({ name, title }) => html`<a href="${link('', { range: name, ...kept })}" ${current(name === chosen)}>${title}</a>`,
   )}</nav>`
 
 export const pager = (path: string, { cursor, ...filter }: Fields, next: string | null) =>

@@ -21,10 +21,11 @@ const filled = (params: URLSearchParams, kept?: string): Fields =>
 
 export const queryOf = (c: PageContext) => filled(new URL(c.req.url).searchParams)
 
+const readForm = <Result>(c: PageContext, read: (bytes: Uint8Array<ArrayBuffer>) => Result) =>
+  withBody(c, { budget: c.env.services.budget, owner: 'page visitors', limit: FORM_BYTES }, read)
+
 export const formOf = (c: PageContext, kept?: string) =>
-  withBody(c, { budget: c.env.services.budget, owner: 'page visitors', limit: FORM_BYTES }, (bytes) =>
-    filled(new URLSearchParams(new TextDecoder().decode(bytes)), kept),
-  )
+  readForm(c, (bytes) => filled(new URLSearchParams(new TextDecoder().decode(bytes)), kept))
 
 export const pick = (fields: Fields, names: readonly string[]): Fields =>
   Object.fromEntries(names.flatMap((name) => (fields[name] ? [[name, fields[name]]] : [])))
@@ -35,4 +36,12 @@ export function link(path: string, fields: Record<string, string | number | null
     value ? [[name, `${value}`]] : [],
   )
   return given.length ? `${path}?${new URLSearchParams(given)}` : path
+}
+
+/** The bytes of the file in a multipart form's field `name`. They are empty if the request holds no such file. */
+export async function uploadOf(c: PageContext, name: string): Promise<Uint8Array> {
+  const headers = { 'content-type': c.req.header('content-type') ?? '' }
+  const body = await readForm(c, (bytes) => bytes.slice())
+  const file = (await new Response(body, { headers }).formData().catch(() => undefined))?.get(name)
+  return file instanceof Blob ? new Uint8Array(await file.arrayBuffer()) : new Uint8Array()
 }

@@ -1,4 +1,7 @@
+import Stripe from 'stripe'
 import { expect, test } from 'vitest'
+import { STRIPE_SAMPLES } from '../../src/ui/studio/stripe-samples.ts'
+import { serveLoopback } from '../client/loopback.ts'
 import { plain, welcome } from '../support/api.ts'
 import { startService, startWith } from '../support/service.ts'
 import { ADMIN, PIXEL, submit } from './forms.ts'
@@ -158,4 +161,29 @@ test('/docs has a form for every operation of /openapi.json', async () => {
     for (const method of Object.keys(methods))
       expect(body).toContain(`data-method="${method.toUpperCase()}" data-path="${path}"`)
   }
+})
+
+test("a Stripe event's row has its mail's status, or says that the look-up was refused", async () => {
+  const stripe = await serveLoopback((_, response) =>
+    response.writeHead(401).end('{"error":{"message":"Invalid API Key"}}'),
+  )
+  const secret = 'whsec_test'
+  async function rowFor(sample, env) {
+    const { anonymous, admin, settle } = await startService({
+      STRIPE_WEBHOOK_SECRET: secret,
+      STRIPE_BASE_URL: stripe.url,
+      ...env,
+    })
+    await admin.post('/suppressions', { email: 'sam@example.com' })
+    const payload = STRIPE_SAMPLES[sample]
+    await anonymous.post('/webhooks/stripe', payload, {
+      'stripe-signature': Stripe.webhooks.generateTestHeaderString({ payload, secret }),
+    })
+    await settle()
+    return textOf((await admin.get('/dashboard/stripe')).body).split('evt_sample')[1]
+  }
+  expect(await rowFor('Invoice paid')).toMatch(/^ Suppressed /)
+  expect(await rowFor('Trial ending', { STRIPE_API_KEY: 'sk_test_wrong' })).toMatch(
+    /^ Look-up refused .*STRIPE_API_KEY/,
+  )
 })

@@ -8,13 +8,9 @@ import type { Env, Services } from '../context.ts'
 import { budgetedJson, valid } from '../input.ts'
 import { Problem } from '../problem.ts'
 import { emailParam, importRequest, suppressionsQuery, suppressRequest } from '../queries.ts'
-import { exportSuppressions, findSuppressions, suppress as suppressAs, unsuppress } from '../staff/suppressions.ts'
+import { exportSuppressions, findSuppressions, suppress, unsuppress } from '../staff/suppressions.ts'
 
 const view = (suppression: Suppression) => ({ ...suppression, createdAt: iso(suppression.createdAt) })
-
-/** The dashboard's way to suppress an address, until it passes its visitor. */
-export const suppress = (services: Services, email: string, detail?: string) =>
-  suppressAs(services, email, detail, { name: 'admin', admin: true, role: 'admin' })
 
 export function suppressionRoutes(services: Services, guards: Guards) {
   const { store, repository } = services
@@ -25,7 +21,7 @@ export function suppressionRoutes(services: Services, guards: Guards) {
     })
     .post('/suppressions', guards.admin, budgetedJson(services), valid('json', suppressRequest), async (c) => {
       const { email, reason } = c.req.valid('json')
-      return c.json(view(await suppressAs(services, email, reason, c.get('caller'))), 201)
+      return c.json(view(await suppress(services, email, reason, c.get('caller'))), 201)
     })
     .get('/suppressions/export', guards.admin, (c) => exportSuppressions(services, c.get('caller')))
     .post('/suppressions/import', guards.admin, budgetedJson(services), valid('json', importRequest), async (c) => {

@@ -73,22 +73,31 @@ export const ROUTE_ACCESS: Record<string, Access> = {
   'GET /dashboard/sign-in': 'monitor',
   'POST /dashboard/sign-in': 'open',
   'POST /dashboard/sign-out': 'open',
-  'GET /dashboard': 'admin', // monitor
+  'GET /dashboard': 'monitor',
   'GET /dashboard/rates': 'monitor',
-  'GET /dashboard/messages': 'admin', // support
-  'GET /dashboard/messages/:id': 'admin', // support
-  'GET /dashboard/messages/:id/html': 'admin', // support
+  'GET /dashboard/messages': 'support',
+  'GET /dashboard/messages/:id': 'support',
+  'GET /dashboard/messages/:id/html': 'support',
   'GET /dashboard/messages/:id/attachments/:index': 'admin',
-  'POST /dashboard/messages/:id/cancel': 'admin', // support
-  'POST /dashboard/messages/:id/retry': 'admin', // support
+  'POST /dashboard/messages/:id/cancel': 'support',
+  'POST /dashboard/messages/:id/retry': 'support',
+  'POST /dashboard/messages/:id/resend': 'support',
+  'POST /dashboard/messages/:id/allow': 'support',
+  'GET /dashboard/people/:email': 'support',
   'GET /dashboard/retry': 'admin',
   'POST /dashboard/retry': 'admin',
   'GET /dashboard/cancel': 'admin',
   'POST /dashboard/cancel': 'admin',
-  'GET /dashboard/suppressions': 'admin', // support
-  'POST /dashboard/suppressions': 'admin', // support
-  'POST /dashboard/suppressions/remove': 'admin', // support
+  'GET /dashboard/suppressions': 'support',
+  'POST /dashboard/suppressions': 'support',
+  'POST /dashboard/suppressions/remove': 'support',
   'GET /dashboard/suppressions/export': 'admin',
+  'GET /dashboard/opt-outs': 'support',
+  'POST /dashboard/opt-outs': 'support',
+  'POST /dashboard/opt-outs/remove': 'support',
+  'GET /dashboard/opt-outs/export': 'admin',
+  'POST /dashboard/opt-outs/import': 'admin',
+  'GET /dashboard/audit': 'admin',
   'GET /dashboard/safeguards': 'admin',
   'GET /dashboard/brakes': 'admin',
   'POST /dashboard/pause': 'admin',

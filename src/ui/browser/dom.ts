@@ -23,7 +23,7 @@ export interface Element extends Parent {
   contains(other: Element | null): boolean
   replaceWith(other: Element): void
   focus(options?: { preventScroll: boolean }): void
-  requestSubmit(): void
+  requestSubmit(submitter?: Element | null): void
 }
 
 export interface PageEvent {

@@ -1,11 +1,16 @@
 import { Hono } from 'hono'
 import { html } from 'hono/html'
 import type { Services } from '../../http/context.ts'
+import { may } from '../../http/staff/roles.ts'
+import { DEFAULT_BRAND } from '../../message/brand.ts'
 import { type Rates, RISKY, ratesBy, type Times } from '../../monitoring/rates.ts'
+import type { Measured } from '../../store/contract.ts'
 import { DAY, duration, label, number } from '../format.ts'
 import { renderPage } from '../layout.ts'
-import { empty, rangeSwitcher } from '../parts.ts'
-import { link, type PageEnv } from '../request.ts'
+import { empty, hidden, option, rangeSwitcher } from '../parts.ts'
+import { link, type PageEnv, queryOf } from '../request.ts'
+import { staffOf } from '../session.ts'
+import { brandNames, LIST_PATH } from './mail/filters.ts'
 
 const RANGES = [
   { name: '24h', title: 'Day', days: 1 },
@@ -19,43 +24,73 @@ const NONE = html`<span class="muted">–</span>`
 
 const times = (found: Times) => (found ? html`${within(found.median)}<small>95%: ${within(found.p95)}</small>` : NONE)
 
-function share({ sent, ...rates }: Rates, measure: 'delivered' | 'bounced' | 'complained') {
-  if (!sent) return NONE
-  const value = rates[measure] / sent
-  const risky = measure !== 'delivered' && value >= RISKY[measure]
+type Measure = 'delivered' | 'bounced' | 'complained' | 'unsubscribed'
+
+function share(rates: Rates, measure: Measure) {
+  if (!rates.sent) return NONE
+  const value = rates[measure] / rates.sent
+  const risky = (measure === 'bounced' || measure === 'complained') && value >= RISKY[measure]
   return html`${risky ? html`<span class="badge bad">${percent(value)}</span>` : percent(value)}<small>${number(rates[measure])}</small>`
 }
 
-function card(field: 'template' | 'caller', rows: Rates[]) {
-  const headings = [label(field), 'Sent', 'Failed', 'Delivered', 'Bounced', 'Complained', 'To provider', 'To delivery']
+const COLUMNS: Record<string, (row: Rates) => unknown> = {
+  Sent: ({ sent }) => number(sent),
+  Failed: ({ failed }) => number(failed),
+  Delivered: (row) => share(row, 'delivered'),
+  Bounced: (row) => share(row, 'bounced'),
+  Complained: (row) => share(row, 'complained'),
+  Unsubscribed: (row) => share(row, 'unsubscribed'),
+  'To provider': ({ handover }) => times(handover),
+  'To delivery': ({ delivery }) => times(delivery),
+}
+
+/** `nameCell` draws a row's name. On a phone each figure is shown under its `data-title`, in place of the headings. */
+function card(field: string, rows: Rates[], headings: string[], nameCell: (name: string) => unknown) {
   return html`<section class="card flush" id="by-${field}"><header><h2>By ${field}</h2></header>
-    <div class="sideways" tabindex="0"><table class="figures">
-      <thead><tr>${headings.map((each) => html`<th scope="col">${each}</th>`)}</tr></thead>
+    <table class="figures">
+      <thead><tr>${[label(field), ...headings].map((each) => html`<th scope="col">${each}</th>`)}</tr></thead>
       <tbody>${rows.map(
-        (row) => html`<tr>
-          <th scope="row">${row.name ? html`<a data-item href="${link('/dashboard/messages', { [field]: row.name })}">${row.name}</a>` : 'No template'}</th>
-          <td>${number(row.sent)}</td><td>${number(row.failed)}</td>
-          <td>${share(row, 'delivered')}</td><td>${share(row, 'bounced')}</td><td>${share(row, 'complained')}</td>
-          <td>${times(row.handover)}</td><td>${times(row.delivery)}</td>
-        </tr>`,
+        (row) => html`<tr><th scope="row">${row.name ? nameCell(row.name) : 'No template'}</th>
+          ${headings.map((title) => html`<td data-title="${title}">${COLUMNS[title]?.(row)}</td>`)}</tr>`,
       )}</tbody>
-    </table></div>
+    </table>
   </section>`
 }
 
+const GROUPINGS = {
+  template: ({ template }: Measured) => template,
+  caller: ({ caller }: Measured) => caller,
+  brand: ({ brand }: Measured) => brand || DEFAULT_BRAND,
+}
+
 /** The page of delivery rates, for the mail that was accepted in a range of time. */
-export const rateRoutes = ({ store, clock }: Services) =>
+export const rateRoutes = (services: Services) =>
   new Hono<PageEnv>().get('/rates', async (c) => {
-    const range = RANGES.find(({ name }) => name === c.req.query('range')) ?? RANGES[0]
-    const rows = (await store.measured?.(clock.now() - range.days * DAY)) ?? []
-    const byTemplate = ratesBy(rows, ({ template }) => template)
-    const byCaller = ratesBy(rows, ({ caller }) => caller)
-    const cards = byCaller.length
-      ? [card('template', byTemplate), card('caller', byCaller)]
-      : html`<section class="card">${empty('No mail has been sent in this time', 'Its rates appear here.')}</section>`
-    const body = html`<header class="heading"><h1>Rates</h1>
-        ${rangeSwitcher(RANGES, range.name)}</header>
-      <div class="stack" id="rates" data-live>${cards}</div>
+    const { store, clock, settings, templates } = services
+    const { range: wanted, brand } = queryOf(c)
+    const range = RANGES.find(({ name }) => name === wanted) ?? RANGES[0]
+    const all = (await store.measured?.(clock.now() - range.days * DAY)) ?? []
+    const rows = all.filter((row) => !brand || GROUPINGS.brand(row) === brand)
+    const brands = [...new Set([...brandNames(templates), ...all.map(GROUPINGS.brand), ...(brand ? [brand] : [])])]
+    const hasTopics = settings.unsubscribeSecrets.length > 0 || all.some(({ measure }) => measure === 'unsubscribed')
+    const headings = Object.keys(COLUMNS).filter((title) => hasTopics || title !== 'Unsubscribed')
+
+    const groupings = Object.entries(GROUPINGS).filter(([field]) => field !== 'brand' || (brands.length > 1 && !brand))
+    const cards = groupings.flatMap(([field, nameOf]) => {
+      const nameCell = (name: string) =>
+        may(staffOf(c), 'GET /dashboard/messages')
+          ? html`<a data-item href="${link(LIST_PATH, { brand, [field]: name })}">${name}</a>`
+          : name
+      const rates = ratesBy(rows, nameOf)
+      return rates.length ? [card(field, rates, headings, nameCell)] : []
+    })
+    const body = html`<header class="heading"><h1>Rates</h1>${rangeSwitcher(RANGES, range.name, { brand })}</header>
+      ${
+        brands.length > 1 &&
+        html`<form class="filters short" role="search" action="/dashboard/rates">${hidden({ range: range.name })}
+          <label>Brand<select name="brand"><option value="">All brands</option>${brands.map((name) => option(name, brand))}</select></label><button>Show</button></form>`
+      }
+      <div class="stack" id="rates" data-live>${cards.length ? cards : html`<section class="card">${empty('No mail has been sent in this time', 'Its rates appear here.')}</section>`}</div>
       <small>Shares are of sent mail, and need the provider's delivery events. Times are medians, from when a mail was accepted
         or was to be sent. Red marks ${percent(RISKY.bounced)} of bounces or ${percent(RISKY.complained)} of complaints, at which providers suspend accounts.</small>`
     return renderPage(c, { title: 'Rates', body, script: 'dashboard' })

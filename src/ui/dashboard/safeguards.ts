@@ -9,8 +9,12 @@ import { counted } from '../format.ts'
 import { renderPage } from '../layout.ts'
 import { facts, option } from '../parts.ts'
 import { formOf, link, type PageEnv, pick } from '../request.ts'
+import { staffOf } from '../session.ts'
+import { brandNames } from './mail/filters.ts'
 
 const PATH = '/dashboard/safeguards'
+
+const SCOPE = ['caller', 'template', 'brand']
 
 const choice = (name: string, title: string, all: string, values: string[]) =>
   html`<label>${title}<select name="${name}"><option value="">${all}</option>${values.map((value) => option(value))}</select></label>`
@@ -19,14 +23,14 @@ const off = (setting: string) => html`<span class="muted">Off. Set <code>${setti
 
 /** The page that pauses and resumes delivery, and shows which safeguards the settings switch on. */
 export function safeguardRoutes(services: Services) {
-  const { settings, templates, store, pauses } = services
-  const { recipientLimitPerHour: limit, allowedRecipients, allowedSenders } = settings.safeguards
-
   return (
     new Hono<PageEnv>()
       // Bookmarks from earlier releases name this address.
       .get('/brakes', (c) => c.redirect(PATH))
       .get('/safeguards', async (c) => {
+        const { settings, templates, store } = services
+        const { recipientLimitPerHour: limit, allowedRecipients, allowedSenders } = settings.safeguards
+        const brands = brandNames(templates)
         const stopped = (await store.stats()).totals.failed.recipient_limit ?? 0
         const names = templates.list().map(({ name }) => name)
         const body = html`<header class="heading"><h1>Safeguards</h1><span class="muted">Ways to stop mail</span></header>
@@ -35,6 +39,7 @@ export function safeguardRoutes(services: Services) {
           <form class="filters" method="post" action="/dashboard/pause">
             ${choice('caller', 'Caller', 'All callers', callerNames(settings.access))}
             ${choice('template', 'Template', 'All templates', names)}
+            ${brands.length > 0 && choice('brand', 'Brand', 'All brands', brands)}
             <label>Reason<input name="reason" maxlength="200" placeholder="Optional"></label>
             <button class="primary">Pause</button>
           </form>
@@ -53,11 +58,11 @@ export function safeguardRoutes(services: Services) {
         return renderPage(c, { title: 'Safeguards', body, script: 'dashboard' })
       })
       .post('/pause', async (c) => {
-        await pause(services, parseOrThrow(pauseRequest, pick(await formOf(c), ['caller', 'template', 'reason'])))
+        await pause(services, parseOrThrow(pauseRequest, pick(await formOf(c), [...SCOPE, 'reason'])), staffOf(c))
         return c.redirect(PATH, 303)
       })
       .post('/resume', async (c) => {
-        await pauses.resume(parseOrThrow(resumeRequest, pick(await formOf(c), ['caller', 'template'])))
+        await services.pauses.resume(parseOrThrow(resumeRequest, pick(await formOf(c), SCOPE)), staffOf(c))
         return c.redirect(PATH, 303)
       })
   )

@@ -1,4 +1,5 @@
 import { html } from 'hono/html'
+import { label } from '../format.ts'
 import type { Tone } from '../parts.ts'
 import { fieldLine, prose, resolve, schemaFields, typeOf } from './schema.ts'
 
@@ -15,7 +16,7 @@ export interface Operation {
   tags?: string[]
   summary?: string
   description?: string
-  security?: object[]
+  security?: Record<string, string[]>[]
   parameters?: { name: string; in: string; required?: boolean; description?: string; schema?: unknown }[]
   requestBody?: Body
   responses?: Record<string, Body>
@@ -26,8 +27,10 @@ const TONES: Record<string, Tone> = { GET: 'busy', POST: 'good', DELETE: 'bad' }
 const mediaOf = (body?: Body) => Object.values(body?.content ?? {})[0]
 
 function keyNeeded({ security = [] }: Operation): string {
+  const role = security.find((each) => each.staffKey)?.staffKey?.[0]
   const schemes = security.flatMap((each) => Object.keys(each))
-  return schemes.includes('callerKey') ? 'Any key' : schemes.length ? 'Admin key' : 'No key'
+  const staff = role && role !== 'admin' ? `${role} or admin` : 'admin'
+  return schemes.length ? label(`${schemes.includes('callerKey') ? `caller, ${staff}` : staff} key`) : 'No key'
 }
 
 function reference({ description, parameters = [], requestBody, responses = {} }: Operation, root: unknown) {

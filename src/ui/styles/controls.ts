@@ -27,7 +27,9 @@ h2 label { font: inherit; color: inherit }
 .inline { display: flex; gap: 8px }
 .filters { display: flex; flex-wrap: wrap; align-items: end; gap: 10px }
 .filters label { flex: 1 1 130px }
-.filters label:first-child { flex: 2 1 220px }
+.filters:not(.folded, .narrow *) label:first-child { flex: 2 1 220px }
+.filters.short { max-width: 340px }
+.check.unfold { display: none }
 
 .switcher { display: inline-flex; padding: 2px; background: var(--sunk); border-radius: 8px }
 .switcher > * {
@@ -47,6 +49,8 @@ h2 label { font: inherit; color: inherit }
   padding: 9px 13px; border-radius: 9px; border: 1px solid color-mix(in srgb, var(--tone) 26%, transparent);
   background: color-mix(in srgb, var(--tone) 7%, var(--card));
 }
+.notice form { margin-top: 8px }
+details > .inline { max-width: 420px; margin-top: 8px }
 .notice.bad code, .notice.warn code { color: var(--tone); font-weight: 600 }
 .facts { display: grid; grid-template-columns: fit-content(40%) minmax(0, 1fr); align-items: baseline; gap: 6px 16px }
 .facts dt { color: var(--muted); overflow-wrap: normal }
@@ -66,8 +70,8 @@ h2 label { font: inherit; color: inherit }
 .rows .who { font-weight: 500 }
 .rows .when, .rows .minor { color: var(--muted); font-size: 13px; white-space: nowrap }
 .rows .state .badge { margin: 1px 4px 1px 0 }
-.rows:not(.mail) .who small, .what small { display: block; font-weight: 400 }
-.pager { display: flex; justify-content: end; gap: 8px; padding: 12px 18px; border-top: 1px solid var(--line) }
+.rows:not(.mail) .who small, .what small, .minor small { display: block; font-weight: 400 }
+.pager { display: flex; flex-wrap: wrap; align-items: center; justify-content: end; gap: 8px; padding: 12px 18px; border-top: 1px solid var(--line) }
 
 @media (min-width: 901px) {
   .rows.mail { table-layout: fixed }
@@ -77,6 +81,8 @@ h2 label { font: inherit; color: inherit }
 }
 @media (max-width: 900px) {
   label > input, label > select, input, textarea { font-size: 16px }
+  .check.unfold { display: flex }
+  .unfold:not(:has(:checked)) + .folded { display: none }
   .rows, .rows tbody { display: block }
   .rows thead, .rows .minor { display: none }
   .rows tr { display: grid; grid-template-columns: minmax(0, 1fr) auto; gap: 3px 10px; padding: 11px 14px }

@@ -1,6 +1,8 @@
 /** The dashboard's counts, chart and timeline, and the API reference. */
 export const dashboardStyles = `
 .tiles { display: grid; grid-template-columns: repeat(6, minmax(0, 1fr)); gap: 12px }
+.find { flex: 1 1 280px }
+@media (min-width: 901px) { .find { max-width: 420px } }
 .tile { display: grid; padding: 13px 16px; color: inherit }
 a.tile:hover { border-color: var(--edge); text-decoration: none }
 .tile span { color: var(--muted); font-size: 13px; font-weight: 500 }
@@ -30,8 +32,7 @@ a.tile:hover { border-color: var(--edge); text-decoration: none }
 .timeline li:not(:last-child)::after { content: ""; position: absolute; inset: 20px auto -1px 4px; width: 1px; background: var(--edge) }
 .timeline blockquote { margin-top: 6px; padding: 7px 10px; border-radius: 7px; background: var(--sunk); font: 12px/1.5 var(--mono) }
 
-.sideways { overflow-x: auto }
-.figures { width: 100%; min-width: 760px; table-layout: fixed; border-collapse: collapse; font-variant-numeric: tabular-nums }
+.figures { width: 100%; table-layout: fixed; border-collapse: collapse; font-variant-numeric: tabular-nums }
 .figures th, .figures td { padding: 9px 18px 9px 0; text-align: right; vertical-align: baseline; border-top: 1px solid var(--line) }
 .figures thead th { padding-block: 8px; border: 0; font-size: 12px; color: var(--muted); background: var(--page) }
 .figures th { font-weight: 500 }
@@ -57,6 +58,12 @@ a.tile:hover { border-color: var(--edge); text-decoration: none }
 
 @media (max-width: 900px) {
   .tiles { grid-template-columns: repeat(2, minmax(0, 1fr)); gap: 10px }
+  .figures, .figures tbody { display: block }
+  .figures thead { display: none }
+  .figures tr { display: grid; grid-template-columns: repeat(3, minmax(0, 1fr)); gap: 8px 12px; padding: 12px 18px; border-top: 1px solid var(--line) }
+  .figures tbody tr > :nth-child(n) { width: auto; padding: 0; border: 0; text-align: left }
+  .figures tbody th { grid-column: 1 / -1 }
+  .figures td::before { content: attr(data-title); display: block; font-size: 12px; color: var(--muted) }
   .reference, .operation > div { grid-template-columns: minmax(0, 1fr); gap: 16px }
   .reference .index { position: static; flex-flow: row wrap }
   .reference .index label { flex: 1 0 100% }

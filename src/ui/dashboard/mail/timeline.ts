@@ -1,7 +1,7 @@
 import { html } from 'hono/html'
-import type { MessageView } from '../../message/view.ts'
-import { label, number } from '../format.ts'
-import { type Tone, time, toneOf } from '../parts.ts'
+import type { MessageView } from '../../../message/view.ts'
+import { label, number } from '../../format.ts'
+import { type Tone, time, toneOf } from '../../parts.ts'
 
 interface Step {
   at: string
@@ -20,8 +20,22 @@ function ending({ status, error, updatedAt, nextAttemptAt, attempts }: MessageVi
   return [{ at: updatedAt, tone: toneOf(status), title: label(status), note: error?.code, words }]
 }
 
-/** A message's attempts and events, oldest first. */
-export function timeline(message: MessageView) {
+const DONE_BY: Record<string, string> = {
+  retry: 'Retried',
+  cancel: 'Cancelled',
+  reschedule: 'Rescheduled',
+  resend: 'Resent',
+}
+
+/** A message's attempts and events and what staff did to it, oldest first. */
+export function timeline(message: MessageView, changes: { at: string; actor: string; action: string }[]) {
+  const byStaff = changes.map(
+    ({ at, actor, action }): Step => ({
+      at,
+      tone: 'plain',
+      title: `${DONE_BY[action] ?? label(action)} by ${actor}`,
+    }),
+  )
   const attempts = message.attempts.map(
     ({ number: nth, provider, startedAt, durationMs, error }): Step => ({
       at: startedAt,
@@ -42,7 +56,7 @@ export function timeline(message: MessageView) {
   )
   const steps: Step[] = [
     { at: message.createdAt, tone: 'busy', title: 'Accepted', note: `from ${message.caller}` },
-    ...[...attempts, ...events].sort((a, b) => a.at.localeCompare(b.at)),
+    ...[...attempts, ...events, ...byStaff].sort((a, b) => a.at.localeCompare(b.at)),
     ...ending(message),
   ]
   return html`<ol class="timeline">${steps.map(

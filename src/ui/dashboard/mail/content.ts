@@ -1,12 +1,13 @@
 import { Hono } from 'hono'
 import { html } from 'hono/html'
-import { LIMITS } from '../../base/limits.ts'
-import type { Services } from '../../http/context.ts'
-import { Problem } from '../../http/problem.ts'
-import { isId } from '../../message/id.ts'
-import type { Job } from '../../message/job.ts'
-import { type Attachment, formatAddress, type Mail } from '../../message/mail.ts'
-import { size } from '../format.ts'
+import { LIMITS } from '../../../base/limits.ts'
+import type { Services } from '../../../http/context.ts'
+import { Problem } from '../../../http/problem.ts'
+import { contentFor, mayReach, mayReadContent } from '../../../http/staff/disclosure.ts'
+import { isId } from '../../../message/id.ts'
+import type { Job } from '../../../message/job.ts'
+import { type Attachment, formatAddress, type Mail } from '../../../message/mail.ts'
+import { size } from '../../format.ts'
 import {
   hasRemoteImages,
   type Panes,
@@ -15,17 +16,18 @@ import {
   withInlineImages,
   withOuterLinks,
   withoutConnections,
-} from '../mail-view.ts'
-import { code, empty, facts } from '../parts.ts'
-import { mailPolicy, POLICIES, SANDBOX } from '../protection.ts'
-import { type Fields, link, type PageContext, type PageEnv, pick } from '../request.ts'
-import { messagePath } from './message-list.ts'
+} from '../../mail-view.ts'
+import { code, empty, facts } from '../../parts.ts'
+import { mailPolicy, POLICIES, SANDBOX } from '../../protection.ts'
+import { type Fields, link, type PageContext, type PageEnv, pick, queryOf } from '../../request.ts'
+import { staffOf } from '../../session.ts'
+import { messagePath } from '../message-list.ts'
 
 /** Loads the job whose id is in the request's path, or throws a 404. */
-export async function jobOf({ store }: Services, c: PageContext): Promise<Job> {
+export async function jobOf(c: PageContext): Promise<Job> {
   const id = c.req.param('id') ?? ''
-  const [job] = isId(id) ? await store.jobs([id]) : []
-  if (job) return job
+  const [job] = isId(id) ? await c.env.services.store.jobs([id]) : []
+  if (job && mayReach(staffOf(c), job)) return job
   throw new Problem(404, 'not_found', 'There is no such message. It may have passed retention, or been erased.')
 }
 
@@ -63,11 +65,15 @@ function mailCard(mail: Mail, query: Fields) {
 }
 
 /** A mail with its envelope and attachments, or the payload of another call. */
-export async function contentCard({ repository }: Services, job: Job, query: Fields) {
-  const [opened] = await repository.open<Mail>([job])
+export async function contentCard(c: PageContext, job: Job) {
+  const [{ services }, staff] = [c.env, staffOf(c)]
+  if (!mayReadContent(services, staff, job)) {
+    return html`<section class="card">${empty('The content is hidden', 'This mail may hold a code or a sign-in link, so only an admin can read it.')}</section>`
+  }
+  const opened = await contentFor(services, staff, job)
   if (!opened?.ok)
     return html`<section class="card">${empty('Nothing to show', `Its content cannot be opened: ${opened?.reason}.`)}</section>`
-  if (job.kind === 'mail') return mailCard(opened.payload, query)
+  if (job.kind === 'mail') return mailCard(opened.payload, queryOf(c))
   return html`<section class="card">${code(JSON.stringify(opened.payload, null, 2))}</section>`
 }
 
@@ -80,8 +86,8 @@ function disposition(filename: string): string {
 
 export function contentRoutes(services: Services) {
   async function mailOf(c: PageContext): Promise<Mail> {
-    const job = await jobOf(services, c)
-    const [opened] = job.kind === 'mail' ? await services.repository.open<Mail>([job]) : []
+    const job = await jobOf(c)
+    const opened = job.kind === 'mail' ? await contentFor(services, staffOf(c), job) : undefined
     if (opened?.ok) return opened.payload
     throw new Problem(404, 'content_gone', `This content cannot be shown: ${opened?.reason ?? 'it is not a mail'}.`)
   }
