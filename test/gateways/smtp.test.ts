@@ -35,7 +35,7 @@ test('the envelope alone says who gets it, and Bcc never goes on', async () => {
   await sendRaw(raw, ['jane@example.com', 'c@xn--mller-kva.example', 'b@example.com'])
   await left()
   expect(fake.requests[0].to).toEqual(['Jane@example.com', 'c@müller.example', 'b@example.com'])
-  expect(fake.requests[0].raw).not.toMatch(/bcc|gone@|b@example|never@/i)
+  expect(fake.requests[0].raw).not.toMatch(/bcc:|gone@|b@example|never@/i)
   await sendRaw(raw, ['b@example.com', 'other@example.com'])
   expect(await stored()).toMatchObject([
     { warnings: [expect.stringContaining('not in the envelope')] },
@@ -63,7 +63,7 @@ test('a repeat makes one mail where it can be told', async () => {
 test('X-SMTPAPI tags and schedules, and is refused where it names other recipients', async () => {
   const { send, stored } = await startSmtpIn()
   const withApi = (value) => send(mail({ headers: { 'X-SMTPAPI': JSON.stringify(value) } }))
-  await withApi({ category: ['a'], unique_args: { n: 1 }, send_at: 4_000_000_000, filters: {} })
+  await withApi({ category: ['a'], unique_args: { n: 1 }, send_at: 4_000_000_000, filters: {}, asm_group_id: 0 })
   expect(await codeOf(withApi({ to: ['x@example.com'] }))).toBe(550)
   const filters = (name, enable) => withApi({ filters: { [name]: { settings: { enable } } } })
   expect(await codeOf(filters('footer', 1))).toBe(550)

@@ -36,6 +36,7 @@ test.for([
   'The 5" Club',
   'I <3 mail',
   'Sorry :(',
+  '@jane, via Acme',
   'J@example.com',
 ])('the name %j needs no quotes', (name) => {
   expect(value(`a@example.com, ${name} <j@example.com>, Roe, Bob <b@example.com>`)).toEqual([

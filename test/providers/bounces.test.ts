@@ -30,6 +30,11 @@ test.for([
   ['5.2.2 Mailbox full', '', false],
   ['', '4.4.7', false],
   ['550 5.1.1.20 is blocked', '', undefined],
+  ['550 5.1.0 <hi@acme.test>: Sender address rejected: User unknown', '', false],
+  ['550 Sender verify failed', '5.0.0', false],
+  ['554 5.4.14 Hop count exceeded', '', false],
+  ['550 5.4.300 Message expired', '', false],
+  ['550 5.5.3 Too many recipients', '', false],
   ['550 5.4.1 Access denied', '5.0.0', undefined],
 ])('"%s" with the status "%s": the address is dead is %s', ([reply, status, dead]) => {
   expect(isDeadAddress(statusCodeOf(reply, status), reply)).toBe(dead)

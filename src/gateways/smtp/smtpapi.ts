@@ -35,6 +35,7 @@ export function readSmtpApi(header: string | undefined, warnings: string[]) {
   checkFilters(filters, warnings)
   if (ip_pool) warnings.push('X-SMTPAPI.ip_pool: is not passed on')
   const tags = toTags(sendgridTags(listOf(category, 'X-SMTPAPI.category'), asFields(unique_args)), warnings)
-  const topic = readGroup(asm_group_id, asm_groups_to_display, 'X-SMTPAPI.asm_', warnings)
+  // A client whose fields cannot be left out writes 0 for no group, as it does for no time.
+  const topic = readGroup(asm_group_id || undefined, asm_groups_to_display, 'X-SMTPAPI.asm_', warnings)
   return { tags, sendAt: fromUnixTime(send_at, 'X-SMTPAPI.send_at'), topic }
 }

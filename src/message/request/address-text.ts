@@ -22,8 +22,10 @@ export function* entriesOf(text: string): Generator<string[]> {
   let hasAddress = false
   for (const [token] of text.matchAll(TOKEN)) {
     if (token !== ',' || (tokens.length && !hasAddress)) {
+      // A domain may follow a quoted local part. At the start of an entry, `@jane` is a name.
+      const isDomain = tokens.length > 0 && token[0] === '@' && token.length > 1
       if (tokens.length || token.trim()) tokens.push(token)
-      hasAddress ||= isAngleAddress(token) || isBareAddress(token) || (token[0] === '@' && token.length > 1)
+      hasAddress ||= isAngleAddress(token) || isBareAddress(token) || isDomain
     } else if (tokens.length) {
       yield tokens
       tokens = []

@@ -29,6 +29,12 @@ test.for([
   ['5.0.0', 'smtp; 550 5.1.1.20 is not welcome', false],
   ['5.1.8', 'smtp; 553 5.1.8 Sender unknown', false],
   ['4.1.1', '', false],
+  ['5.1.1', 'smtp; 550: 5.7.1 Your address is blocked', false],
+  ['5.1.1', '550 5.7.1 Your address is blocked', false],
+  ['5.1.1', 'smtp; 550 Sender verify failed', false],
+  ['5.0.0', 'smtp; 5.1.1 No such user', true],
+  ['5.0.0', 'X-Postfix; host mx.example.com[192.0.2.1] said: 550 5.1.1 No such user', true],
+  ['5.0.0', 'smtp; 554 Our relay said: 550 5.1.1 No such user', false],
 ])('status %s with %j is a dead address: %s', async ([status, diagnostic, dead]) => {
   const { recipients } = await read(deliveryReport(ID, failed('a@example.com', status, diagnostic)))
   expect(recipients).toMatchObject([{ address: 'a@example.com', dead }])

@@ -31,6 +31,8 @@ export interface Report {
 const REPORT_PART = /^message\/((global-)?delivery-status|feedback-report)$/
 const RETURNED_PART = /^(message|text)\/(rfc822|global)(-headers?)?$/
 const RECIPIENT_FIELD = /^(original-recipient|final-recipient|action|status|diagnostic-code)$/
+/** The start of the remote server's reply, which old Postfix puts after "said:". The rest of a diagnostic may quote anything. */
+const SERVER_REPLY = /^(?:smtp\s*;\s*|x-postfix\s*;\s*host \S+ said: )?((?:\d{3}[ :-]+)?#?\d\S+)/i
 const KIND_BY_ACTION = [
   ['failed', 'bounce'],
   ['delivered', 'delivery'],
@@ -75,8 +77,7 @@ function recipientOf(fields: Map<string, string>): ReportedRecipient | undefined
   if (!address || !action) return undefined
   const status = /^\d\.\d{1,3}\.\d{1,3}/.exec(fields.get('status') ?? '')?.[0]
   const diagnostic = fields.get('diagnostic-code')?.slice(0, 2000) ?? ''
-  // Only the start of an SMTP diagnostic is surely the remote server's reply. The rest may quote anything.
-  const reply = /^smtp\s*;\s*(\d{3}[ -]+\S+)/i.exec(diagnostic)?.[1] ?? ''
+  const reply = SERVER_REPLY.exec(diagnostic)?.[1] ?? ''
   const code = statusCodeOf(reply, status)
   const words = diagnostic.replace(/^[\w-]+\s*;\s*/, '')
   const detail = providerWords(code && !words.includes(code) ? `${code} ${words}` : words) || undefined
