@@ -129,14 +129,21 @@ test('the command reloads .env at SIGHUP, and follows a secret file whose symlin
   symlinkSync('..data/keys', join(cwd, 'keys'))
   const service = await startCommand({ API_KEYS: '', API_KEYS_FILE: join(cwd, 'keys') }, { cwd })
   const statusFor = (key, path) => async () => (await service.as(key).get(path)).status
+  const metrics = async () => (await service.admin.get('/metrics')).body
+  writeFileSync(join(cwd, '.env'), 'STAFF_KEYS=wrong\n')
+  process.kill(service.pid, 'SIGHUP')
+  await expect.poll(metrics).toContain('postern_reload_failed 1')
 
   writeFileSync(join(cwd, '.env'), 'STAFF_KEYS=prometheus:monitor:a-key-for-the-metrics\n')
   mount('v2', 'second-key')
   await expect.poll(statusFor('second-key', '/messages')).toBe(200)
   expect(await statusFor('first-key', '/messages')()).toBe(401)
   expect(await statusFor('a-key-for-the-metrics', '/metrics')()).toBe(401)
+  // The new secret is in, but the reload that was refused has still not happened.
+  expect(await metrics()).toContain('postern_reload_failed 1')
 
   process.kill(service.pid, 'SIGHUP')
   await expect.poll(statusFor('a-key-for-the-metrics', '/metrics')).toBe(200)
+  expect(await metrics()).toContain('postern_reload_failed 0')
   expect((await service.kill('SIGTERM')).code).toBe(0)
 })

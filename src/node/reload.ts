@@ -50,6 +50,8 @@ export function createReloader(options: ReloadOptions) {
   let { given, env, templates } = options
   let queue = Promise.resolve(true)
   let seenFiles: string | undefined
+  /** Why the latest full reload was refused. Reading the secret files alone does not put that right. */
+  let refusedCause: string | undefined
   let closed = false
 
   async function loadNewTemplates(settings: Settings): Promise<LoadedTemplates> {
@@ -91,15 +93,18 @@ export function createReloader(options: ReloadOptions) {
   }
 
   /** Runs one reload after any that is under way, and resolves to whether it worked. */
-  function run(work: () => Promise<void>): Promise<boolean> {
+  function run(scope: 'everything' | 'secret files'): Promise<boolean> {
+    const isFull = scope === 'everything'
     queue = queue.then(async () => {
       if (closed) return false
       try {
-        await work()
-        monitor.onReload()
+        await apply(isFull ? readEnv() : given, isFull)
+        if (isFull) refusedCause = undefined
+        monitor.onReload(refusedCause)
         return true
       } catch (error) {
         logger.error({ reason: messageOf(error) }, 'reload refused; the old settings and templates stay in use')
+        if (isFull) refusedCause = causeOf(error)
         monitor.onReload(causeOf(error))
         return false
       }
@@ -113,13 +118,13 @@ export function createReloader(options: ReloadOptions) {
     const [before, now] = [seenFiles, await contentsOf(paths)]
     seenFiles = now
     // Only the files count here: an edit to `.env` or to the templates waits until someone asks for it.
-    if (before !== now) await run(() => apply(given, false))
+    if (before !== now) await run('secret files')
   }
 
   const timer = setInterval(pollSecretFiles, POLL_MS).unref()
 
   return {
-    reload: () => run(() => apply(readEnv(), true)),
+    reload: () => run('everything'),
     async close() {
       closed = true
       clearInterval(timer)
