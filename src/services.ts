@@ -23,6 +23,7 @@ import { createMonitor } from './monitoring/monitor.ts'
 import { createThrottledLogger } from './monitoring/throttled-logger.ts'
 import { type Configuration, openOutbound } from './outbound.ts'
 import type { OpenTransport } from './providers/transport.ts'
+import { SHORTEST_KEY } from './settings/access.ts'
 import { completeSettings, type GivenSettings } from './settings/complete.ts'
 import { SettingsError } from './settings/reader.ts'
 import type { Settings } from './settings/settings.ts'
@@ -65,6 +66,12 @@ function callbackRules({ callback, callerCallbacks, callbackEvents }: Settings):
   return { events: callbackEvents, hasSharedReceiver: Boolean(callback), callers: [...callerCallbacks.keys()] }
 }
 
+/** Whoever has one link can try secrets against it offline, and with the right one can forge anybody's link. */
+function warnOfShortSecret({ unsubscribeSecrets }: Settings, logger: Logger) {
+  if (unsubscribeSecrets.some((secret) => secret.length < SHORTEST_KEY))
+    logger.warn({}, 'UNSUBSCRIBE_SECRET is short enough to guess. Make one with: openssl rand -hex 24')
+}
+
 /** Puts the core's parts together. `release` closes the connections that were opened for them. */
 export async function createServices(
   options: AppOptions,
@@ -76,6 +83,7 @@ export async function createServices(
   const connect = (baseUrl: string) => options.openTransport({ baseUrl, timeoutMs, connections: maxConcurrency, proxy })
   const cipher = await createCipher(settings.encryptionKeys, cryptography)
   await checkEncryptionKeys(options, cipher)
+  warnOfShortSecret(settings, logger)
 
   const elapsed = elapsedBy(clock)
   const limiter = options.limiter ?? createMemoryLimiter(elapsed)
@@ -157,6 +165,7 @@ export async function createServices(
       Object.assign(services.templates, next.templates)
       Object.assign(services.billing, fresh.billing)
       services.providers.splice(0, Number.POSITIVE_INFINITY, ...fresh.providers)
+      warnOfShortSecret(settings, logger)
       delivery.tracking = trackingIfHeard()
       const closed: Promise<unknown> = dispatcher
         .reroute(fresh.routes)

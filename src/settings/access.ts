@@ -19,7 +19,7 @@ export interface AccessSettings extends StaffSettings {
 /** The service uses these caller names itself. */
 const RESERVED_NAMES = ['admin', 'stripe', 'local']
 
-const SHORTEST_KEY = 16
+export const SHORTEST_KEY = 16
 
 export const callerNames = ({ callers }: AccessSettings) => [
   ...new Set(callers.map(({ name }) => name)),

@@ -40,13 +40,6 @@ export function createUnsubscribeLinks({ baseUrl, secrets, notes, cryptography }
   const keys = new Map<string, AesKey>()
   let devSecret: string | undefined
 
-  async function readDevSecret(): Promise<string> {
-    const fresh = crypto.randomUUID()
-    const stored = async () => (await notes?.list(DEV_SECRET_NOTE))?.[0]?.value
-    if (!(await stored())) await notes?.add(DEV_SECRET_NOTE, fresh)
-    return (await stored()) ?? fresh
-  }
-
   async function keyOf(secret: string): Promise<AesKey> {
     const key =
       keys.get(secret) ??
@@ -57,8 +50,20 @@ export function createUnsubscribeLinks({ baseUrl, secrets, notes, cryptography }
 
   async function currentSecrets(): Promise<string[]> {
     if (secrets().length) return secrets()
-    devSecret ??= await readDevSecret()
-    return [devSecret]
+    devSecret ??= (await notes?.list(DEV_SECRET_NOTE))?.[0]?.value
+    return devSecret ? [devSecret] : []
+  }
+
+  /** Only a mail makes the development secret, so that a stranger's request never writes to the store. */
+  async function newestSecret(): Promise<string> {
+    const [known] = await currentSecrets()
+    if (known) return known
+    const fresh = crypto.randomUUID()
+    await notes?.add(DEV_SECRET_NOTE, fresh)
+    // Another request or process may have stored its own first.
+    const [stored] = await currentSecrets()
+    devSecret ??= stored ?? fresh
+    return devSecret
   }
 
   return {
@@ -66,7 +71,7 @@ export function createUnsubscribeLinks({ baseUrl, secrets, notes, cryptography }
 
     /** Replaces the mail's `unsubscribeToken`, wherever it stands, with a token for this subscription. */
     async addToken(mail: Mail, { email, topic, brand, locale, messageId, caller }: Subscription): Promise<Mail> {
-      const [secret] = (await currentSecrets()) as [string]
+      const secret = await newestSecret()
       const text = [email, topic, brand, locale, messageId, caller].join('\n')
       const sealed = await (await keyOf(secret)).seal(PURPOSE, text)
       const token = toBase64(sealed).replace(/[+/=]/g, (sign) => ({ '+': '-', '/': '_' })[sign] ?? '')

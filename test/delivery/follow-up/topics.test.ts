@@ -139,6 +139,17 @@ test('without keys it needs no settings, and links to itself', async () => {
   expect((await oneClick(service, path)).status).toBe(200)
 })
 
+test('a wrong token writes nothing, also where no secret is set', async () => {
+  const service = await startService()
+  expect((await oneClick(service, `/unsubscribe/${'A'.repeat(60)}`)).status).toBe(404)
+  expect(await service.app.services.store.notes.list('unsubscribe-secret')).toEqual([])
+})
+
+test('a secret that could be guessed is warned of', async () => {
+  const { logs } = await startService({ PUBLIC_URL, UNSUBSCRIBE_SECRET: `${SECRET},hunter2` })
+  expect(logs).toContainEqual(expect.objectContaining({ msg: expect.stringContaining('UNSUBSCRIBE_SECRET is short') }))
+})
+
 test.for([
   ['complained', 'weekly', ['*'], 0],
   ['complained', undefined, [], 1],
