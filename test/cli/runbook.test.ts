@@ -52,14 +52,14 @@ test('every command does what the page says', { timeout: 180_000 }, async () => 
   const setting = (name) =>
     [...readFileSync(join(cwd, '.env'), 'utf8').matchAll(new RegExp(`^${name}=(.*)`, 'gm'))].at(-1)[1]
   const api = connect(`http://127.0.0.1:${port}`)
-  const shop = () => api.as(setting('API_KEYS').split(':')[1])
+  const shop = () => api.as(setting('API_KEYS').split('shop:')[1].split(',')[0])
 
   await run('npm init -y && npm install "$RELEASE"')
   await runCommand(['init'], {}, cwd)
   const own = {
     ...provider,
     RESEND_API_KEY: 're_revoked',
-    API_KEYS: 'shop:leaked',
+    API_KEYS: 'shop:leaked,crm:not-leaked',
     PORT: port,
     FROM_EMAIL: 'hello@acme.test',
   }
@@ -72,6 +72,7 @@ test('every command does what the page says', { timeout: 180_000 }, async () => 
   await shop().until(refused, 'failed')
   expect(await next()).toContain(refused)
   expect((await api.as('leaked').post('/send', plain())).status).toBe(401)
+  expect((await api.as('not-leaked').get('/messages')).status).toBe(200)
   expect(await next()).toContain('"resumed":true')
 
   const oldAdmin = api.as(setting('ADMIN_KEY'))
