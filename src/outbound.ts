@@ -42,8 +42,6 @@ export interface Foundation {
   connect(baseUrl: string): Transport
 }
 
-export type Outbound = ReturnType<typeof openOutbound>
-
 const namesOf = (providers: Provider[]) => providers.map(({ name }) => name)
 
 /** What is wrong with settings that do not fit the templates or the runtime's providers. */

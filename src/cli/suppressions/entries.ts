@@ -1,6 +1,6 @@
 // Reads a list of addresses into entries with named fields, from CSV, JSON, or the text that the AWS CLI prints.
 import { messageOf } from '../../base/text.ts'
-import { unguarded } from '../../http/suppressions-csv.ts'
+import { unguarded } from '../../http/csv.ts'
 import { parseAddresses } from '../../message/address.ts'
 import { CommandError } from '../output.ts'
 import { HEADER_LINES, readTable } from '../send/csv-table.ts'
