@@ -1,9 +1,9 @@
-import { vsprintf } from 'sprintf-js'
 import { memo } from '../../../base/memo.ts'
 import { spend } from '../../finishing/budget.ts'
 import { isMarkup, markup } from '../../finishing/slots.ts'
 import { given, isPlainObject, member } from '../data-path.ts'
 import { DATE_STYLES, formatDate, formatDateTime, readMoment } from './dates.ts'
+import { formatPattern } from './format.ts'
 import { formatMoney } from './money.ts'
 
 /** A filter throws this for a wrong argument. The filtered value has `position` 0. */
@@ -48,9 +48,6 @@ export const formatNumber = (value: number, locale: string, digits: unknown = ''
 /** This is March 1973 in Unix time. A smaller number is more likely a year, 20260314, or a spreadsheet's day number. */
 const LEAST_LIKELY_TIME = 1e8
 const MIRRORED: Record<string, string> = { left: 'right', right: 'left', ltr: 'rtl', rtl: 'ltr' }
-
-/** Matches a placeholder of `format`, or the start of a wrong one, which sprintf-js then refuses. */
-const PLACEHOLDER = /%(?:\d+\$|\([^)%]+\))?\+?(?:'[^$])?-?[\d.-]*.?/gs
 
 const dateFilter = (format: typeof formatDate): Filter =>
   function (value, style = 'long', timeZone = undefined) {
@@ -140,11 +137,7 @@ export const FILTERS: Record<string, Filter> = {
   format(pattern, ...values) {
     if (/%[^a-z%]*\d{4}/i.test(String(pattern)))
       throw new BadArgument(0, 'A width or precision in a format has at most three digits.')
-    // sprintf-js keeps every pattern for ever, so it gets only the placeholders, and never the text around them.
-    let next = 0
-    return String(pattern).replace(PLACEHOLDER, (placeholder) =>
-      vsprintf(placeholder, /^%(%|\(|\d+\$)/.test(placeholder) ? values : [values[next++]]),
-    )
+    return formatPattern(String(pattern), values)
   },
 }
 
