@@ -70,7 +70,16 @@ export function createBilling(options: BillingOptions): Billing {
   const { apiKey, webhookSecrets } = settings
   const draftMail = createDrafter(settings, options.templates, options.compose)
 
-  function orderOf({ id, type, account, brand, scope }: Reading, mail: Exclude<Reading['result'], NoMail>): Order {
+  /** Metadata is often typed by hand, and a resent event still has it as it was. So `Birch Ltd.` finds `birch-ltd`. */
+  function brandNamed(name: string): string {
+    const plain = (text: string) => text.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '')
+    const [only, second] = (options.templates.brands?.() ?? []).filter(({ id }) => plain(id) === plain(name))
+    return only && !second ? only.id : name
+  }
+
+  function orderOf(reading: Reading, mail: Exclude<Reading['result'], NoMail>): Order {
+    const { id, type, account, scope } = reading
+    const brand = reading.brand && brandNamed(reading.brand)
     const { kind, template, data, locale, email, customer, unlessPaid } = mail
     const { pdf, ...fromApi } = mail.wanted ?? {}
     const asks = apiKey !== undefined && mail.wanted !== undefined
@@ -152,7 +161,7 @@ export function createBilling(options: BillingOptions): Billing {
     if ('outcome' in draft) {
       if (draft.outcome === 'invalid')
         logger.warn(
-          { requestId, event: id, template: order.template, brand: order.brand },
+          { requestId, event: id, template: order.template, brand: order.brand?.slice(0, 64) },
           'billing mail could not be made',
         )
       return note(draft)

@@ -33,6 +33,7 @@ test("metadata chooses the brand, and else the event's account", async () => {
   const account = { account: 'acct_1' }
   for (const [event, name] of [
     [session(named(' birch ')), 'Birch'],
+    [session(named('Birch.')), 'Birch'],
     [invoice('paid', { parent: { subscription_details: named('birch') } }), 'Birch'],
     [invoice('paid', { subscription_details: named('birch'), ...named('alder') }), 'Alder'],
     [invoice('paid', named('birch'), account), 'Birch'],
@@ -69,10 +70,12 @@ test('the brand that CALLER_BRANDS gives to stripe takes nothing from the defaul
   })
 })
 
-test('an unknown brand is recorded with its near match, and leaves the mail to a later event', async () => {
+test('an unknown brand is recorded with its near match, and can be resent', async () => {
   const { outcome, records, mails } = await start()
-  expect(await outcome(invoice('paid', named('brich')))).toBe('invalid')
+  const id = 'evt_resent'
+  expect(await outcome(invoice('paid', named('brich'), { id }))).toBe('invalid')
   expect((await records())[0].detail).toMatch(/resend the event.*Did you mean "birch"/)
   expect(await mails()).toEqual([])
-  expect(await outcome(invoice('paid', named('birch')))).toBe('mailed')
+  expect(await outcome(invoice('paid', named('birch'), { id }))).toBe('mailed')
+  expect(await records()).toMatchObject([{ id, outcome: 'mailed' }])
 })
