@@ -52,6 +52,7 @@ test('each change that would break a caller is named, and exits with 1', async (
     'emails/old-name.html': mail('Moved', '<p>Moved</p>'),
     'emails/grown.html': mail('Grown', '<p>Hi</p>'),
     'emails/spoilt.html': mail('Spoilt', '<p>Hi</p>'),
+    'emails/untitled.html': '<title>Hi</title>Hi',
   })
   renameSync(join(dir, 'emails/old-name.html'), join(dir, 'emails/new-name.html'))
   write({
@@ -62,6 +63,7 @@ test('each change that would break a caller is named, and exits with 1', async (
     'emails/grown.html': mail('Grown', '<p>Hi {{ name }}</p>'),
     'emails/spoilt.html': mail('Spoilt', '\n{{ x | nope }}'),
     'emails/draft.html': '{% if %}',
+    'emails/untitled.html': 'Hi',
   })
 
   const result = await diff(['--json'])
@@ -72,6 +74,7 @@ test('each change that would break a caller is named, and exits with 1', async (
     printed: breaks('required', 'data.coupon is now required'),
     narrow: breaks('narrowed', 'data.n must now be integer'),
     grown: breaks('sample', 'data.name'),
+    untitled: breaks('sample', 'no subject any more'),
     spoilt: breaks('broken', 'spoilt.html:2'),
     'old-name': breaks('removed', 'renamed to "new-name"'),
     'new-name': { status: 'added', breaking: [] },

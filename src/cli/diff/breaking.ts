@@ -23,61 +23,44 @@ function* omissions(value: unknown, path: string): Generator<[path: string, rest
   }
 }
 
-/**
- * Tries the old samples on the new template, whole and then without each field. The second finds a field that the
- * schema calls optional, but that the template now prints without a condition.
- */
-function failingSamples({ info }: CompiledTemplate, locales: string[], before: Version, after: Version): Break[] {
-  function newError(data: Data): string | undefined {
-    for (const locale of locales) {
-      const { error } = after.render(info.name, data, locale)
-      if (error && before.render(info.name, data, locale).mail) return error
-    }
-    return undefined
+/** Returns why a send of `data` now fails in one of the template's locales, if it worked before. */
+function newFailure(name: string, data: Data, before: Version, after: Version, brand?: string): string | undefined {
+  for (const locale of new Set([before, after].flatMap((version) => version.info(name, brand)?.locales ?? []))) {
+    const { mail, error } = after.render(name, data, locale, brand)
+    if (mail?.subject) continue
+    const old = before.render(name, data, locale, brand).mail
+    if (old && error) return error
+    if (old?.subject) return 'It has no subject any more, so a send that gives none is refused.'
   }
-
-  return Object.entries(info.samples).flatMap(([sample, data]): Break[] => {
-    const error = newError(data)
-    if (error) return [{ kind: 'sample', message: `The old sample "${sample}" no longer renders: ${error}` }]
-    const needed = [...omissions(data, 'data')].filter(([, rest]) => newError(rest as Data))
-    return needed.map(([path]) => ({ kind: 'required', message: `${path} is now required.` }))
-  })
+  return undefined
 }
 
-/** Tries the old samples in each brand that both versions have. One that fails for the default brand is reported there. */
-function failingInBrands({ info }: CompiledTemplate, before: Version, after: Version): Break[] {
+/**
+ * Tries the old samples on the new template: whole, in each brand that both versions have, and without each field. The
+ * last finds a field that the schema calls optional, but that the template now prints without a condition.
+ */
+function failingSamples({ info }: CompiledTemplate, before: Version, after: Version): Break[] {
   const brands = [...after.brands.keys()].filter((brand) => before.brands.has(brand))
-  return brands.flatMap((brand) => {
-    const locales = new Set([before, after].flatMap((version) => version.info(info.name, brand)?.locales ?? []))
-    for (const [sample, data] of Object.entries(info.samples)) {
-      for (const locale of locales) {
-        const { error } = after.render(info.name, data, locale, brand)
-        if (
-          !error ||
-          after.render(info.name, data, locale).error ||
-          !before.render(info.name, data, locale, brand).mail
-        )
-          continue
-        return [
-          {
-            kind: 'sample' as const,
-            message: `The old sample "${sample}" no longer renders for the brand "${brand}": ${error}`,
-          },
-        ]
-      }
+  return Object.entries(info.samples).flatMap(([sample, data]): Break[] => {
+    function failsIn(brand?: string): Break[] {
+      const error = newFailure(info.name, data, before, after, brand)
+      const where = brand ? ` for the brand "${brand}"` : ''
+      return error
+        ? [{ kind: 'sample', message: `The old sample "${sample}" no longer renders${where}: ${error}` }]
+        : []
     }
-    return []
+    const inDefault = failsIn()
+    if (inDefault.length) return inDefault
+    const required = [...omissions(data, 'data')]
+      .filter(([, rest]) => newFailure(info.name, rest as Data, before, after))
+      .map(([path]): Break => ({ kind: 'required', message: `${path} is now required.` }))
+    return [...required, ...brands.flatMap((brand) => failsIn(brand))]
   })
 }
 
 export function breaksOf(was: CompiledTemplate, is: CompiledTemplate, before: Version, after: Version): Break[] {
   // A template with no schema accepted the fields that it read.
   const accepted = hasSchema(was) ? was.info.schema : inferSchema(was)
-  const locales = [...new Set([...was.info.locales, ...is.info.locales])]
-  const all = [
-    ...(hasSchema(is) ? narrowings(accepted, is.info.schema) : []),
-    ...failingSamples(was, locales, before, after),
-    ...failingInBrands(was, before, after),
-  ]
+  const all = [...(hasSchema(is) ? narrowings(accepted, is.info.schema) : []), ...failingSamples(was, before, after)]
   return [...new Map(all.map((each) => [each.message, each])).values()]
 }
