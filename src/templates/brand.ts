@@ -72,7 +72,8 @@ function standOut(color: string, background: string, towards: number, wanted = R
   return mixed
 }
 
-const textOn = (color: string) => [PAPER, INK].find((text) => contrast(color, text) >= READABLE) ?? '#000000'
+/** Returns a colour of text that is readable on `color`. */
+export const textOn = (color: string) => [PAPER, INK].find((text) => contrast(color, text) >= READABLE) ?? '#000000'
 
 /** Returns `brand` as templates see it. */
 export function brandVariables({

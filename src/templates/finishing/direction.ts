@@ -65,6 +65,8 @@ function directionOf(text = ''): 'ltr' | 'rtl' | undefined {
   return first === undefined ? undefined : RIGHT_TO_LEFT.test(first) ? 'rtl' : 'ltr'
 }
 
+const EMBEDDED = ' style="unicode-bidi:embed"'
+
 /** Digits run from the left. Mere punctuation, such as a separator, takes the direction of the text around it. */
 const isolated = (source: string, text: string, style = '') =>
   /[\p{L}\p{N}]/u.test(text) ? `<span dir="${directionOf(text) ?? 'ltr'}"${style}>${source}</span>` : source
@@ -74,8 +76,11 @@ export type Isolate = (html: string[], texts: string[]) => string
 
 /** Returns `undefined` for an outline that shows no sign of being read from the right. */
 export function isolatorFor(outline: string): Isolate | undefined {
-  const isRightToLeft = RIGHT_TO_LEFT_LETTER.test(outline) || ROOT_IS_RIGHT_TO_LEFT.test(outline)
+  const isRootRightToLeft = ROOT_IS_RIGHT_TO_LEFT.test(outline)
+  const isRightToLeft = isRootRightToLeft || RIGHT_TO_LEFT_LETTER.test(outline)
   if (!isRightToLeft && !MAY_BE_RIGHT_TO_LEFT.test(outline)) return undefined
+  // MJML sets this on each column, also in a right-to-left document.
+  const hasLeftToRightPart = /\bdir(=["']?|ection:\s*)ltr/i.test(outline)
   const words = wordsOf(outline)
   const plain = partsOf(outline)
 
@@ -86,17 +91,22 @@ export function isolatorFor(outline: string): Isolate | undefined {
     spend(3 * words.length, 'the direction of values')
     const textOf = (source = '') => (SLOT.test(source) ? fill(partsOf(source), texts) : source)
     const shown = words.map((word) => textOf(word?.source))
+    const mayRunFromLeft = hasLeftToRightPart || !(isRootRightToLeft || texts.includes('rtl'))
+    // This is the direction of the line's last letter so far, which a number after it takes.
+    let running: ReturnType<typeof directionOf>
     const edits = words.flatMap((word, at): Edit[] => {
       const text = shown[at] as string
+      running = word && (directionOf(text) ?? running)
       if (!word || !SLOT.test(word.source)) return []
       spend(20 + text.length / 2, 'the direction of values')
-      if (RIGHT_TO_LEFT.test(text))
-        return [
-          { ...word, text: word.source.replace(new RegExp(VALUE, 'g'), (value) => isolated(value, textOf(value))) },
-        ]
       // Isolated from each other, a first and a last name would swap places. Embedded ones stay in one run of words.
       const isInPhrase = directionOf(text) && [shown[at - 1], shown[at + 1]].some((each) => directionOf(each) === 'ltr')
-      return [{ ...word, text: isolated(word.source, text, isInPhrase ? ' style="unicode-bidi:embed"' : '') }]
+      const marked = RIGHT_TO_LEFT.test(text)
+        ? word.source.replace(new RegExp(VALUE, 'g'), (value) => isolated(value, textOf(value)))
+        : isolated(word.source, text, isInPhrase ? EMBEDDED : '')
+      // In a line that runs from the left, an isolated value would leave the right-to-left words that it belongs to.
+      const joinsWords = mayRunFromLeft && running === 'rtl' && marked !== word.source
+      return [{ ...word, text: joinsWords ? `<span dir="rtl"${EMBEDDED}>${marked}</span>` : marked }]
     })
     return fill(partsOf(applyEdits(outline, edits)), html)
   }

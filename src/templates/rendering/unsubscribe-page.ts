@@ -17,16 +17,19 @@ export function unsubscribePage(
     .map((tag) => member(topics[tag], topic) as string | undefined)
     .find(Boolean)
   const values = { topic: label ?? topic, brand: brand.name, 'brand.name': brand.name }
+  const dir = isRightToLeft(locale) ? 'rtl' : 'ltr'
+  // Without Unicode's isolating marks, a right-to-left sentence would draw "Alder Ltd." as ".Alder Ltd".
+  const isolated = (value: unknown) => (dir === 'rtl' ? `\u2068${value}\u2069` : value)
   const fill = (text: string) =>
     splitPhrase(text)
-      .map((part, at) => (at % 2 ? (member(values, part) ?? `{${part}}`) : part))
+      .map((part, at) => (at % 2 ? isolated(member(values, part) ?? `{${part}}`) : part))
       .join('')
   const layers = tags(locale, 'en').reverse()
   const strings = layers.flatMap((tag) => Object.entries(words[tag] ?? {})).map(([key, text]) => [key, fill(text)])
   return {
     brand,
     locale,
-    dir: isRightToLeft(locale) ? 'rtl' : 'ltr',
+    dir,
     label: values.topic,
     strings: Object.fromEntries(strings),
   }

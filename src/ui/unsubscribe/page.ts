@@ -2,6 +2,7 @@
 // part of the service that the public can reach.
 import { html, raw } from 'hono/html'
 import { ALL_TOPICS } from '../../message/topic.ts'
+import { textOn } from '../../templates/brand.ts'
 import type { UnsubscribePage } from '../../templates/contract.ts'
 
 const STYLES = `
@@ -21,12 +22,6 @@ form { display: grid; gap: 10px; margin: 20px 0 }
 button { min-height: 46px; padding: 8px 16px; border: 1px solid var(--line); border-radius: 8px; background: none; color: inherit; font: inherit; cursor: pointer }
 button.primary { border-color: transparent; background: var(--accent); color: var(--on-accent); font-weight: 600 }
 .note { margin: 0; color: var(--muted); font-size: 0.875rem }`
-
-/** Black or white, whichever is easier to read on this `#rrggbb`, by WCAG's relative luminance. */
-function textOn(color: string): string {
-  const linear = (at: number) => (Number.parseInt(color.slice(at, at + 2), 16) / 255) ** 2.2
-  return 0.2126 * linear(1) + 0.7152 * linear(3) + 0.0722 * linear(5) > 0.179 ? '#000' : '#fff'
-}
 
 const frame = (
   head: { locale: string; dir: string; title?: string; accent: string },
@@ -48,7 +43,7 @@ export function subscriptionPage({ brand, locale, dir, strings }: UnsubscribePag
   const status = stopped === ALL_TOPICS ? 'stoppedAll' : stopped ? 'stoppedTopic' : undone ? 'undone' : undefined
   return frame(
     { locale, dir, title: strings.title, accent: brand.color },
-    html`<header>${brand.logoUrl ? html`<img src="${brand.logoUrl}" alt="${brand.name}">` : brand.name}</header>
+    html`<header>${brand.logoUrl ? html`<img src="${brand.logoUrl}" alt="${brand.name}">` : html`<bdi>${brand.name}</bdi>`}</header>
 <h1>${strings.title}</h1>
 ${status ? html`<p role="status">${strings[status]}</p>` : html`<p>${strings.question}</p>`}
 <form method="post">

@@ -157,7 +157,7 @@ test("the unsubscribe page has the topic's label and the brand's words in the re
   expect(page('weekly', 'he')).toMatchObject({
     dir: 'rtl',
     label: 'Weekly summary',
-    strings: { title: 'הסרה', undo: 'Undo' },
+    strings: { title: 'הסרה', undo: 'Undo', question: expect.stringContaining('\u2068Acme\u2069') },
   })
   expect(page('constructor')).toMatchObject({ label: 'constructor', strings: { title: 'Leave Acme' } })
   expect(page('weekly', 'ja', 'birch').locale).toBe('fr')

@@ -94,6 +94,16 @@ inBrowser("so do users' own right-to-left templates", async (page) => {
   expect(mail('<td dir="rtl"><p dir="ltr">{{ a }}')({ a: 'x' }).html).toBe('<td dir="rtl"><p dir="ltr">x')
 })
 
+inBrowser(
+  "a value keeps its place among Hebrew words in a line that runs from the left, as MJML's do",
+  async (page) => {
+    for (const start of ['<p>', '<html dir="rtl"><p style="direction:ltr">']) {
+      await page.setContent(mail(`${start}שלום {{ name }} קוד: {{ code }}`)({ name: 'דני', code: '482 913' }).html)
+      expect((await page.evaluate(drawn, 'שלום דני קוד: 482 913')).order).toBe('482 913 :דוק ינד םולש')
+    }
+  },
+)
+
 const PHONE = { viewport: { width: 375, height: 800 } }
 const widthOf = (page) => page.evaluate(() => document.documentElement.scrollWidth)
 /** The greatest number of lines that any word of the matching elements is spread over. */
