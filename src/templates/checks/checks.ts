@@ -53,7 +53,11 @@ export function checkMail(mail: Pick<Rendered, 'html'> & Partial<Rendered>): Dia
     onopentag(name, { style, href, src, alt, rel, background, srcset }) {
       current = name
       if (style) styles.push(style)
-      backgrounds.push(background ?? '', ...(srcset?.split(/,\s+/) ?? []))
+      backgrounds.push(background ?? '')
+      for (const source of srcset?.split(/,\s+/).filter((each) => !ABSOLUTE.test(each.trim())) ?? []) {
+        const message = `"${source.slice(0, 100)}" in a srcset is a relative address, so it will not show. Make it absolute.`
+        diagnostics.push(warning('link', message))
+      }
       if (name.startsWith('mj-')) diagnostics.push(error('mjml', `<${name}> is sent as it is. ${RAW_MJML}`))
       if (name === 'a' && href !== undefined) diagnostics.push(...checkAddress('A link', href))
       if (name === 'link' && rel === 'stylesheet') diagnostics.push(...checkAddress('A stylesheet', href ?? ''))

@@ -7,6 +7,7 @@ import { escapeHtml, fill, isMarkup, OutlinedMarkup, SLOT, slot, slotsIn, withou
 import { type Data, errorAt } from '../rendering/data-path.ts'
 import { type RenderSetup, Run } from '../rendering/run.ts'
 import { TemplateError } from '../template-error.ts'
+import { spendOnDocument, spendOnValues } from './costs.ts'
 import type { MjmlEngine, MjmlOutput } from './engine.ts'
 import { planDocument } from './plan.ts'
 
@@ -20,9 +21,7 @@ const refusal = (reason: string) =>
 /** Returns the cached steps that all MJML templates of a folder share. */
 export function createSteps(engine: MjmlEngine) {
   function compile(document: string): Omit<MjmlOutput, 'json'> & { tree: string } {
-    const components = occurrences(document, '<mj-') + occurrences(document, '"tagName"')
-    // With an inline `mj-style`, MJML parses the HTML inside the components too.
-    spend(1000 * components + 50 * occurrences(document, '<') + document.length, 'MJML components')
+    spendOnDocument(document)
     const output = engine(document.startsWith('{') ? JSON.parse(document) : document)
     if ('failure' in output) throw refusal(`MJML fails: ${output.failure.slice(0, 200)}`)
     return { html: output.html, errors: output.errors, tree: JSON.stringify(output.json) }
@@ -87,6 +86,8 @@ export class MjmlRun extends Run {
     // A value can end neither an attribute nor a style, even if it is marked as safe.
     const values = this.html.map((html) => withoutMarks(html).replaceAll('"', "'").replaceAll('<', '&lt;'))
     for (const index of plan.colors) if (/^#[\da-f]{6}$/i.test(values[index] ?? '')) values[index] = slot(index)
+    const read = plan.parts.flatMap((part) => (typeof part === 'number' ? (values[part] ?? '') : []))
+    if (read.length) spendOnValues(read, occurrences([outline, ...this.markup.values()].join(), '<') / 2)
     const { html, tree, errors } = this.mjml.compile(fill(plan.parts, values))
     this.mjml.sampleErrors?.push(...errors)
     for (const { message } of errors) {

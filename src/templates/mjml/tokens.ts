@@ -2,7 +2,8 @@
 // part of a document, so it never refuses anything.
 
 /** MJML copies the content of these components as HTML, and looks for no component in it. */
-const HOLDS_HTML = /^mj-(text|button|raw|table|title|preview|style|navbar-link|social-element|accordion-(title|text))$/
+export const HOLDS_HTML =
+  /^mj-(text|button|raw|table|title|preview|style|navbar-link|social-element|accordion-(title|text))$/
 /** These components hold other components. MJML drops any text or HTML that stands directly in them. */
 export const CONTAINER = /^mj-(body|wrapper|section|group|column|hero|navbar|social|carousel|accordion(-element)?)$/
 

@@ -5,13 +5,23 @@ import { withCssIdsSpaced } from '../compiling/source/parser.ts'
 import { SLOT, slot } from '../finishing/slots.ts'
 import { lineAt, TemplateError } from '../template-error.ts'
 import type { MjmlElement, MjmlEngine, MjmlOutput } from './engine.ts'
-import { ATTRIBUTE, CONTAINER, HTML_DEFINITION, NUNJUCKS_TAG, parentOf, tokenize, unquote } from './tokens.ts'
+import {
+  ATTRIBUTE,
+  CONTAINER,
+  HOLDS_HTML,
+  HTML_DEFINITION,
+  NUNJUCKS_TAG,
+  parentOf,
+  tokenize,
+  unquote,
+} from './tokens.ts'
 
 const NUNJUCKS = new RegExp(`${HTML_DEFINITION.source}|${NUNJUCKS_TAG.source}`, 'g')
 
 interface SourceElement extends MjmlElement {
   at: Line
   parent: string
+  isUnclosed: boolean
 }
 
 function elementsOf(file: string, text: string): SourceElement[] {
@@ -28,7 +38,12 @@ function elementsOf(file: string, text: string): SourceElement[] {
     if (kind !== 'open' || name === 'mj-include' || SLOT.test(name) || !(parent || name.startsWith('mj-'))) return []
     const pairs = [...token.text.matchAll(ATTRIBUTE)].map(([, key, value = '']) => [key, unquote(value)])
     const attributes = Object.fromEntries(pairs.filter(([key = '']) => !SLOT.test(key)))
-    return { tagName: name, attributes, children: [], parent, at: { file, line: lineAt(source, offset) } }
+    const at = { file, line: lineAt(source, offset) }
+    const end = source.indexOf(`</${name}`, offset)
+    const inside =
+      HOLDS_HTML.test(name) && !token.text.endsWith('/>') && source.slice(offset, end < 0 ? undefined : end)
+    const isUnclosed = /<\/mj-(column|hero|body)/.test(inside || '')
+    return { tagName: name, attributes, children: [], parent, at, isUnclosed }
   })
 }
 
@@ -60,5 +75,10 @@ export function validate(sources: FileTexts, engine: MjmlEngine, rendered: MjmlO
     const element = named.find((each) => each.parent === parent) ?? named.find((each) => !each.parent) ?? named[0]
     return parent && element ? warning(element.at, message) : []
   })
-  return [...written, ...misplaced]
+  const unclosed = elements
+    .filter(({ isUnclosed }) => isUnclosed)
+    .map(({ at, tagName }) =>
+      warning(at, `This <${tagName}> is never closed, so its content is lost. Add </${tagName}>`),
+    )
+  return [...written, ...misplaced, ...unclosed]
 }

@@ -231,7 +231,7 @@ test('a right-to-left mail gives its values a direction, and none to those in at
     'locales/he.json': '{ "mail": { "code": "קוד {code}" } }',
   }
   const { html } = onNode(own).templates.render('mail', { url: 'https://a.example/', code: '482 913' }, 'he')
-  expect(html).toMatch(/href="https:\/\/a\.example\/".*קוד <span dir="ltr">482 913<\/span>/s)
+  expect(html).toMatch(/href="https:\/\/a\.example\/".*קוד <span dir="rtl"[^>]*><span dir="ltr">482 913<\/span>/s)
 })
 
 describe('the checks', () => {
@@ -281,3 +281,34 @@ test('a folder loads MJML only if it has some', async () => {
   expect(templates.render('mail', {}).text).toBe('a')
   expect(checkFiles(files, bundle)).toEqual([])
 })
+
+test.each([
+  ['<mj-text font-family="{{ a }}">x</mj-text>', 'font-family:'.repeat(8000), 'values that MJML reads'],
+  ['<mj-text padding="{{ a }}">x</mj-text>', '1'.repeat(50_000), 'values that MJML reads'],
+  ['<mj-text>{{ a | safe }}</mj-text>', '{{'.repeat(50_000), 'the selectors of an MJML style'],
+  ['<mj-text>{{ a | safe }}</mj-text>', '<p>a</p>'.repeat(5000), 'the selectors of an MJML style'],
+  [
+    '<mj-carousel>{% for i in range(a) %}<mj-carousel-image src="https://x.example" />{% endfor %}</mj-carousel>',
+    200,
+    'the images of an MJML carousel',
+  ],
+])('data that would keep MJML busy is refused before MJML sees it: %s', (body, a, cause) => {
+  const engine = vi.fn(runMjml)
+  const own = {
+    'mail.mjml': document(section(body), '<mj-style inline="inline">h1 ~ p { color: red }</mj-style>'),
+    'mail.samples.json': '{ "default": { "a": 1 } }',
+  }
+  const { templates } = onNode(own, engine)
+  engine.mockClear()
+  expect(refusal(() => templates.render('mail', { a }))).toContain(cause)
+  expect(engine.mock.calls.filter(([input]) => JSON.stringify(input).length > 10_000)).toEqual([])
+})
+
+test.each(['', section('<mj-text>two</mj-text>')])(
+  'check names an mj-text that is never closed, before "%s"',
+  (rest) => {
+    expect(diagnosticsOf({ 'mail.mjml': document(section('<mj-text>one') + rest, ARIAL) })).toContain(
+      'warning mail.mjml:2: MJML: This <mj-text> is never closed, so its content is lost. Add </mj-text>.',
+    )
+  },
+)
