@@ -15,17 +15,16 @@ const { values } = parseArgs({
 
 for (const provider of values.provider.filter((name) => name !== 'smtp' || values.store !== 'durable-object')) {
   const began = Date.now()
+  const seconds = () => Math.round((Date.now() - began) / 1000)
   const report = await storm({
     provider,
     store: values.store,
     mails: Number(values.mails),
     kills: Number(values.kills),
     timeoutMs: 3_600_000,
+    onKill: (posted) => console.error(`${provider}: ${posted} mails after ${seconds()} s`),
   })
   const kept = isDeepStrictEqual(report, { ...report, ...promised(report) })
-  console.log(
-    kept ? 'kept  ' : 'BROKEN',
-    JSON.stringify({ ...report, seconds: Math.round((Date.now() - began) / 1000) }),
-  )
+  console.log(kept ? 'kept  ' : 'BROKEN', JSON.stringify({ ...report, seconds: seconds() }))
   if (!kept) process.exitCode = 1
 }

@@ -40,7 +40,15 @@ function faultsOf(provider: string) {
 }
 
 /** The standby has idempotency keys of its own, so any mail which arrives twice on a keyed `provider` is a bug in Postern. */
-export async function storm({ provider, mails, kills, store = 'sqlite', seed = 1, timeoutMs = 240_000 }) {
+export async function storm({
+  provider,
+  mails,
+  kills,
+  store = 'sqlite',
+  seed = 1,
+  timeoutMs = 240_000,
+  onKill = undefined,
+}) {
   const standbyName = provider === 'sequenzy' ? 'resend' : 'sequenzy'
   const [main, standby] = await Promise.all([provider, standbyName].map((name) => FAKES[name]({ latencyMs: 10 })))
   const random = seeded(seed)
@@ -148,6 +156,7 @@ export async function storm({ provider, mails, kills, store = 'sqlite', seed = 1
       // Each kill falls while requests are open and calls are in flight.
       if (report.kills < kills && stretch >= report.kills + 1) {
         const victim = services[report.kills++ % instances]
+        onKill?.(next)
         killing = killing.then(() => sleep(random() * 60)).then(victim.restart)
       }
       // A pair of reloads falls before each kill, and no caller waits for it.
