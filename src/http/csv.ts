@@ -13,7 +13,7 @@ function cell(value: string | null): string {
   return /[",;\s]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text
 }
 
-export const csvLine = (cells: (string | null)[]) => `${cells.map(cell)}\r\n`
+const csvLine = (cells: (string | null)[]) => `${cells.map(cell)}\r\n`
 
 interface Table<Row> {
   filename: string

@@ -1,9 +1,10 @@
 // What staff do with suppressions, by the API or on the dashboard.
 import { auditOf } from '../../delivery/record/audit.ts'
+import { iso } from '../../message/view.ts'
 import type { Paging, Suppression } from '../../store/contract.ts'
 import type { Caller, Services } from '../context.ts'
+import { csvResponse } from '../csv.ts'
 import { emailKey, pageOf } from '../queries.ts'
-import { suppressionsCsv } from '../suppressions-csv.ts'
 import { recordAccess } from './audit.ts'
 import { notForRole } from './roles.ts'
 import { cutLinks, maskProviderWords } from './secrets.ts'
@@ -52,5 +53,11 @@ export async function unsuppress({ store, repository, clock }: Services, email: 
 
 export async function exportSuppressions(services: Services, caller: Caller): Promise<Response> {
   await recordAccess(services, caller, 'export', 'suppressions')
-  return suppressionsCsv(services.store)
+  return csvResponse<Suppression>({
+    filename: 'suppressions.csv',
+    columns: ['email', 'reason', 'detail', 'created_at'],
+    read: (paging) => services.store.suppressions(paging),
+    cursorOf: ({ email }) => email,
+    cellsOf: ({ email, reason, detail, createdAt }) => [email, reason, detail, iso(createdAt)],
+  })
 }
