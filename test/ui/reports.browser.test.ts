@@ -40,10 +40,16 @@ inBrowser(
     await page.getByLabel('Brand').selectOption('birch')
     await page.waitForURL(/brand=birch/)
     await sees(page.locator('#by-template [data-title=Unsubscribed]'), '100%')
-    const rightEdges = await page.locator('.figures td').evaluateAll((cells) => cells.map((cell) => cell.getBoundingClientRect().right))
+    const rightEdges = await page
+      .locator('.figures td')
+      .evaluateAll((cells) => cells.map((cell) => cell.getBoundingClientRect().right))
     expect(Math.max(...rightEdges)).toBeLessThan(375)
 
-    for (const [query, to] of Object.entries({ 'brand=Birch': 'kim', 'brand=default': 'jane', 'topic=weekly': 'kim' })) {
+    for (const [query, to] of Object.entries({
+      'brand=Birch': 'kim',
+      'brand=default': 'jane',
+      'topic=weekly': 'kim',
+    })) {
       await page.goto(`${url}/dashboard/messages?${query}`)
       expect(await page.locator('#results .who').allInnerTexts()).toEqual([`${to}@example.com`])
     }
@@ -62,7 +68,8 @@ inBrowser('a search that is cut short says so, and goes on', async (page) => {
   // A real cut needs a very large store, so the first page is given as the store would give it then.
   const { store } = app.services
   const { search } = store
-  store.search = async (q, filter, { cursor, limit }) => (cursor ? search(q, filter, { limit }) : { jobs: [], cutShort: true, next: id })
+  store.search = async (q, filter, { cursor, limit }) =>
+    cursor ? search(q, filter, { limit }) : { jobs: [], cutShort: true, next: id }
   await signInAs(page, url, 'admin')
   await page.goto(`${url}/dashboard/messages?q=jane`)
   await sees(page.locator('#results'), 'cut short')

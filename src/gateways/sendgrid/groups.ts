@@ -1,4 +1,5 @@
 // SendGrid's unsubscribe groups, which it calls ASM. A group becomes the topic that is named by its id.
+import { LIMITS } from '../../base/limits.ts'
 import { UNSUBSCRIBE_MARK } from '../../message/topic.ts'
 import { invalid, isEmpty, stringOf } from '../translation.ts'
 
@@ -22,7 +23,8 @@ export function readGroup(id: unknown, displayed: unknown, prefix: string, warni
 
 /** Points SendGrid's unsubscribe tags at Postern's page, which can stop the one topic or all of them. */
 export function withUnsubscribeLinks(body: unknown, kind: string): unknown {
-  if (typeof body !== 'string') return body
+  // A body that is over its limit is not searched, since the request parser will refuse it.
+  if (typeof body !== 'string' || body.length > LIMITS.htmlBytes) return body
   return body.replace(LINK_TAG, (_tag, name: string, isRaw) => {
     if (isRaw) return UNSUBSCRIBE_MARK
     return kind === 'html'
