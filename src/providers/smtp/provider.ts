@@ -1,4 +1,5 @@
 import { Readable } from 'node:stream'
+import { setImmediate } from 'node:timers/promises'
 import { createTransport, type NodemailerError, type SendMailOptions } from 'nodemailer'
 import type { Mail } from '../../message/mail.ts'
 import type { Outcome, RefusedRecipient } from '../../message/outcome.ts'
@@ -31,9 +32,11 @@ const PIECE_BYTES = 64 * 1024
 const ONE_MAIL_HOST = 'smtp.mx.cloudflare.net'
 
 /** Yields a stream's bytes in small pieces, each only when the socket is ready for it. */
-async function* inPieces(open: () => Readable, onPiece: () => void) {
+export async function* inPieces(open: () => Readable, onPiece: () => void) {
   for await (const chunk of open()) {
     for (let at = 0; at < chunk.length; at += PIECE_BYTES) {
+      // A fast socket takes megabytes without a pause, and nodemailer needs a second to escape that many short lines.
+      if (at) await setImmediate()
       onPiece()
       yield chunk.subarray(at, at + PIECE_BYTES)
     }

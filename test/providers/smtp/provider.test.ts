@@ -1,7 +1,8 @@
 import { hostname } from 'node:os'
+import { Readable } from 'node:stream'
 import { expect, onTestFinished, test } from 'vitest'
 import { greetingName } from '../../../src/providers/smtp/connection.ts'
-import { createSmtp } from '../../../src/providers/smtp/provider.ts'
+import { createSmtp, inPieces } from '../../../src/providers/smtp/provider.ts'
 import { startSmtp } from '../../fakes/index.ts'
 import { CSV, FULL, mail } from '../connect.ts'
 
@@ -170,4 +171,11 @@ test('the greeting is a domain, and one in the URL wins', async () => {
   await Promise.all([usual.send(), named.send()])
   expect(usual.fake.requests[0].greeting).toBe(greetingName(hostname(), 'a@acme.test') ?? hostname().toLowerCase())
   expect(named.fake.requests[0].greeting).toBe('out.test')
+})
+
+test('other work gets a turn between the pieces of a large message', async () => {
+  const steps = []
+  const open = () => Readable.from([Buffer.alloc(150_000)])
+  for await (const _piece of inPieces(open, () => steps.push('piece'))) setImmediate(() => steps.push('other'))
+  expect(steps).toEqual(['piece', 'other', 'piece', 'other', 'piece'])
 })
