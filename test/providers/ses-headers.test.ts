@@ -56,3 +56,10 @@ test("SES_CONFIGURATION_SET wins, and SES's other headers are left out with a wa
     { level: 'refuse' },
   ])
 })
+
+test('each line of a raw body ends with one CRLF', async () => {
+  const { fake, provider } = await connect('ses')
+  await provider.send(mail({ headers: headersOf(16), html: undefined, text: '\né\r\n\nb\rc\n' }), 'k')
+  const [, body] = atob(fake.requests[0].body.Content.Raw.Data).split('\r\n\r\n')
+  expect(String(Buffer.from(body, 'base64'))).toBe('\r\né\r\n\r\nb\rc\r\n')
+})

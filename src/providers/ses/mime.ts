@@ -34,10 +34,21 @@ const addressHeader = (name: string, list: Address[]) =>
 const part = (headers: string, base64: string) =>
   `${headers}Content-Transfer-Encoding: base64\r\n\r\n${base64.replace(/.{76}(?=.)/g, '$&\r\n')}`
 
+const [CR, LF] = [13, 10]
+
+/** Ends each line with CRLF. It works on bytes, since `replace` stalls the process on millions of lines. */
+function withCrlf(bytes: Uint8Array): Uint8Array {
+  const result = new Uint8Array(2 * bytes.length)
+  let length = 0
+  for (let at = 0; at < bytes.length; at++) {
+    if (bytes[at] === LF && bytes[at - 1] !== CR) result[length++] = CR
+    result[length++] = bytes[at] as number
+  }
+  return result.subarray(0, length)
+}
+
 const textPart = (subtype: string, text: string | undefined) =>
-  text
-    ? [part(header('Content-Type', `text/${subtype}; charset=utf-8`), toBase64(utf8(text.replace(/\r?\n/g, '\r\n'))))]
-    : []
+  text ? [part(header('Content-Type', `text/${subtype}; charset=utf-8`), toBase64(withCrlf(utf8(text))))] : []
 
 /** A name that cannot simply be quoted is percent-encoded in numbered pieces, as RFC 2231 describes. */
 function filenameParameter(filename: string): string {
