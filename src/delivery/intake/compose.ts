@@ -176,7 +176,14 @@ export function createCompose(options: ComposeOptions): Compose {
     }
 
     const template = request.template ?? resendOf?.job.template
-    const named = { send: request.providers, template: info, brand, caller: options.providersByCaller?.get(caller) }
+    const callerProviders = options.providersByCaller?.get(caller)
+    const own = brand?.providers ?? callerProviders
+    // A brand or caller that has changed its account since the first mail sends the copy by the new one.
+    const hasMoved =
+      resendOf &&
+      own &&
+      request.providers?.every((name) => ![...order, ...own, ...(callerProviders ?? [])].includes(name))
+    const named = { send: hasMoved ? undefined : request.providers, template: info, brand, caller: callerProviders }
     const isRouted = named.send ?? info?.providers ?? brand?.providers ?? named.caller
     const chosen = isRouted && chooseProviders(named, order, [...byName.keys()])
     const warnings = [

@@ -91,7 +91,9 @@ export function createDraftStore(options: DraftStoreOptions) {
   /** Tells the alerts when it was a safeguard that refused a send. */
   function reportRefusal(caller: string, answer: Answer) {
     if (answer instanceof BacklogFull) onSafeguardHit({ safeguard: 'backlog_full', caller })
-    if (answer instanceof Forbidden) onSafeguardHit({ safeguard: 'sender_not_allowed', caller })
+    if (answer instanceof Forbidden && answer.code === 'sender_not_allowed') {
+      onSafeguardHit({ safeguard: 'sender_not_allowed', caller })
+    }
   }
 
   /**
