@@ -6,7 +6,8 @@ import { loadEnvironment } from '../node/env-file.ts'
 import { openStore } from '../node/open-store.ts'
 import { Reader } from '../settings/reader.ts'
 import { readDatabaseUrl } from '../settings/settings.ts'
-import { copyDatabase, isInUse, sync } from '../store/sqlite/copy.ts'
+import { copyDatabase, isInUse, moveOf, sync } from '../store/sqlite/copy.ts'
+import { explainMove } from '../store/sqlite/moved.ts'
 import { CommandError, counted, print } from './output.ts'
 
 export const SILENT = { debug() {}, info() {}, warn() {}, error() {} }
@@ -83,6 +84,9 @@ export async function restore(file: string, { json }: { json?: boolean }): Promi
     if (isInUse(store)) throw new CommandError(`${store} is in use. Stop Postern first; nothing has been changed.`)
   }
   refuseInUse()
+  // A restored file would send the scheduled mail that PostgreSQL holds too.
+  const move = moveOf(store)
+  if (move) throw new CommandError(`${store} cannot be restored: ${explainMove(move)}.`)
   const prepared = `${store}.${process.pid}.partial`
   try {
     copy(file, prepared)

@@ -65,7 +65,7 @@ export function createClient<Templates = api.AnyTemplates>(options: ClientOption
 
     templates: async (call?: CallOptions) => (await get<{ data: api.Template[] }>('/templates', call)).data,
     /** Renders a mail as it would be sent, and sends nothing. */
-    render: (body: api.TemplateUse<Templates> & { brand?: string }, call?: CallOptions) =>
+    render: (body: api.TemplateUse<Templates> & { brand?: string; topic?: string }, call?: CallOptions) =>
       request<api.Rendered>('POST', '/render', { ...call, body }),
 
     messages: {

@@ -5,8 +5,8 @@ export const UNSUBSCRIBE_URL = 'unsubscribeUrl'
 
 export const SAMPLE_UNSUBSCRIBE_URL = 'https://example.com/unsubscribe/sample'
 
-/** Returns the options for a preview or a check, which has no reader. A template with a topic gets a sample link. */
-export const sampleOptions = (info: TemplateInfo | undefined, brand?: string): RenderOptions => ({
+/** Returns the options for a preview or a check, which has no reader. Mail with a topic gets a sample link. */
+export const sampleOptions = (info: TemplateInfo | undefined, brand?: string, topic = info?.topic): RenderOptions => ({
   brand,
-  unsubscribeUrl: info?.topic || info?.needsTopic ? SAMPLE_UNSUBSCRIBE_URL : undefined,
+  unsubscribeUrl: topic || info?.needsTopic ? SAMPLE_UNSUBSCRIBE_URL : undefined,
 })

@@ -117,6 +117,8 @@ test('every kind of record arrives, however odd or large, and the file then refu
   expect(refused.code).toBe(1)
   expect(refused.stderr).toMatch(new RegExp(`moved to postgres://${host}${pathname} .*postern move --undo`))
   expect(stdout + refused.stderr + readFileSync(file, 'latin1')).not.toContain(password)
+  const restored = await runCommand(['restore', `${file}.backup`], { ...BASE_ENV, DATABASE_URL: file })
+  expect(restored.stderr).toMatch(/cannot be restored: its mail was moved/)
   expect((await move(url)).stdout).toContain('already')
   expect((await move(await postgres.createDatabase())).stderr).toContain('no longer the store')
 

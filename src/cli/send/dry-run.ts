@@ -5,9 +5,10 @@ import type { Mail } from '../../message/mail.ts'
 import type { SendRequest } from '../../message/request/send-request.ts'
 import type { Provider } from '../../providers/contract.ts'
 import type { TemplateInfo } from '../../templates/contract.ts'
+import { SAMPLE_UNSUBSCRIBE_URL } from '../../templates/unsubscribe-link.ts'
 
 /** Only the service can make a real link. */
-const links = { urlOf: () => 'https://example.com/unsubscribe/dry-run' }
+const links = { urlOf: () => SAMPLE_UNSUBSCRIBE_URL }
 
 export function createDryRun(client: Client, provider: Provider) {
   let listed: Promise<Template[]> | undefined
@@ -25,11 +26,11 @@ export function createDryRun(client: Client, provider: Provider) {
   }
 
   return async function dryRun({ brand, ...request }: SendRequest) {
-    const { template, data, locale } = request
+    const { template, data, locale, topic } = request
     let rendered: Rendered | undefined
     let info: TemplateInfo | undefined
     if (template !== undefined) {
-      rendered = await client.render({ template, data, locale, brand })
+      rendered = await client.render({ template, data, locale, brand, topic })
       // The template's providers are left out, since they are known only to the service.
       info = { topic: (await listTemplates()).find(({ name }) => name === template)?.topic } as TemplateInfo
     } else if (brand !== undefined) {

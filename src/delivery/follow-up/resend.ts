@@ -32,6 +32,7 @@ export type Resends = ReturnType<typeof createResends>
 /** Why the mail cannot be sent again now, or `undefined` if it can. */
 export function whyNotResend({ status, size }: Job): Conflict | undefined {
   if (isWaiting(status)) return new Conflict('not_resendable', 'It is still waiting, and will go by itself.')
+  if (status === 'cancelled') return new Conflict('not_resendable', 'It was cancelled. Send a new mail instead.')
   return size ? undefined : new Conflict('content_gone', 'Its content is past retention and has been deleted.')
 }
 

@@ -2,6 +2,7 @@ import { Hono } from 'hono'
 import { chooseBrand } from '../../delivery/intake/brand.ts'
 import { renderWithinLimits } from '../../delivery/intake/compose.ts'
 import { renderRequest } from '../../message/request/send-request.ts'
+import { sampleOptions } from '../../templates/unsubscribe-link.ts'
 import type { Guards } from '../auth.ts'
 import type { Env, Services } from '../context.ts'
 import { budgetedJson, valid } from '../input.ts'
@@ -11,9 +12,10 @@ export const templateRoutes = (services: Services, guards: Guards) =>
     .get('/templates', guards.caller, (c) => c.json({ data: services.templates.list() }))
     .post('/render', guards.caller, budgetedJson(services), valid('json', renderRequest), (c) => {
       const { templates, settings } = services
-      const { template, data, locale, brand: named } = c.req.valid('json')
+      const { template, data, locale, topic, brand: named } = c.req.valid('json')
       const brand = chooseBrand(templates, settings.callerBrands, c.get('caller').name, named)?.id
-      const { attachments, ...mail } = renderWithinLimits(templates, template, data, locale, undefined, { brand })
+      const options = sampleOptions(templates.get(template), brand, topic)
+      const { attachments, ...mail } = renderWithinLimits(templates, template, data, locale, undefined, options)
       const files = attachments?.map(({ filename, content, contentType, contentId }) => ({
         filename,
         content,

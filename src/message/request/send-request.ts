@@ -163,4 +163,5 @@ export const renderRequest = fields({
   data: data.optional(),
   locale: locale.optional(),
   brand: brand.optional(),
+  topic: topicName.optional(),
 })

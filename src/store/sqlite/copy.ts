@@ -2,6 +2,7 @@ import { closeSync, existsSync, fsyncSync, openSync, rmSync } from 'node:fs'
 import type { DatabaseSync } from 'node:sqlite'
 import { messageOf } from '../../base/text.ts'
 import { createPrivateFile, open, openDeliveryLock } from './file.ts'
+import { MOVED_NOTE, type Move } from './moved.ts'
 
 export function sync(path: string): void {
   const descriptor = openSync(path, 'r')
@@ -60,5 +61,25 @@ export function isInUse(path: string): boolean {
   } finally {
     db.close()
     lock.close()
+  }
+}
+
+/** Returns where `postern move` has taken a file's mail, or `undefined` if it has not or the file cannot be read. */
+export function moveOf(path: string): Move | undefined {
+  if (!existsSync(path)) return undefined
+  const db = open(path)
+  let move: Move | undefined
+  try {
+    // On Node 20 a prepared statement keeps the file open after `close`, and `isInUse` would then see this process.
+    db.function('found', (value) => {
+      move = JSON.parse(String(value))
+      return null
+    })
+    db.exec(`SELECT found(value) FROM notes WHERE name = '${MOVED_NOTE}'`)
+    return move
+  } catch {
+    return undefined
+  } finally {
+    db.close()
   }
 }

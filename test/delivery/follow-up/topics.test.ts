@@ -224,3 +224,11 @@ test('a mail that is sent again to somebody else has their own link', async () =
   await oneClick(service, path)
   expect(await store.optOuts.of(['jane@example.com', 'kim@example.com'])).toMatchObject([{ email: 'kim@example.com' }])
 })
+
+test('/render shows a sample link where the mail would have one', async () => {
+  const service = await startService(LINKS)
+  const { template, data } = welcome()
+  const textOf = async (more) => (await service.post('/render', { template, data, ...more })).body.text
+  expect(await textOf({ topic: 'weekly' })).toContain('https://example.com/unsubscribe/sample')
+  expect(await textOf()).not.toContain('unsubscribe')
+})

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest'
 import { resend } from '../../../src/http/staff/resend.ts'
 import { plain } from '../../support/api.ts'
+import { startService } from '../../support/service.ts'
 import { receipt, startDesk } from './desk.ts'
 
 test("a resend is open to the mail's caller and to staff, takes an idempotency key, and is audited once", async () => {
@@ -78,4 +79,13 @@ test('a suppressed address is allowed in the same change as the resend', async (
   const copy = await resend(app.services, { name: 'sam', role: 'support' }, job, { allow: true, requestId: 'r' })
   await until(copy.id, 'sent')
   expect((await audit()).slice(-2)).toEqual(['sam support unsuppress jane@example.com', `sam support resend ${id}`])
+})
+
+test('mail that waits or was cancelled cannot be sent again', async () => {
+  const { send, post } = await startService()
+  const id = await send(plain('Later', { sendAt: new Date(Date.now() + 86_400_000).toISOString() }))
+  const refusal = async () => (await post(`/messages/${id}/resend`)).body
+  expect(await refusal()).toMatchObject({ code: 'not_resendable', detail: expect.stringContaining('waiting') })
+  await post(`/messages/${id}/cancel`)
+  expect(await refusal()).toMatchObject({ code: 'not_resendable', detail: expect.stringContaining('cancelled') })
 })
