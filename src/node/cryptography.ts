@@ -12,6 +12,17 @@ import { piecesOf } from '../base/text.ts'
 
 const TAG_BYTES = 16
 const PIECE = 64 * 1024
+const NONCES_AT_ONCE = 512
+
+let nonces = Buffer.alloc(0)
+
+/** Nonces are drawn in bulk, since a call for each took 5% of the main thread's time in a profile of the deployed set-up. */
+function nextNonce(): Buffer {
+  if (!nonces.length) nonces = randomBytes(NONCES_AT_ONCE * NONCE_BYTES)
+  const nonce = nonces.subarray(0, NONCE_BYTES)
+  nonces = nonces.subarray(NONCE_BYTES)
+  return nonce
+}
 
 /** Web Crypto copies its input and its output whole, by way of the thread pool. This works in place, a piece at a time. */
 export const nodeCryptography: Cryptography = {
@@ -29,7 +40,7 @@ export const nodeCryptography: Cryptography = {
     return {
       seal(id, text) {
         const sealed = new Uint8Array(NONCE_BYTES + Buffer.byteLength(text) + TAG_BYTES)
-        const nonce = randomBytes(NONCE_BYTES)
+        const nonce = nextNonce()
         sealed.set(nonce)
         const cipher = createCipheriv('aes-256-gcm', key, nonce).setAAD(Buffer.from(id))
         let end = NONCE_BYTES

@@ -78,9 +78,9 @@ const MIGRATIONS = [
 
   `CREATE TABLE shared_content (id ${KEY} PRIMARY KEY, users integer NOT NULL);
    CREATE INDEX jobs_unusual_by_caller ON jobs ((status || ' ' || caller), id)
-     WHERE status NOT IN ('queued', 'sending', 'sent', 'delivered');
+     WHERE status <> 'queued' AND status <> 'sending' AND status <> 'sent' AND status <> 'delivered';
    CREATE INDEX jobs_unusual_by_template ON jobs ((status || ' ' || template), id)
-     WHERE status NOT IN ('queued', 'sending', 'sent', 'delivered');
+     WHERE status <> 'queued' AND status <> 'sending' AND status <> 'sent' AND status <> 'delivered';
    CREATE INDEX stripe_events_by_type ON stripe_events (type, received_at, id);
    CREATE INDEX stripe_events_by_outcome ON stripe_events (outcome, received_at, id);
    CREATE INDEX stripe_events_by_both ON stripe_events (type, outcome, received_at, id);

@@ -34,8 +34,11 @@ const MAX_STEP = 5000
 
 /** Mail in any other status is also indexed by status and caller, and by status and template. A normal send is not. */
 const USUAL: Status[] = ['queued', 'sending', 'sent', 'delivered']
-/** The query planners use those indexes only if the query has the same condition as the migrations. */
-const UNUSUAL = `status NOT IN (${USUAL.map((status) => `'${status}'`).join(', ')})`
+/**
+ * The query planners use those indexes only if the query has the same condition as the migrations. It avoids `NOT IN`,
+ * for which SQLite builds a temporary table at every write to `jobs`.
+ */
+const UNUSUAL = USUAL.map((status) => `status <> '${status}'`).join(' AND ')
 const HAS_TERM = 'EXISTS (SELECT 1 FROM terms WHERE term = ? AND job_id = id)'
 
 function indexesOf({ to, replyTo, tag, brand, topic, code, status, template, caller }: JobFilter): Index[] {
