@@ -1,4 +1,5 @@
 import { fromBase64, utf8 } from '../../base/signing.ts'
+import { joinBytes } from '../../base/text.ts'
 
 export interface FilePart {
   filename: string
@@ -25,12 +26,5 @@ export function multipart(fields: Field[], boundary: string): Uint8Array<ArrayBu
     }
   }
   pieces.push(utf8(`${text}--${boundary}--\r\n`))
-
-  const body = new Uint8Array(pieces.reduce((sum, { length }) => sum + length, 0))
-  let at = 0
-  for (const piece of pieces) {
-    body.set(piece, at)
-    at += piece.length
-  }
-  return body
+  return joinBytes(pieces)
 }
